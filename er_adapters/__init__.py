@@ -1,0 +1,62 @@
+"""Effective resistance with error bounds, computed where the graph is stored.
+
+The names in `__all__` are the public interface. The sub-packages `core`, `storage` and `cli` are private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from .core.errors import Error, InputError, NodeNotFound, NotConverged, Notice, StoreError, TooLarge
+
+if _TYPE_CHECKING:
+    from .core.access import GraphAccess, Price
+    from .core.results import Cost, Estimate, Estimates
+    from .core.rows import Edges
+    from .graph import Graph, connect
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Cost",
+    "Edges",
+    "Error",
+    "Estimate",
+    "Estimates",
+    "Graph",
+    "GraphAccess",
+    "InputError",
+    "NodeNotFound",
+    "NotConverged",
+    "Notice",
+    "Price",
+    "StoreError",
+    "TooLarge",
+    "connect",
+]
+
+# Loaded on first use, so that `er --help` starts without NumPy.
+_HOMES = {
+    "Cost": "core.results",
+    "Edges": "core.rows",
+    "Estimate": "core.results",
+    "Estimates": "core.results",
+    "Graph": "graph",
+    "GraphAccess": "core.access",
+    "Price": "core.access",
+    "connect": "graph",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def _write_table(table: object, path: object) -> None:
+    """The way from a result to a file. It lives here because `core` may not import `storage`."""
+    _import_module(f"{__name__}.storage.output").write_table(table, path)

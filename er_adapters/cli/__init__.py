@@ -1,0 +1,1 @@
+"""Private: the `er` command. Each command parses, calls its namesake on `Graph`, and prints."""

@@ -1,0 +1,1 @@
+"""Private: the mathematics. Nothing here knows which store it reads."""

@@ -1,0 +1,1 @@
+"""Private: certified lower and upper bounds, from potentials and flows."""

@@ -1,0 +1,73 @@
+"""The errors and the one warning that users see."""
+
+import importlib
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from types import FrameType, ModuleType
+from typing import Any
+
+
+class Error(Exception):
+    """The base of every error that this library raises."""
+
+
+class InputError(Error, ValueError):
+    """An argument, a file or a stored edge is not valid."""
+
+
+class NodeNotFound(InputError, LookupError):
+    """The graph has no such node. `node` is the id asked for, and `similar` lists near matches."""
+
+    def __init__(self, node: Any, similar: Sequence[Any] = ()) -> None:
+        super().__init__(node, tuple(similar))
+        self.node = node
+        self.similar = tuple(similar)
+
+    def __str__(self) -> str:
+        missing = f"Node {self.node!r} is not in the graph."
+        if self.similar:
+            return f"{missing} Did you mean {' or '.join(map(repr, self.similar))}?"
+        return f"{missing} Check the id, and which columns or key hold the ids (`er info` shows them)."
+
+
+class StoreError(Error):
+    """The store could not be reached, opened or read."""
+
+
+class TooLarge(Error):
+    """The work was refused, because it cannot fit in memory or in the budget."""
+
+
+class NotConverged(Error):
+    """A budget ran out first. `estimate` holds the interval reached, if there is one."""
+
+    def __init__(self, message: str, estimate: Any = None) -> None:
+        super().__init__(message)
+        self.estimate = estimate
+
+
+class Notice(UserWarning):
+    """One line on how the input was understood, or on work that may come as a surprise."""
+
+
+def notify(message: str) -> None:
+    """Issue a `Notice`, attributed to the user's own line."""
+    import inspect
+
+    package = str(Path(__file__).parents[1])
+    frame: FrameType | None = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, Notice, stacklevel=level)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the `{extra}` extra. Install it with: pip install 'er-adapters[{extra}]'"
+        ) from error

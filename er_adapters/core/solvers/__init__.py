@@ -1,0 +1,1 @@
+"""Private: whole-graph solvers, iterative and direct."""

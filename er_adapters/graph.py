@@ -1,0 +1,223 @@
+"""`connect`, and `Graph` with one thin method per command.
+
+The mathematics is imported inside the methods, so that a program loads only the kernels that it uses.
+"""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any, Self, TypedDict, Unpack
+
+import numpy as np
+
+from .core.access import GraphAccess
+from .core.engine import Engine
+from .core.errors import InputError, NodeNotFound
+from .core.ids import as_ids
+from .core.options import PAIR_METHODS, Options, check_choice, check_positive
+from .core.results import Estimate, Estimates, converged_only, single
+from .storage.database import Database, database_of, underlying
+from .storage.mapping import Mapping
+from .storage.opening import open_store
+from .storage.pairs import pair_columns
+
+DEFAULT_CACHE_MB = 1024
+
+
+class QueryOptions(TypedDict, total=False):
+    """The keyword arguments that queries share. docs/api.md describes each."""
+
+    method: str
+    eps: float | None
+    rtol: float | None
+    seed: int | None
+    threads: int | None
+    timeout: float | None
+    max_entries: int | None
+    delta: float
+    spectral_radius: float | None
+    max_length: int | None
+    samples: int | None
+
+
+def connect(
+    graph: Any,
+    *,
+    table: str | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    weight: str | int | None = None,
+    weight_is: str = "conductance",
+    parallel: str | None = None,
+    default_weight: float | None = None,
+    bipartite: bool | None = None,
+    label: str | None = None,
+    rel_type: str | Sequence[str] | None = None,
+    key: str | None = None,
+    database: str | None = None,
+    cache_mb: float = DEFAULT_CACHE_MB,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    file_format: str | None = None,
+) -> "Graph":
+    """Open a graph where it is stored.
+
+    `graph` is a path, a URL (`bolt://`, `neo4j://` or SQLAlchemy's), or a live object: a DuckDB connection, a
+    Neo4j driver, a SQLAlchemy engine, a SciPy sparse matrix, a NetworkX graph, a data frame, a list or array
+    of edges, or your own `GraphAccess`. Direction and self-loops are ignored, and weights count only when
+    `weight` names them.
+
+    >>> with connect([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]) as graph:
+    ...     round(graph.resistance("a", "d").value, 9)
+    1.666666667
+    """
+    check_positive("cache_mb", cache_mb)
+    mapping = Mapping(
+        table=table,
+        source=source,
+        target=target,
+        weight=weight,
+        weight_is=weight_is,
+        parallel=parallel,
+        default_weight=default_weight,
+        bipartite=bipartite,
+        label=label,
+        rel_type=rel_type,
+        key=key,
+        database=database,
+        header=header,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        file_format=file_format,
+    )
+    capacity = cache_mb * 2.0**20
+    return Graph(open_store(graph, mapping, capacity), graph, mapping, capacity)
+
+
+class Graph:
+    """An open graph, made by `connect`. It is a context manager, and threads may share it."""
+
+    def __init__(self, access: GraphAccess, origin: Any, mapping: Mapping, capacity: float) -> None:
+        self._engine = Engine(access, capacity)
+        self._origin = origin
+        self._mapping = mapping
+
+    @property
+    def access(self) -> GraphAccess:
+        """The store: `degree`, `neighbor`, `sample` and the batch calls under them."""
+        return self._engine.access
+
+    def resistance(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
+        """The effective resistance between two nodes. Raises `NotConverged` if a budget runs out first."""
+        return converged_only(self.resistances([(s, t)], **options)[0], Options(**options))
+
+    def resistances(self, pairs: Any, *, client: Any = None, **options: Unpack[QueryOptions]) -> Estimates:
+        """The resistance of each pair, in input order. Rows that miss the tolerance are marked in `converged`.
+
+        `pairs` is a sequence of pairs, an array or a data frame. With a Dask `client`, its workers share the batch.
+        """
+        from .core.planner import resistances
+
+        asked = _pair_options(options)
+        if client is not None:
+            from .cluster import gather_resistances
+
+            return gather_resistances(self, pairs, client, dict(options))
+        sources, targets = pair_columns(pairs, has_node=self._has_node)
+        return self._engine.run_pairs(resistances, sources, targets, asked)
+
+    def commute_time(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
+        """The expected steps of a random walk from s to t and back: the component's volume times the resistance."""
+        return converged_only(self.commute_times([(s, t)], **options)[0], Options(**options))
+
+    def commute_times(self, pairs: Any, **options: Unpack[QueryOptions]) -> Estimates:
+        """`commute_time` for a batch. The tolerance applies to the times."""
+        from .core.commute import commute_times
+
+        return self._engine.run_pairs(
+            commute_times, *pair_columns(pairs, has_node=self._has_node), _pair_options(options)
+        )
+
+    def compare(self, pairs: Any, methods: Sequence[str], **options: Unpack[QueryOptions]) -> Any:
+        """An Arrow table of each method's error against the certified value, its time and its entries read."""
+        from .core.comparison import compare
+
+        return compare(
+            self._engine, *pair_columns(pairs, has_node=self._has_node), methods, _pair_options(options)
+        )
+
+    def register_sql(self, name: str = "resistance", **options: Unpack[QueryOptions]) -> Any:
+        """Add the SQL functions `name` and `name_bounds` to the graph's DuckDB connection, and return it."""
+        from .storage.duckdb.functions import register_functions
+
+        _pair_options(options)
+        return register_functions(self.access, name, self.resistances, dict(options))
+
+    def write(self, estimates: Any, name: str, *, replace: bool = False) -> None:
+        """Store results in the graph's own database. `replace` allows overwriting what this library did not write."""
+        results = single(estimates) if isinstance(estimates, Estimate) else estimates
+        if not hasattr(results, "to_arrow"):
+            raise InputError(f"write takes the result of a query, not a {type(estimates).__name__}.")
+        database_of(self.access, "Writing back").write(results.to_arrow(), name, replace)
+
+    def prepare(self) -> list[str]:
+        """Create, in the graph's database, the indexes that `info` advises. Returns what was done."""
+        done = database_of(self.access, "prepare").prepare()
+        self.refresh()
+        return done
+
+    def info(self, *, check: bool = False, spectrum: bool = False) -> dict[str, Any]:
+        """The store, the mapping, the size and advice.
+
+        `check` reads and validates every row. `spectrum` also computes the walk's spectral radius.
+        """
+        from .core.summary import summarise
+
+        store = underlying(self.access)
+        counts = self._engine.run(lambda job: summarise(job, check, spectrum), Options())
+        return (
+            self.access.describe()
+            | counts
+            | {"advice": store.advice() if isinstance(store, Database) else []}
+        )
+
+    def refresh(self) -> None:
+        """Drop everything cached, so that the next query sees the data as it is now."""
+        self.access.refresh()
+        self._engine.forget()
+
+    def close(self) -> None:
+        """Release what `connect` opened. A connection, driver or engine that was passed in stays open."""
+        if not self._engine.closed:
+            self._engine.closed = True
+            self._engine.forget()
+            if underlying(self.access) is not self._origin:
+                self.access.close()
+
+    def _read_pairs(self, path: str | PathLike[str], header: bool | None) -> np.ndarray:
+        return np.column_stack(pair_columns(path, header, self._has_node, self._mapping.encoding))
+
+    def _has_node(self, node: Any) -> bool:
+        """Settles whether the first row of a file of pairs or nodes is a header."""
+        try:
+            self._engine.run(lambda job: job.locate(as_ids([node])), Options())
+        except NodeNotFound:
+            return False
+        return True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Graph: {'closed' if self._engine.closed else self.access.describe().get('store')}>"
+
+
+def _pair_options(options: QueryOptions) -> Options:
+    asked = Options(**options)
+    check_choice("method", asked.method, PAIR_METHODS)
+    return asked

@@ -1,0 +1,1 @@
+"""Private: the stores, the index file and write-back."""

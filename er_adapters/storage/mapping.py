@@ -1,0 +1,156 @@
+"""How the user says which stored data is the graph, and how the rest is guessed."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+from ..core.errors import InputError, notify
+from ..core.rules import Rules
+
+Column = str | int
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """The arguments of `connect`. `None` means that the user gave none."""
+
+    table: str | None = None
+    source: Column | None = None
+    target: Column | None = None
+    weight: Column | None = None
+    weight_is: str = "conductance"
+    parallel: str | None = None
+    default_weight: float | None = None
+    bipartite: bool | None = None
+    label: str | None = None
+    rel_type: str | Sequence[str] | None = None
+    key: str | None = None
+    database: str | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    file_format: str | None = None
+
+    def rules(self, parallel: str | None = None) -> Rules:
+        """`parallel` is the store's own default."""
+        return Rules(self.weight_is, self.parallel or parallel, self.default_weight)
+
+    def given(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
+
+    def allow_only(self, store: str, *names: str) -> None:
+        """Refuse an option that this store would otherwise ignore. The options of `Rules` apply everywhere."""
+        stray = self.given().keys() - {*names, "weight_is", "parallel", "default_weight"}
+        if stray:
+            raise InputError(f"{', '.join(sorted(stray))} does not apply to {store}. Leave it out.")
+
+    def require_weight_for_its_options(self) -> None:
+        for option in ("weight_is", "default_weight"):
+            if self.weight is None and option in self.given():
+                raise InputError(f"{option} has no effect without weights. Name them with weight.")
+
+
+class Columns(NamedTuple):
+    """Positions, from 0."""
+
+    source: int
+    target: int
+    weight: int | None
+
+
+_END_NAMES = [
+    pair.split()
+    for pair in (
+        "source target", "src dst", "src dest", "src tgt", "src trg", "src target", "source destination",
+        "source dest", "from to", "u v", "s t", "a b", "i j", "node1 node2", "nodea nodeb", "id1 id2", "start end",
+        "origin destination", "origin dest", "head tail", "sourceid targetid", "srcid dstid", "fromid toid",
+        "startid endid", "fromnode tonode", "fromnodeid tonodeid", "sourcenode targetnode", "frombus tobus",
+        "follower followee", "followerid followeeid", "user1 user2", "parent child",
+    )
+]  # fmt: skip
+WEIGHT_NAMES = ("weight", "weights", "w", "conductance", "resistance")
+
+
+def folded(name: str) -> str:
+    """A column name without case, padding or punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def usual_ends(names: Sequence[str]) -> list[tuple[int, int]]:
+    """The positions of each pair of columns that is commonly used for the two ends of an edge."""
+    bare = [folded(name) for name in names]
+    return [
+        (bare.index(a), bare.index(b)) for a, b in _END_NAMES if bare.count(a) == 1 and bare.count(b) == 1
+    ]
+
+
+def find_column(wanted: Column, names: Sequence[str], option: str, where: str) -> int:
+    """By exact name, else by name in any case or padding, else by position from 1."""
+    if isinstance(wanted, str):
+        exact = [at for at, name in enumerate(names) if name == wanted]
+        matches = exact or [
+            at for at, name in enumerate(names) if name.strip().casefold() == wanted.strip().casefold()
+        ]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise InputError(
+                f"{where} has several columns called {wanted!r}. Give {option} as a position, from 1."
+            )
+    if re.fullmatch(r"[0-9]{1,9}", str(wanted)) and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    raise InputError(f"{where} has no column {wanted!r} for {option}. Its columns are: {listing(names)}.")
+
+
+def choose_columns(names: Sequence[str], mapping: Mapping, where: str) -> Columns:
+    """The columns that the user named, or the usual ones. `where` names the table in messages."""
+    mapping.require_weight_for_its_options()
+    source, target, weight = (
+        None
+        if getattr(mapping, option) is None
+        else find_column(getattr(mapping, option), names, option, where)
+        for option in Columns._fields
+    )
+    if source is None or target is None:
+        source, target = _guess_ends(names, source, target, weight, where)
+    if len({source, target, weight}) < 3:
+        raise InputError("source, target and weight must be different columns.")
+    if weight is None:
+        unused = [
+            name for at, name in enumerate(names) if folded(name) == "weight" and at not in (source, target)
+        ]
+        if unused:
+            notify_unused_weight(unused[0])
+    return Columns(source, target, weight)
+
+
+def _guess_ends(
+    names: Sequence[str], source: int | None, target: int | None, weight: int | None, where: str
+) -> tuple[int, int]:
+    usual = [
+        (a, b)
+        for a, b in usual_ends(names)
+        if source in (None, a) and target in (None, b) and weight not in (a, b)
+    ]
+    if len(usual) == 1:
+        return usual[0]
+    free = [at for at in range(len(names)) if at not in (source, target, weight)]
+    if len(names) > 2:
+        free = [at for at in free if folded(names[at]) not in WEIGHT_NAMES]
+    if not usual and len(free) == (source is None) + (target is None):
+        return (free[0] if source is None else source), (free[-1] if target is None else target)
+    raise InputError(
+        f"Cannot tell which columns of {where} hold the ends of an edge. "
+        f"Name them with source and target, from: {listing(names)}."
+    )
+
+
+def notify_unused_weight(name: str) -> None:
+    notify(f"{name!r} is not used, so every edge counts as 1. To use it, set weight={name!r}.")
+
+
+def listing(names: Sequence[str], most: int = 30) -> str:
+    shown = ", ".join(repr(name) for name in names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown or "(none)"

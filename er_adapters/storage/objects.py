@@ -1,0 +1,168 @@
+"""Live Python objects as graphs: SciPy matrices, NetworkX graphs, data frames, and lists or arrays of edges."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.rows import Edges
+from ..core.rules import Rules, Tally
+from ..core.whole import WholeGraph
+from .mapping import Mapping, choose_columns, listing, notify_unused_weight
+from .memory import MemoryStore
+from .sides import split_sides
+
+_COLUMN_OPTIONS = ("source", "target", "weight", "bipartite")
+
+
+def library_of(value: Any) -> set[str]:
+    """The top-level packages of an object's classes, which tell what it is without importing them."""
+    return {kind.__module__.partition(".")[0].lstrip("_") for kind in type(value).__mro__}
+
+
+def open_object(graph: Any, mapping: Mapping) -> MemoryStore:
+    if isinstance(graph, Iterator):
+        graph = list(graph)
+    libraries = library_of(graph)
+    if "scipy" in libraries:
+        return MemoryStore(lambda: (_from_matrix(graph, mapping), {"store": "SciPy matrix"}))
+    if "networkx" in libraries and hasattr(graph, "is_multigraph"):
+        return MemoryStore(
+            lambda: (_from_networkx(graph, mapping), {"store": "NetworkX graph", **mapping.given()})
+        )
+    return MemoryStore(lambda: _from_table(graph, mapping))
+
+
+def build(edges: Edges, mapping: Mapping, rules: Rules) -> WholeGraph:
+    return WholeGraph.from_rows(split_sides(edges) if mapping.bipartite else edges, rules)
+
+
+def _from_matrix(matrix: Any, mapping: Mapping) -> WholeGraph:
+    mapping.allow_only("a SciPy matrix, whose values are the weights", "bipartite")
+    if matrix.ndim != 2 or matrix.dtype.kind == "c":
+        raise InputError("A SciPy matrix must be two-dimensional and real to be a graph.")
+    rows, columns = matrix.shape
+    if rows != columns and not mapping.bipartite:
+        raise InputError(
+            f"A {rows} x {columns} matrix is not square. If rows and columns are two sides, set bipartite=True."
+        )
+    rules = mapping.rules()
+    # In SciPy, entries stored twice add up, and a stored zero is the same as none.
+    csr = matrix.tocsr().astype(np.float64, copy=True)
+    csr.sum_duplicates()
+    csr.eliminate_zeros()
+    if not mapping.bipartite and rules == Rules() and _is_simple_graph(csr, rules):
+        weights = None if (csr.data == 1).all() else csr.data
+        return WholeGraph(
+            np.arange(rows), csr.indptr, csr.indices, weights, Tally(csr.nnz, mirrors=csr.nnz // 2)
+        )
+    entries = csr.tocoo()
+    if not mapping.bipartite:
+        return WholeGraph.from_rows(Edges(entries.row, entries.col, entries.data, np.arange(rows)), rules)
+    sided = split_sides(Edges(entries.row, entries.col, entries.data))
+    nodes = [f"source:{row}" for row in range(rows)] + [f"target:{column}" for column in range(columns)]
+    return WholeGraph.from_rows(replace(sided, nodes=nodes), rules)
+
+
+def _is_simple_graph(csr: Any, rules: Rules) -> bool:
+    if csr.nnz and rules.invalid(np.array([csr.data.min(), csr.data.max()])).any():
+        return False
+    mirror = csr.T.tocsr()
+    same = all(
+        np.array_equal(getattr(csr, part), getattr(mirror, part)) for part in ("indptr", "indices", "data")
+    )
+    return same and not csr.diagonal().any()
+
+
+def _from_networkx(graph: Any, mapping: Mapping) -> WholeGraph:
+    mapping.allow_only("a NetworkX graph", "weight")
+    mapping.require_weight_for_its_options()
+    rows = list(graph.edges(data="weight" if mapping.weight is None else mapping.weight))
+    source, target, weights = ([row[at] for row in rows] for at in range(3))
+    has_weights = any(weight is not None for weight in weights)
+    if mapping.weight is None and has_weights:
+        notify_unused_weight("weight")
+    if mapping.weight is not None and rows and not has_weights:
+        names = sorted({str(name) for _, _, data in graph.edges(data=True) for name in data})
+        if mapping.default_weight is None or names:
+            raise InputError(
+                f"No edge has the attribute {mapping.weight!r}. Edge attributes are: {listing(names)}."
+            )
+    edges = Edges(source, target, None if mapping.weight is None else weights, list(graph))
+    return WholeGraph.from_rows(edges, mapping.rules("sum" if graph.is_multigraph() else None))
+
+
+def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any]]:
+    mapping.allow_only("edges in memory", *_COLUMN_OPTIONS)
+    names, columns = columns_of(table, "a graph")
+    if names is None:
+        if len(columns) > 3 and len(columns) == len(columns[0]) and mapping.source is None:
+            raise InputError(
+                "A square array is read as rows of edges. For an adjacency matrix, pass scipy.sparse.csr_array(a)."
+            )
+        if len(columns) == 3 and mapping.weight is None and mapping.source is None:
+            notify_unused_weight("3")
+        names = [str(at + 1) for at in range(len(columns))]
+        by_name = 3 if mapping.weight == "weight" else mapping.weight
+        mapping = replace(mapping, source=mapping.source or 1, target=mapping.target or 2, weight=by_name)
+    source, target, weight = choose_columns(names, mapping, "the table")
+    edges = Edges(columns[source], columns[target], None if weight is None else columns[weight])
+    chosen = {
+        "source": names[source],
+        "target": names[target],
+        "weight": None if weight is None else names[weight],
+    }
+    return build(edges, mapping, mapping.rules()), {"store": "edges in memory", **mapping.given(), **chosen}
+
+
+def columns_of(table: Any, purpose: str) -> tuple[list[str] | None, list[Any]]:
+    """The names, if it has any, and the columns of a data frame, an array or a sequence of rows."""
+    libraries = library_of(table)
+    if "pandas" in libraries and hasattr(table, "columns"):
+        numbered = list(table.columns) == list(range(table.shape[1]))
+        columns = [_from_series(table.iloc[:, at]) for at in range(table.shape[1])]
+        return None if numbered else [str(name) for name in table.columns], columns
+    if "polars" in libraries and hasattr(table, "collect"):
+        table = table.collect()
+    if hasattr(table, "__arrow_c_stream__") and not libraries & {"pandas"}:
+        import pyarrow as pa
+
+        try:
+            arrow = pa.table(table)
+        except (pa.ArrowException, TypeError) as error:
+            raise InputError(
+                f"Cannot read this {type(table).__name__} as {purpose}: it needs two columns."
+            ) from error
+        return arrow.column_names, [
+            c.cast(pa.large_string()) if c.type == pa.string_view() else c for c in arrow.columns
+        ]
+    if isinstance(table, np.ndarray) and table.dtype.names:
+        return list(table.dtype.names), [table[name] for name in table.dtype.names]
+    if isinstance(table, np.ndarray) and table.ndim == 2:
+        return None, list(np.asarray(table).T)
+    return None, _transpose(table, purpose)
+
+
+def _from_series(series: Any) -> Any:
+    """pandas marks a missing value as NaN, so here NaN is NULL."""
+    if hasattr(series.array, "__arrow_array__"):
+        return series.array.__arrow_array__()
+    missing = series.isna().to_numpy()
+    return np.ma.array(series.to_numpy(), mask=missing) if missing.any() else series.to_numpy()
+
+
+def _transpose(rows: Any, purpose: str) -> list[Any]:
+    try:
+        rows = None if isinstance(rows, str | bytes | dict) else list(rows)
+        widths = {-1 if isinstance(row, str | bytes | dict) else len(row) for row in rows}
+    except TypeError:
+        widths = {-1}
+    if -1 in widths:
+        raise InputError(
+            f"Cannot read this as {purpose}. Give rows such as [('a', 'b'), ('b', 'c')], or a data frame."
+        )
+    if len(widths) > 1:
+        raise InputError(f"Cannot read this as {purpose}: its rows have different lengths, {sorted(widths)}.")
+    return [list(column) for column in zip(*rows, strict=True)] if rows else [[], []]

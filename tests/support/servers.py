@@ -1,0 +1,1 @@
+"""Real database servers, started on loopback for the tests alone."""
