@@ -144,9 +144,7 @@ class Graph:
         """An Arrow table of each method's error against the certified value, its time and its entries read."""
         from .core.comparison import compare
 
-        return compare(
-            self._engine, *pair_columns(pairs, has_node=self._has_node), methods, _pair_options(options)
-        )
+        return compare(self._engine, *pair_columns(pairs, has_node=self._has_node), methods, _pair_options(options))
 
     def register_sql(self, name: str = "resistance", **options: Unpack[QueryOptions]) -> Any:
         """Add the SQL functions `name` and `name_bounds` to the graph's DuckDB connection, and return it."""
@@ -177,11 +175,7 @@ class Graph:
 
         store = underlying(self.access)
         counts = self._engine.run(lambda job: summarise(job, check, spectrum), Options())
-        return (
-            self.access.describe()
-            | counts
-            | {"advice": store.advice() if isinstance(store, Database) else []}
-        )
+        return self.access.describe() | counts | {"advice": store.advice() if isinstance(store, Database) else []}
 
     def refresh(self) -> None:
         """Drop everything cached, so that the next query sees the data as it is now."""

@@ -45,27 +45,17 @@ class Store:
     table: Annotated[str | None, _graph("The table, view or worksheet of edges.")] = None
     source: Annotated[str | None, _graph("The column of one end: a name, or a position from 1.")] = None
     target: Annotated[str | None, _graph("The column of the other end.")] = None
-    weight: Annotated[str | None, _graph("The column or property of weights. Without it, edges count 1.")] = (
-        None
-    )
-    weight_is: Annotated[
-        str | None, _graph("conductance (a strength; default) or resistance (a length).")
-    ] = None
+    weight: Annotated[str | None, _graph("The column or property of weights. Without it, edges count 1.")] = None
+    weight_is: Annotated[str | None, _graph("conductance (a strength; default) or resistance (a length).")] = None
     parallel: Annotated[str | None, _graph("How repeated pairs merge: sum, max, min or mean.")] = None
     default_weight: Annotated[float | None, _graph("The weight of edges that have none.")] = None
     bipartite: Annotated[bool | None, _graph("Keep the two sides apart, as source:ID and target:ID.")] = None
     label: Annotated[str | None, _graph("Neo4j: the node label.")] = None
     rel_type: Annotated[list[str] | None, _graph("Neo4j: a relationship type. May be repeated.")] = None
     key: Annotated[str | None, _graph("Neo4j: the property that identifies a node.")] = None
-    database: Annotated[str | None, _graph("The Neo4j database, attached DuckDB database or SQL schema.")] = (
-        None
-    )
-    cache_mb: Annotated[float | None, _graph("The most memory for what is read from a database (1024).")] = (
-        None
-    )
-    header: Annotated[
-        bool | None, _file("Whether the first row names the columns.", "--header/--no-header")
-    ] = None
+    database: Annotated[str | None, _graph("The Neo4j database, attached DuckDB database or SQL schema.")] = None
+    cache_mb: Annotated[float | None, _graph("The most memory for what is read from a database (1024).")] = None
+    header: Annotated[bool | None, _file("Whether the first row names the columns.", "--header/--no-header")] = None
     delimiter: Annotated[str | None, _file("What separates the columns.")] = None
     decimal: Annotated[str | None, _file("The decimal mark: a point or a comma.")] = None
     encoding: Annotated[str | None, _file("The text encoding, such as cp1252.")] = None
@@ -80,19 +70,13 @@ class Store:
 @dataclass
 class Accuracy:
     eps: Annotated[float | None, _accuracy("The absolute error allowed.")] = None
-    rtol: Annotated[float | None, _accuracy("The relative error allowed (0.01 unless --eps is given).")] = (
-        None
-    )
+    rtol: Annotated[float | None, _accuracy("The relative error allowed (0.01 unless --eps is given).")] = None
     timeout: Annotated[float | None, _accuracy("Stop after this many seconds.")] = None
-    max_entries: Annotated[int | None, _accuracy("The most adjacency entries that one query may read.")] = (
-        None
-    )
+    max_entries: Annotated[int | None, _accuracy("The most adjacency entries that one query may read.")] = None
     threads: Annotated[int | None, _accuracy("How many cores to use (all).")] = None
     seed: Annotated[int | None, _walks("Makes random methods repeatable.")] = None
     delta: Annotated[float | None, _walks("The probability that an interval may miss (0.01).")] = None
-    samples: Annotated[int | None, _walks("Draw this many samples, and report the interval they earn.")] = (
-        None
-    )
+    samples: Annotated[int | None, _walks("Draw this many samples, and report the interval they earn.")] = None
 
 
 @dataclass
@@ -119,9 +103,7 @@ def expand_groups(function: Callable[..., Any]) -> Callable[..., Any]:
     keyword = inspect.Parameter.KEYWORD_ONLY
     flat = [p.replace(kind=keyword) for p in own if p.name not in groups]
     for group in groups.values():
-        flat += [
-            inspect.Parameter(f.name, keyword, default=f.default, annotation=f.type) for f in fields(group)
-        ]
+        flat += [inspect.Parameter(f.name, keyword, default=f.default, annotation=f.type) for f in fields(group)]
     debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
     flat.append(inspect.Parameter("debug", keyword, default=False, annotation=debug))
 

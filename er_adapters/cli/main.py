@@ -81,9 +81,7 @@ def run(arguments: list[str]) -> int:
         if "--debug" in arguments:
             raise
         if not isinstance(error, Error):
-            say(
-                f"error: Unexpected {type(error).__name__}: {error}. Run again with --debug for the traceback."
-            )
+            say(f"error: Unexpected {type(error).__name__}: {error}. Run again with --debug for the traceback.")
             return 1
         say(f"error: {error}")
         return 1 if isinstance(error, StoreError) else 3 if isinstance(error, NotConverged) else 2

@@ -77,13 +77,7 @@ def show_facts(facts: dict[str, Any], format: str | None) -> None:
     width = max(map(len, facts), default=0)
     for name, value in facts.items():
         for item in value if name == "advice" else [value]:
-            text = (
-                f"{item:,}"
-                if type(item) is int
-                else f"{item:.12g}"
-                if isinstance(item, float)
-                else _cell(item)
-            )
+            text = f"{item:,}" if type(item) is int else f"{item:.12g}" if isinstance(item, float) else _cell(item)
             print(f"{name.replace('_', ' '):<{width}}  {text}")
 
 
@@ -125,9 +119,7 @@ def _print_estimates(estimates: "Estimates", title: str) -> None:
         print_aligned(names, rows, len(estimates), digits=15)
     cost = estimates.cost
     fetched = (
-        f", fetched {cost.entries_fetched:,} in {_count(cost.round_trips, 'round trip')}"
-        if cost.round_trips
-        else ""
+        f", fetched {cost.entries_fetched:,} in {_count(cost.round_trips, 'round trip')}" if cost.round_trips else ""
     )
     sys.stdout.flush()
     say(f"Read {cost.entries_read:,} adjacency entries{fetched}; {cost.seconds:.3g} s.")

@@ -28,9 +28,7 @@ def query(
     output: Output,
     write_back: WriteBack,
     s: Annotated[str | None, typer.Argument(metavar="[S]", help="One node.", show_default=False)] = None,
-    t: Annotated[
-        str | None, typer.Argument(metavar="[T]", help="The other node.", show_default=False)
-    ] = None,
+    t: Annotated[str | None, typer.Argument(metavar="[T]", help="The other node.", show_default=False)] = None,
     pairs: Annotated[Path | None, typer.Option(help="A file of pairs, or - for standard input.")] = None,
     list_header: ListHeader = None,
     commute: Annotated[bool, typer.Option("--commute", help="Give the commute time instead.")] = False,
@@ -58,9 +56,7 @@ def query(
             return
         batch = [(s, t)] if pairs is None else opened._read_pairs(pairs, list_header)
         estimates = (opened.commute_times if commute else opened.resistances)(batch, **options)
-        show_estimates(
-            opened, estimates, output, write_back, asked, "commute time" if commute else "resistance"
-        )
+        show_estimates(opened, estimates, output, write_back, asked, "commute time" if commute else "resistance")
 
 
 def info(

@@ -115,9 +115,7 @@ class GraphAccess(ABC):
         check_count("i", i, 0)
         neighbors = self.adjacency([node]).neighbors
         if i >= len(neighbors):
-            raise InputError(
-                f"Node {node!r} has {len(neighbors)} neighbours, so there is none at position {i}."
-            )
+            raise InputError(f"Node {node!r} has {len(neighbors)} neighbours, so there is none at position {i}.")
         return plain(neighbors[i])
 
     def sample(self, k: int, seed: int | None = None) -> np.ndarray:

@@ -55,13 +55,9 @@ class Engine:
         try:
             return self._run(task, options)
         except TimeoutError:
-            raise NotConverged(
-                f"The timeout of {options.timeout} s ran out. Raise it, or ask for less."
-            ) from None
+            raise NotConverged(f"The timeout of {options.timeout} s ran out. Raise it, or ask for less.") from None
 
-    def run_pairs(
-        self, answer: PairMethod, sources: np.ndarray, targets: np.ndarray, options: Options
-    ) -> Estimates:
+    def run_pairs(self, answer: PairMethod, sources: np.ndarray, targets: np.ndarray, options: Options) -> Estimates:
         """Like `run`, but a batch always returns its rows, even if time ran out before anything was known."""
         try:
             return self._run(lambda job: job.charge(answer(job, sources, targets)), options)

@@ -46,11 +46,7 @@ class _Codes:
 
     def _assign_integers(self, ids: np.ndarray) -> np.ndarray:
         places = np.searchsorted(self._sorted, ids)
-        known = (
-            self._sorted.take(places, mode="clip") == ids
-            if len(self._sorted)
-            else np.zeros(len(ids), np.bool_)
-        )
+        known = self._sorted.take(places, mode="clip") == ids if len(self._sorted) else np.zeros(len(ids), np.bool_)
         if not known.all():
             fresh = np.sort(ids[~known])
             fresh = fresh[np.append(True, fresh[1:] != fresh[:-1])]
@@ -123,9 +119,7 @@ class HotSubgraph:
             self._admit(batch, rows, missing, codes, held)
             return self._view()
 
-    def _admit(
-        self, batch: WholeGraph, rows: np.ndarray, missing: np.ndarray, pinned: np.ndarray, held: Lists
-    ) -> None:
+    def _admit(self, batch: WholeGraph, rows: np.ndarray, missing: np.ndarray, pinned: np.ndarray, held: Lists) -> None:
         entries = batch.entries_of(rows)
         neighbors = self._assign(batch.ids)[batch.neighbors[entries]]
         if batch.weights is not None and self._weights is None:
@@ -134,16 +128,12 @@ class HotSubgraph:
         self._last_used[pinned] = self._clock
         if self.nbytes + len(entries) * self._entry_bytes > self.capacity:
             self._evict(len(entries))
-        self._append(
-            missing, batch.counts[rows], neighbors, None if batch.weights is None else batch.weights[entries]
-        )
+        self._append(missing, batch.counts[rows], neighbors, None if batch.weights is None else batch.weights[entries])
         # While this thread waited for the store, another may have evicted lists that it still needs.
         lost = np.unique(pinned[self._span[pinned, 1] == UNFETCHED])
         counts = held.span[lost, 1] - held.span[lost, 0]
         entries = gather(held.span[lost, 0], counts)
-        self._append(
-            lost, counts, held.neighbors[entries], held.weights[entries] if len(held.weights) else None
-        )
+        self._append(lost, counts, held.neighbors[entries], held.weights[entries] if len(held.weights) else None)
 
     def present(self) -> np.ndarray:
         """The codes whose lists are held."""
@@ -171,9 +161,7 @@ class HotSubgraph:
             self._last_used = _grown(self._last_used, size, 0)
         return codes
 
-    def _append(
-        self, codes: np.ndarray, counts: np.ndarray, neighbors: np.ndarray, weights: np.ndarray | None
-    ) -> None:
+    def _append(self, codes: np.ndarray, counts: np.ndarray, neighbors: np.ndarray, weights: np.ndarray | None) -> None:
         if not len(codes):
             return
         # One spare slot puts even an empty new list past the end of every older view.

@@ -34,9 +34,7 @@ def as_ids(column: Any) -> np.ndarray:
         import pyarrow as pa
 
         simple = pa.types.is_integer(column.type) or _is_arrow_text(column)
-        column = (
-            column.to_numpy(zero_copy_only=False) if simple and not column.null_count else column.to_pylist()
-        )
+        column = column.to_numpy(zero_copy_only=False) if simple and not column.null_count else column.to_pylist()
     if isinstance(column, np.ndarray):
         if np.ma.is_masked(column) or column.dtype.kind not in "iu":
             column = column.tolist()
@@ -162,9 +160,7 @@ def _encode_objects(columns: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndar
         ordered = sorted(distinct)
     else:
         if any(node is None or node != node for node in distinct):
-            raise InputError(
-                "A row has no node id (NULL or NaN) at one end. Remove such rows, or fill in the ids."
-            )
+            raise InputError("A row has no node id (NULL or NaN) at one end. Remove such rows, or fill in the ids.")
         try:
             ordered = sorted(distinct, key=_order_key)
         except TypeError:
@@ -186,8 +182,7 @@ def near_matches(node: Any, candidates: Sequence[Any]) -> list[Any]:
     same = [
         text
         for text in by_text
-        if text.strip().casefold().lstrip("0") == bare
-        or text.casefold() in (f"source:{wanted}", f"target:{wanted}")
+        if text.strip().casefold().lstrip("0") == bare or text.casefold() in (f"source:{wanted}", f"target:{wanted}")
     ]
     if not same and not wanted.isdigit():
         same = difflib.get_close_matches(str(node)[:200], list(by_text)[:50_000], n=3, cutoff=0.75)

@@ -68,9 +68,7 @@ def check_positive(name: str, value: Any) -> None:
 
 
 def check_count(name: str, value: Any, least: int) -> None:
-    if value is not None and (
-        isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least
-    ):
+    if value is not None and (isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least):
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 

@@ -57,9 +57,7 @@ _ANSWER_TYPES: dict[str, Any] = {
     "converged": np.bool_,
     "method": object,
 }
-_COST_TYPES: dict[str, Any] = {
-    field.name: np.int64 if field.type is int else np.float64 for field in fields(Cost)
-}
+_COST_TYPES: dict[str, Any] = {field.name: np.int64 if field.type is int else np.float64 for field in fields(Cost)}
 COLUMNS = ("source", "target", *_ANSWER_TYPES, *_COST_TYPES)
 
 
@@ -124,13 +122,9 @@ class Estimates:
         return np.array(self.value, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
-        shown = [
-            f"  {e.source!r}, {e.target!r}: {e.value:.6g} in [{e.lower:.6g}, {e.upper:.6g}]" for e in self[:5]
-        ]
+        shown = [f"  {e.source!r}, {e.target!r}: {e.value:.6g} in [{e.lower:.6g}, {e.upper:.6g}]" for e in self[:5]]
         more = ["  ..."] if len(self) > len(shown) else []
-        return "\n".join(
-            [f"Estimates: {len(self):,} rows, {self.converged.sum():,} converged", *shown, *more]
-        )
+        return "\n".join([f"Estimates: {len(self):,} rows, {self.converged.sum():,} converged", *shown, *more])
 
     def to_arrow(self) -> Any:
         """A `pyarrow.Table`. Ids that Arrow has no type for become text."""
@@ -143,9 +137,7 @@ class Estimates:
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame`."""
-        return require("pandas", "pandas", "to_pandas()").DataFrame(
-            {name: getattr(self, name) for name in COLUMNS}
-        )
+        return require("pandas", "pandas", "to_pandas()").DataFrame({name: getattr(self, name) for name in COLUMNS})
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write a file, atomically, in the format that its extension names."""
@@ -173,8 +165,7 @@ def converged_only(estimate: Estimate, options: Options) -> Estimate:
     if estimate.converged:
         return estimate
     raise NotConverged(
-        f"The interval reached, [{estimate.lower:.9g}, {estimate.upper:.9g}], is wider than asked. "
-        f"{remedy(options)}",
+        f"The interval reached, [{estimate.lower:.9g}, {estimate.upper:.9g}], is wider than asked. {remedy(options)}",
         estimate,
     )
 

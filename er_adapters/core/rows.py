@@ -49,9 +49,7 @@ def _join(columns: list[Any]) -> Any:
     if columns and all(is_arrow(column) and column.type == columns[0].type for column in columns):
         import pyarrow as pa
 
-        return pa.chunked_array(
-            [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
-        )
+        return pa.chunked_array([chunk for column in columns for chunk in getattr(column, "chunks", [column])])
     return np.concatenate([as_ids(column) for column in columns]) if columns else np.empty(0, np.int64)
 
 
@@ -70,9 +68,7 @@ def as_weights(column: Any) -> np.ma.MaskedArray:
         column = column.tolist()
     if set(map(type, column)) <= {float}:
         return np.ma.array(np.array(column, np.float64))
-    return np.ma.array(
-        [_number(value) for value in column], np.float64, mask=[value is None for value in column]
-    )
+    return np.ma.array([_number(value) for value in column], np.float64, mask=[value is None for value in column])
 
 
 def _number(value: Any) -> float:

@@ -88,12 +88,8 @@ def simplify(edges: Edges, rules: Rules, locate: Locate | None = None) -> Simple
     distinct = len(pairs)
     if conductance is not None and not conductance.all():
         pairs, conductance = pairs[conductance > 0], conductance[conductance > 0]
-    tally = Tally(
-        len(edges), len(edges) - len(keys), mirrors, len(keys) - distinct - mirrors, distinct - len(pairs)
-    )
-    return SimpleEdges(
-        ids, (pairs >> 31).astype(np.int32), (pairs & (2**31 - 1)).astype(np.int32), conductance, tally
-    )
+    tally = Tally(len(edges), len(edges) - len(keys), mirrors, len(keys) - distinct - mirrors, distinct - len(pairs))
+    return SimpleEdges(ids, (pairs >> 31).astype(np.int32), (pairs & (2**31 - 1)).astype(np.int32), conductance, tally)
 
 
 def _pair_keys(source: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -112,9 +108,7 @@ def _starts_run(values: np.ndarray) -> np.ndarray:
     return first
 
 
-def _merge_unweighted(
-    keys: np.ndarray, rules: Rules, ids: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | None, int]:
+def _merge_unweighted(keys: np.ndarray, rules: Rules, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, int]:
     keys.sort()
     repeated = np.flatnonzero(keys[1:] == keys[:-1])
     keys >>= 1

@@ -31,9 +31,7 @@ class WholeGraph:
         tally: Tally | None = None,
     ) -> None:
         if len(neighbors) >= UNFETCHED:
-            raise TooLarge(
-                "A graph in memory is limited to 2^30 edges. Keep it in a database and use method='local'."
-            )
+            raise TooLarge("A graph in memory is limited to 2^30 edges. Keep it in a database and use method='local'.")
         self.table = NodeTable(ids)
         self.offsets = np.require(offsets, np.int32, "CW")
         self.neighbors = np.require(neighbors, np.int32, "CW")
@@ -95,9 +93,7 @@ class WholeGraph:
         from scipy.sparse.csgraph import connected_components
 
         # The matrix is symmetric, so its strong components are its components, found with no transpose.
-        return (
-            connected_components(self.adjacency(), connection="strong")[1] if self.node_count else self.counts
-        )
+        return connected_components(self.adjacency(), connection="strong")[1] if self.node_count else self.counts
 
     @cached_property
     def volume(self) -> np.ndarray:

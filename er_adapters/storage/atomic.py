@@ -44,6 +44,4 @@ def refuse_overwrite(output: str | os.PathLike[str], *inputs: object) -> None:
         except (OSError, ValueError):
             same = False
         if same:
-            raise InputError(
-                f"{output} is an input of this command, and would be lost. Write to another file."
-            )
+            raise InputError(f"{output} is an input of this command, and would be lost. Write to another file.")

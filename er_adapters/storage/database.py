@@ -34,7 +34,5 @@ def underlying(access: GraphAccess) -> GraphAccess:
 def database_of(access: GraphAccess, purpose: str) -> Database:
     store = underlying(access)
     if not isinstance(store, Database):
-        raise InputError(
-            f"{purpose} needs a graph in DuckDB, SQL or Neo4j. Load a file into one with `er import`."
-        )
+        raise InputError(f"{purpose} needs a graph in DuckDB, SQL or Neo4j. Load a file into one with `er import`.")
     return store

@@ -81,24 +81,18 @@ def folded(name: str) -> str:
 def usual_ends(names: Sequence[str]) -> list[tuple[int, int]]:
     """The positions of each pair of columns that is commonly used for the two ends of an edge."""
     bare = [folded(name) for name in names]
-    return [
-        (bare.index(a), bare.index(b)) for a, b in _END_NAMES if bare.count(a) == 1 and bare.count(b) == 1
-    ]
+    return [(bare.index(a), bare.index(b)) for a, b in _END_NAMES if bare.count(a) == 1 and bare.count(b) == 1]
 
 
 def find_column(wanted: Column, names: Sequence[str], option: str, where: str) -> int:
     """By exact name, else by name in any case or padding, else by position from 1."""
     if isinstance(wanted, str):
         exact = [at for at, name in enumerate(names) if name == wanted]
-        matches = exact or [
-            at for at, name in enumerate(names) if name.strip().casefold() == wanted.strip().casefold()
-        ]
+        matches = exact or [at for at, name in enumerate(names) if name.strip().casefold() == wanted.strip().casefold()]
         if len(matches) == 1:
             return matches[0]
         if matches:
-            raise InputError(
-                f"{where} has several columns called {wanted!r}. Give {option} as a position, from 1."
-            )
+            raise InputError(f"{where} has several columns called {wanted!r}. Give {option} as a position, from 1.")
     if re.fullmatch(r"[0-9]{1,9}", str(wanted)) and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     raise InputError(f"{where} has no column {wanted!r} for {option}. Its columns are: {listing(names)}.")
@@ -108,9 +102,7 @@ def choose_columns(names: Sequence[str], mapping: Mapping, where: str) -> Column
     """The columns that the user named, or the usual ones. `where` names the table in messages."""
     mapping.require_weight_for_its_options()
     source, target, weight = (
-        None
-        if getattr(mapping, option) is None
-        else find_column(getattr(mapping, option), names, option, where)
+        None if getattr(mapping, option) is None else find_column(getattr(mapping, option), names, option, where)
         for option in Columns._fields
     )
     if source is None or target is None:
@@ -118,9 +110,7 @@ def choose_columns(names: Sequence[str], mapping: Mapping, where: str) -> Column
     if len({source, target, weight}) < 3:
         raise InputError("source, target and weight must be different columns.")
     if weight is None:
-        unused = [
-            name for at, name in enumerate(names) if folded(name) == "weight" and at not in (source, target)
-        ]
+        unused = [name for at, name in enumerate(names) if folded(name) == "weight" and at not in (source, target)]
         if unused:
             notify_unused_weight(unused[0])
     return Columns(source, target, weight)
@@ -130,9 +120,7 @@ def _guess_ends(
     names: Sequence[str], source: int | None, target: int | None, weight: int | None, where: str
 ) -> tuple[int, int]:
     usual = [
-        (a, b)
-        for a, b in usual_ends(names)
-        if source in (None, a) and target in (None, b) and weight not in (a, b)
+        (a, b) for a, b in usual_ends(names) if source in (None, a) and target in (None, b) and weight not in (a, b)
     ]
     if len(usual) == 1:
         return usual[0]

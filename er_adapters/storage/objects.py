@@ -29,9 +29,7 @@ def open_object(graph: Any, mapping: Mapping) -> MemoryStore:
     if "scipy" in libraries:
         return MemoryStore(lambda: (_from_matrix(graph, mapping), {"store": "SciPy matrix"}))
     if "networkx" in libraries and hasattr(graph, "is_multigraph"):
-        return MemoryStore(
-            lambda: (_from_networkx(graph, mapping), {"store": "NetworkX graph", **mapping.given()})
-        )
+        return MemoryStore(lambda: (_from_networkx(graph, mapping), {"store": "NetworkX graph", **mapping.given()}))
     return MemoryStore(lambda: _from_table(graph, mapping))
 
 
@@ -55,9 +53,7 @@ def _from_matrix(matrix: Any, mapping: Mapping) -> WholeGraph:
     csr.eliminate_zeros()
     if not mapping.bipartite and rules == Rules() and _is_simple_graph(csr, rules):
         weights = None if (csr.data == 1).all() else csr.data
-        return WholeGraph(
-            np.arange(rows), csr.indptr, csr.indices, weights, Tally(csr.nnz, mirrors=csr.nnz // 2)
-        )
+        return WholeGraph(np.arange(rows), csr.indptr, csr.indices, weights, Tally(csr.nnz, mirrors=csr.nnz // 2))
     entries = csr.tocoo()
     if not mapping.bipartite:
         return WholeGraph.from_rows(Edges(entries.row, entries.col, entries.data, np.arange(rows)), rules)
@@ -70,9 +66,7 @@ def _is_simple_graph(csr: Any, rules: Rules) -> bool:
     if csr.nnz and rules.invalid(np.array([csr.data.min(), csr.data.max()])).any():
         return False
     mirror = csr.T.tocsr()
-    same = all(
-        np.array_equal(getattr(csr, part), getattr(mirror, part)) for part in ("indptr", "indices", "data")
-    )
+    same = all(np.array_equal(getattr(csr, part), getattr(mirror, part)) for part in ("indptr", "indices", "data"))
     return same and not csr.diagonal().any()
 
 
@@ -87,9 +81,7 @@ def _from_networkx(graph: Any, mapping: Mapping) -> WholeGraph:
     if mapping.weight is not None and rows and not has_weights:
         names = sorted({str(name) for _, _, data in graph.edges(data=True) for name in data})
         if mapping.default_weight is None or names:
-            raise InputError(
-                f"No edge has the attribute {mapping.weight!r}. Edge attributes are: {listing(names)}."
-            )
+            raise InputError(f"No edge has the attribute {mapping.weight!r}. Edge attributes are: {listing(names)}.")
     edges = Edges(source, target, None if mapping.weight is None else weights, list(graph))
     return WholeGraph.from_rows(edges, mapping.rules("sum" if graph.is_multigraph() else None))
 
@@ -132,9 +124,7 @@ def columns_of(table: Any, purpose: str) -> tuple[list[str] | None, list[Any]]:
         try:
             arrow = pa.table(table)
         except (pa.ArrowException, TypeError) as error:
-            raise InputError(
-                f"Cannot read this {type(table).__name__} as {purpose}: it needs two columns."
-            ) from error
+            raise InputError(f"Cannot read this {type(table).__name__} as {purpose}: it needs two columns.") from error
         return arrow.column_names, [
             c.cast(pa.large_string()) if c.type == pa.string_view() else c for c in arrow.columns
         ]
@@ -160,9 +150,7 @@ def _transpose(rows: Any, purpose: str) -> list[Any]:
     except TypeError:
         widths = {-1}
     if -1 in widths:
-        raise InputError(
-            f"Cannot read this as {purpose}. Give rows such as [('a', 'b'), ('b', 'c')], or a data frame."
-        )
+        raise InputError(f"Cannot read this as {purpose}. Give rows such as [('a', 'b'), ('b', 'c')], or a data frame.")
     if len(widths) > 1:
         raise InputError(f"Cannot read this as {purpose}: its rows have different lengths, {sorted(widths)}.")
     return [list(column) for column in zip(*rows, strict=True)] if rows else [[], []]

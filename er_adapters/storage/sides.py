@@ -38,9 +38,7 @@ class TwoSided(GraphAccess):
         if not bare:
             return Edges([], [])
         edges = split_sides(self.inner.rows(as_ids(list(bare))))
-        keep = np.array(
-            [a in wanted or b in wanted for a, b in zip(edges.source, edges.target, strict=True)], np.bool_
-        )
+        keep = np.array([a in wanted or b in wanted for a, b in zip(edges.source, edges.target, strict=True)], np.bool_)
         return Edges(
             edges.source[keep],
             edges.target[keep],

@@ -55,9 +55,7 @@ def random_edges(rng, count, extra, decades=0, bipartite=False, first=0):
     """A connected simple graph: a random tree and up to `extra` more edges, with weights over `decades`."""
     pairs = set()
     for node in range(1, count):
-        pairs.add(
-            (int(rng.choice(range(1 - node % 2, node, 2))) if bipartite else int(rng.integers(node)), node)
-        )
+        pairs.add((int(rng.choice(range(1 - node % 2, node, 2))) if bipartite else int(rng.integers(node)), node))
     for u, v in np.sort(rng.integers(count, size=(extra, 2))).tolist():
         if u != v and (not bipartite or (u + v) % 2):
             pairs.add((u, v))
@@ -78,7 +76,6 @@ def assert_certified(estimates, truth, eps=0.0, rtol=0.0, slack=REFERENCE_RTOL):
     assert (estimates.lower <= truth * (1 + slack)).all()
     assert (estimates.upper >= truth * (1 - slack)).all()
     assert (
-        estimates.upper
-        <= estimates.lower + 2 * np.maximum(eps, rtol * np.where(np.isfinite(truth), truth, 0))
+        estimates.upper <= estimates.lower + 2 * np.maximum(eps, rtol * np.where(np.isfinite(truth), truth, 0))
     ).all()
     assert ((estimates.lower <= estimates.value) & (estimates.value <= estimates.upper)).all()
