@@ -1,0 +1,1 @@
+"""The published estimators, and the walk and push engines that they share."""
