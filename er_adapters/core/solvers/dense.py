@@ -1,0 +1,66 @@
+"""Small graphs, by the same subtraction-free elimination as the sparse factor. Plain NumPy: nothing to compile."""
+
+import numpy as np
+
+from ..budget import Budget
+from ..whole import WholeGraph
+from .doubt import ROUNDOFF, Doubted, check_range
+
+DENSE_NODES = 160
+_PAIRS_AT_ONCE = 4096
+
+
+def conductance_matrix(graph: WholeGraph) -> np.ndarray:
+    joins = np.zeros((graph.node_count,) * 2)
+    joins[np.repeat(np.arange(graph.node_count), graph.counts), graph.neighbors] = graph.conductances()
+    return joins
+
+
+def coordinates(joins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows y with R(s, t) = |y_s - y_t|^2 within a component, and each node's ground: its component's last node.
+
+    `joins` is a matrix of conductances, or a stack of them. It is overwritten.
+    """
+    count = joins.shape[-1]
+    pivots = np.zeros(joins.shape[:-1])
+    for j in range(count - 1):
+        star = joins[..., j, j + 1 :].copy()
+        pivots[..., j] = star.sum(-1)
+        shares = joins[..., j, j + 1 :] = star / np.where(pivots[..., j, None] > 0, pivots[..., j, None], 1)
+        joins[..., j + 1 :, j + 1 :] += star[..., :, None] * shares[..., None, :]
+    visits = np.zeros_like(joins)
+    for j in range(count - 1, -1, -1):
+        visits[..., j, :] = (joins[..., j, None, j + 1 :] @ visits[..., j + 1 :, :])[..., 0, :]
+        visits[..., j, j] = 1.0
+    grounded = pivots[..., None, :] == 0
+    scale = np.where(grounded, 0, 1 / np.sqrt(np.where(grounded, 1, pivots[..., None, :])))
+    return visits * scale, np.argmax(visits * grounded, -1)
+
+
+class DenseFactor:
+    """Answers pairs as `Factor` does."""
+
+    def __init__(self, graph: WholeGraph) -> None:
+        check_range(graph)
+        self._graph = graph
+        self._y, self._ground = coordinates(conductance_matrix(graph))
+        self.relative_error = 2 * ROUNDOFF * graph.node_count * (graph.node_count + 8)
+
+    def pairs(self, s: np.ndarray, t: np.ndarray, budget: Budget) -> Doubted:
+        count = self._graph.node_count
+        asked, row = np.unique(s * count + t, return_inverse=True)
+        value, doubt = np.empty(len(asked)), np.empty(len(asked))
+        for start in range(0, len(asked), _PAIRS_AT_ONCE):
+            part = slice(start, start + _PAIRS_AT_ONCE)
+            a, b = self._y[asked[part] // count], self._y[asked[part] % count]
+            gap, blur = np.abs(a - b), self.relative_error * (a + b)
+            value[part] = np.square(gap).sum(1)
+            doubt[part] = (blur * (2 * gap + blur)).sum(1) + self.relative_error * value[part]
+        apart = self._ground[s] != self._ground[t]
+        return Doubted(np.where(apart, np.inf, value[row]), np.where(apart | (s == t), 0.0, doubt[row]))
+
+    def regrounded(self, s: int, t: int, budget: Budget) -> tuple[float, float]:
+        order = np.append(np.delete(np.arange(self._graph.node_count), t), t)
+        y, _ = coordinates(conductance_matrix(self._graph)[np.ix_(order, order)])
+        value = float(np.square(y[s - (s > t)]).sum())
+        return value, 3 * self.relative_error * value

@@ -1,0 +1,167 @@
+"""The exact engine: a sparse factorisation of the Laplacian, and what can be read from it."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .. import progress
+from ..budget import Budget, require_memory
+from ..whole import WholeGraph
+from .blas import blas_threads
+from .doubt import ROUNDOFF, Doubted, check_range
+from .numeric import allocate_scratch, factor_panels
+from .ordering import nested_dissection
+from .substitution import backward, distance, forward, pair_distances, path_solves
+from .symbolic import Shape, sum_to_root
+
+_STAGE_FLOPS = 2e10
+_THREADED_FLOPS = 2e9
+_DENSE_PATH = 1e6  # From this many multiply-adds a path, pairs are solved in blocks by BLAS.
+_PAIRS_IN_A_BLOCK = 64
+ALTERNATIVE = "Use method='auto', which certifies its answers without a factorisation."
+
+
+def shape_of(graph: WholeGraph) -> Shape:
+    """The nested-dissection order and the factor's size, found once for a graph."""
+
+    def analyse() -> Shape:
+        with progress.task("Ordering"):
+            return Shape.of(graph, nested_dissection(graph.offsets, graph.neighbors))
+
+    return graph.derive("shape", analyse)
+
+
+def factor_of(graph: WholeGraph, budget: Budget, shape: Shape | None = None) -> "Factor":
+    """The graph's factor, built once. Raises `TooLarge` before allocating what will not fit."""
+    return graph.derive("factor", lambda: Factor(shape or shape_of(graph), budget))
+
+
+class Factor:
+    """Laplacian = L D L', with one node of each component grounded. Arguments are node codes."""
+
+    def __init__(self, shape: Shape, budget: Budget) -> None:
+        graph = shape.graph
+        check_range(graph)
+        require_memory(shape.nbytes, f"An exact factorisation, with {shape.entries:,} entries,", ALTERNATIVE)
+        self.shape = shape
+        self.panels = shape.panels
+        self.values = np.zeros(shape.entries)
+        pivots, scratch = np.empty(graph.node_count), allocate_scratch(shape)
+        arrays = graph.lists, shape.order, shape.column, self.panels, self.values, pivots, scratch
+        self._in_stages("Factoring", budget, lambda between: factor_panels(*arrays, between, budget.halt))
+        self.scale = np.zeros(len(pivots))  # D^-1/2, and 0 at each ground
+        np.divide(1.0, np.sqrt(pivots), out=self.scale, where=shape.parent >= 0)
+        self._steps = shape.widths * (shape.widths + 8.0) + scratch.updates
+
+    @cached_property
+    def error(self) -> np.ndarray:
+        """By column, a bound on the relative error of every entry of L, and of solves, in its component.
+
+        A rounding perturbs the conductances that remain by a relative amount, and resistance is monotone in
+        them. So errors add along a path of the elimination tree, and the worst path counts.
+        """
+        along_path = sum_to_root(self.panels.parent, self._steps)[self.panels.panel_of]
+        roots = np.flatnonzero(self.shape.parent < 0)
+        starts = np.append(0, roots[:-1] + 1)
+        return np.repeat(4 * ROUNDOFF * np.maximum.reduceat(along_path, starts), roots + 1 - starts)
+
+    @cached_property
+    def relative_error(self) -> float:
+        return float(self.error.max(initial=0))
+
+    @cached_property
+    def component(self) -> np.ndarray:
+        """By node, a number for its component."""
+        roots = self.shape.parent < 0
+        return (np.cumsum(roots) - roots)[self.shape.column]
+
+    def pairs(self, s: np.ndarray, t: np.ndarray, budget: Budget) -> Doubted:
+        """Resistances, by solves along each node's path to its root."""
+        columns = np.column_stack([self.shape.column[s], self.shape.column[t]])
+        arrays = self.panels, self.values, self.scale, self.error
+        blocked = self.shape.path_work >= _DENSE_PATH
+        together = _PAIRS_IN_A_BLOCK if blocked else 1
+        size = together if blocked else int(np.clip(len(s) // (8 * budget.threads), 256, 20_000))
+        parts = [columns[start : start + size] for start in range(0, len(columns), size)]
+        with (
+            progress.task("Solving", len(s)) as advance,
+            blas_threads(budget.threads if blocked and len(parts) == 1 else 1),
+        ):
+
+            def solve(part: np.ndarray) -> np.ndarray:
+                result = pair_distances(*arrays, part, together, budget.halt)
+                advance(len(part))
+                return result
+
+            value, doubt = np.concatenate([np.empty((0, 2)), *budget.map(solve, parts)]).T
+        budget.check()
+        apart = self.component[s] != self.component[t]
+        return Doubted(np.where(apart, np.inf, value), np.where(apart | (s == t), 0.0, doubt))
+
+    def matrix(self, nodes: np.ndarray, budget: Budget) -> Doubted:
+        """All resistances among some nodes, from one solve for each."""
+        columns = self.shape.column[nodes]
+        place = np.full(len(self.scale), -1, np.int32)
+        reach = min(len(place), len(nodes) * self.shape.label_entries / max(len(place), 1))
+        require_memory(8 * len(nodes) * (reach + 5 * len(nodes)), f"A matrix of {len(nodes):,} nodes", "Ask for fewer.")
+        y = budget.run(path_solves, self.panels, self.values, self.scale, columns, place, budget.halt)
+        gram = budget.run(np.matmul, y, y.T)
+        size = np.add.outer(gram.diagonal(), gram.diagonal())
+        error = self.error[columns] + ROUNDOFF * y.shape[1]
+        value, doubt = size - 2 * gram, 6 * error * size
+        for i, j in np.argwhere(np.triu(size > 1e4 * value, 1)):  # Close nodes, where the products cancel.
+            value[i, j], doubt[i, j] = value[j, i], doubt[j, i] = distance(y[i], y[j], error[i])
+        apart = np.not_equal.outer(self.component[nodes], self.component[nodes])
+        same = np.equal.outer(nodes, nodes)
+        return Doubted(np.where(apart, np.inf, np.where(same, 0.0, value)), np.where(apart | same, 0.0, doubt))
+
+    def solve(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
+        """The potentials for each row of currents (by node), with every ground at 0 and taking the remainder."""
+        z = np.ascontiguousarray(currents[:, self.shape.order], np.float64)
+        route, place = np.arange(len(self.panels.parent), dtype=np.int32), np.arange(len(self.scale), dtype=np.int32)
+
+        def substitute() -> None:
+            forward(self.panels, self.values, route, place, z, budget.halt)
+            np.multiply(z, np.square(self.scale), out=z)
+            backward(self.panels, self.values, z, budget.halt)
+
+        budget.run(substitute)
+        return z[:, self.shape.column]
+
+    def inverse_entries(self, a: np.ndarray, b: np.ndarray, budget: Budget) -> Doubted:
+        """Entries of the grounded inverse, at pairs of nodes that are equal or joined by an edge."""
+        from .selected import invert_panels, look_up
+
+        shape = self.shape
+        require_memory(shape.nbytes, "Selected inversion", "Use method='auto', which samples where this does not fit.")
+        inverse = np.zeros(shape.entries)
+        scratch = np.empty((2, int(shape.widths.max(initial=0)) * int(shape.heights.max(initial=0))))
+        arrays = self.panels, self.values, self.scale, inverse, scratch
+        self._in_stages("Inverting", budget, lambda between: invert_panels(*arrays, between, budget.halt), reverse=True)
+        value = look_up(self.panels, inverse, shape.column[a], shape.column[b])
+        # Sums run over whole columns here, so their lengths count too.
+        lengths = sum_to_root(self.panels.parent, shape.heights.astype(float)).max(initial=0)
+        return Doubted(value, (3 * self.error[shape.column[a]] + 2 * ROUNDOFF * lengths) * value)
+
+    def regrounded(self, s: int, t: int, budget: Budget) -> tuple[float, float]:
+        """One resistance and its doubt from a new factor grounded at t, in which nothing can cancel."""
+        order = self.shape.order
+        factor = Factor(Shape.of(self.shape.graph, np.append(order[order != t], np.int32(t))), budget)
+        value, doubt = factor.pairs(np.array([s]), np.array([t]), budget)
+        return value[0], doubt[0]
+
+    def _in_stages(
+        self, label: str, budget: Budget, run: Callable[[tuple[int, int]], None], reverse: bool = False
+    ) -> None:
+        threads = budget.threads if self.shape.flops > _THREADED_FLOPS else 1
+        with progress.task(label, self.shape.flops) as advance, blas_threads(threads):
+            for between, flops in list(self._stages())[:: -1 if reverse else 1]:
+                budget.run(run, between)
+                advance(flops)
+
+    def _stages(self) -> Iterator[tuple[tuple[int, int], float]]:
+        done = np.append(0, np.cumsum(np.square(self.shape.below, dtype=float)))[self.shape.first]
+        cuts = np.unique([0, *np.searchsorted(done, np.arange(0, done[-1], _STAGE_FLOPS)), len(done) - 1])
+        return (((int(a), int(b)), done[b] - done[a]) for a, b in pairwise(cuts))

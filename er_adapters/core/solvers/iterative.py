@@ -1,0 +1,125 @@
+"""Conjugate gradients on a whole component, preconditioned by an approximate Cholesky factor, and certified."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import progress
+from ..bounds.certificate import Network, certify, heavy_forest
+from ..budget import Budget
+from ..jit import kernel
+from ..options import Options
+from ..whole import WholeGraph
+
+_MOST_STEPS = 1000
+
+
+def laplacian(graph: WholeGraph) -> Any:
+    from scipy.sparse import diags_array
+
+    return (diags_array(graph.lists.degree, format="csr") - graph.adjacency()).tocsr()
+
+
+def preconditioner(graph: WholeGraph) -> Callable[[np.ndarray], np.ndarray]:
+    """An approximate solve with the Laplacian. The only place that knows approx-chol."""
+    import approx_chol
+
+    # Its thresholds are absolute, so it gets weights of about 1.
+    unit = float(np.median(graph.lists.degree)) if graph.weights is not None else 1.0
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning), progress.uninterruptible():
+            factor = approx_chol.factorize(
+                laplacian(graph) / unit if unit != 1 else laplacian(graph), approx_chol.Config(seed=0)
+            )
+    except (ValueError, RuntimeError):  # Extreme weights. Any preconditioner leaves the bounds valid.
+        return lambda residual: residual / graph.lists.degree
+    return factor.solve if unit == 1 else lambda residual: factor.solve(residual) / unit
+
+
+@kernel
+def _advance(network: Network, x: np.ndarray, residual: np.ndarray, search: np.ndarray, size: float) -> float:
+    """Move x along `search` as far as is best. Returns the rise in x_s - x_t."""
+    offsets, neighbors, weights = network
+    image = np.empty(len(x))
+    curvature = 0.0
+    for node in range(len(x)):
+        own, outflow = search[node], 0.0
+        for entry in range(np.uint64(offsets[node]), np.uint64(offsets[node + 1])):
+            drop = own - search[neighbors[entry]]
+            outflow += weights[entry] * drop if len(weights) else drop
+        image[node] = outflow
+        curvature += own * outflow
+    if not 0.0 < curvature < math.inf:
+        return 0.0
+    length = size / curvature
+    for node in range(len(x)):
+        x[node] += length * search[node]
+        residual[node] -= length * image[node]
+    return length * size
+
+
+@kernel(reorder=True)
+def _turn(residual: np.ndarray, smoothed: np.ndarray, search: np.ndarray, previous: float) -> float:
+    """Make `search` the next conjugate direction. Returns the residual's size."""
+    size = 0.0
+    for node in range(len(search)):
+        size += residual[node] * smoothed[node]
+    for node in range(len(search)):
+        search[node] = smoothed[node] + size / previous * search[node]
+    return size
+
+
+class IterativeSolver:
+    """For a connected graph."""
+
+    def __init__(self, graph: WholeGraph, budget: Budget) -> None:
+        self.graph = graph
+        self._network = Network(graph.offsets.view(np.uint32), graph.neighbors.view(np.uint32), graph.lists.weights)
+        hub = int(graph.lists.degree.argmax())
+        with progress.task("Preparing the solver"):
+            builders = (lambda: preconditioner(graph), lambda: heavy_forest(self._network, hub))
+            self._smooth, self._forest = budget.map(lambda build: build(), builders)
+
+    def bounds(self, s: int, t: int, options: Options, budget: Budget) -> tuple[float, float, np.ndarray]:
+        """Bounds on R(s, t), as narrow as asked unless time runs out or the iteration stalls, and the potential."""
+        count = self.graph.node_count
+        x, residual, search = np.zeros(count), np.zeros(count), np.zeros(count)
+        residual[s], residual[t] = 1.0, -1.0
+        eps, rtol = options.tolerance
+        lower, upper, size, value = 0.0, math.inf, math.inf, 0.0
+        stretch = 3.0  # How many times the latest rise the certified gap is expected to be.
+        for step in range(1, _MOST_STEPS + 1):
+            size = _turn(residual, self._smooth(residual), search, size)
+            rise = _advance(self._network, x, residual, search, size)
+            value += rise
+            last = step == _MOST_STEPS or budget.expired or not rise > 1e-24 * value
+            if last or rise * stretch <= 2 * max(eps, rtol * value):
+                below, above = certify(self._network, self._forest, x, s, t)
+                lower, upper = max(lower, below), min(upper, above)
+                if last or options.met(lower, upper):
+                    break
+                stretch = min((above - below) / rise, 1e4 * stretch)
+        return lower, upper, x
+
+
+def solver_of(graph: WholeGraph, budget: Budget) -> IterativeSolver:
+    return graph.derive("iterative solver", lambda: IterativeSolver(graph, budget))
+
+
+def component_graph(graph: WholeGraph, component: int) -> WholeGraph:
+    """One component as a graph of its own, whose ids are its nodes' codes."""
+
+    def extract() -> WholeGraph:
+        inside = graph.component == component
+        if inside.all():
+            return WholeGraph(np.arange(graph.node_count), graph.offsets, graph.neighbors, graph.weights)
+        codes = np.flatnonzero(inside)
+        entries = graph.entries_of(codes)
+        neighbors = (np.cumsum(inside, dtype=np.int32) - 1)[graph.neighbors[entries]]
+        weights = None if graph.weights is None else graph.weights[entries]
+        return WholeGraph(codes, np.append(0, np.cumsum(graph.counts[codes])), neighbors, weights)
+
+    return graph.derive(f"component {component}", extract)
