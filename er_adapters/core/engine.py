@@ -187,7 +187,7 @@ class Job:
         A store with no snapshots may have been written meanwhile. Most writes touch other edges, so the lists
         are read again and compared before the answer is given up.
         """
-        if not self.round_trips:
+        if self.subgraph.complete and not self.round_trips:
             return True
         try:
             if self.access.version() == self._cache.version:

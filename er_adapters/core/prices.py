@@ -1,0 +1,70 @@
+"""Forecasts, in seconds on one core, of what each way of answering costs.
+
+They come from sizes and counts, never from a clock, so a busy machine does not change the plan. They need only
+be right within a factor of about two.
+"""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from .budget import fits
+from .engine import Job
+from .options import Options
+from .whole import WholeGraph
+
+if TYPE_CHECKING:
+    from .solvers.symbolic import Shape
+
+_ROWS_IF_UNKNOWN = 1_000_000
+
+
+class Plan(NamedTuple):
+    set_up: float
+    per_pair: float
+
+    def total(self, pairs: int) -> float:
+        return self.set_up + pairs * self.per_pair
+
+
+IMPOSSIBLE = Plan(math.inf, math.inf)
+
+
+def scan(job: Job) -> float:
+    price, rows = job.access.price(), job.access.size()
+    return price.batch + (_ROWS_IF_UNKNOWN if rows is None else rows) * (price.scanned_row + 8e-8)
+
+
+def fetches(job: Job) -> float:
+    """What this call's batches have cost so far."""
+    price = job.access.price()
+    return job.round_trips * (price.batch + 5e-4) + job.entries_fetched * (price.row + 1e-7)
+
+
+def local_on_store(job: Job, pairs: int) -> float:
+    """A first guess, for a graph on which the local method works well."""
+    price, rows = job.access.price(), job.access.size()
+    entries = min(2 * (_ROWS_IF_UNKNOWN if rows is None else rows), 15_000 * pairs**0.7)
+    return 7 * (price.batch + 5e-4) * (1 + math.log2(pairs)) + entries * (price.row + 1e-7)
+
+
+def ordering(graph: WholeGraph) -> float:
+    return 3e-6 * graph.node_count + 4e-7 * len(graph.neighbors)
+
+
+def iterative(graph: WholeGraph, options: Options) -> Plan:
+    size = len(graph.neighbors) + 3 * graph.node_count
+    if not fits(100 * size):
+        return IMPOSSIBLE
+    eps, rtol = options.tolerance
+    steps = 4 - 3 * math.log10(min(max(eps, rtol), 0.1))
+    return Plan(0.0 if graph.derived("iterative ready") else 2.2e-7 * size, 1e-4 + 5e-9 * size * steps)
+
+
+def exact(graph: WholeGraph, shape: "Shape | None") -> Plan:
+    """With no shape yet, the best case: a graph with small separators."""
+    if shape is None:
+        return Plan(1.3 * ordering(graph), 2e-5)
+    per_pair = 2e-6 + min(1.5e-9 * shape.path_work, 1.5e-3 + 2e-10 * shape.path_work)
+    if graph.derived("factor") is not None:
+        return Plan(0.0, per_pair)
+    return Plan(2e-8 * shape.entries + 2.5e-11 * shape.flops, per_pair) if fits(shape.nbytes) else IMPOSSIBLE
