@@ -5,7 +5,7 @@ The mathematics is imported inside the methods, so that a program loads only the
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import Any, Self, TypedDict, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .core.access import GraphAccess
 from .core.engine import Engine
 from .core.errors import InputError, NodeNotFound
 from .core.ids import as_ids
-from .core.options import PAIR_METHODS, Options, check_choice, check_positive
+from .core.options import PAIR_METHODS, Options, QueryOptions, check_choice, check_positive
 from .core.results import Estimate, Estimates, converged_only, single
 from .storage.database import Database, database_of, underlying
 from .storage.mapping import Mapping
@@ -21,22 +21,6 @@ from .storage.opening import open_store
 from .storage.pairs import pair_columns
 
 DEFAULT_CACHE_MB = 1024
-
-
-class QueryOptions(TypedDict, total=False):
-    """The keyword arguments that queries share. docs/api.md describes each."""
-
-    method: str
-    eps: float | None
-    rtol: float | None
-    seed: int | None
-    threads: int | None
-    timeout: float | None
-    max_entries: int | None
-    delta: float
-    spectral_radius: float | None
-    max_length: int | None
-    samples: int | None
 
 
 def connect(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypedDict
 
 from .errors import InputError
 
@@ -12,6 +12,22 @@ ESTIMATORS = ("tp", "tpc", "mc", "mc2", "st", "smm", "amc", "geer", "bisper")
 PAIR_METHODS = ("auto", "local", "iterative", "exact", "index", *ESTIMATORS)
 EDGE_METHODS = ("auto", "exact", "projection", "trees", "mcmc")
 DEFAULT_RTOL = 0.01
+
+
+class QueryOptions(TypedDict, total=False):
+    """The keyword arguments that queries share. docs/api.md describes each."""
+
+    method: str
+    eps: float | None
+    rtol: float | None
+    seed: int | None
+    threads: int | None
+    timeout: float | None
+    max_entries: int | None
+    delta: float
+    spectral_radius: float | None
+    max_length: int | None
+    samples: int | None
 
 
 @dataclass(frozen=True)
