@@ -1,1 +1,5 @@
 """The published estimators, and the walk and push engines that they share."""
+
+from .batch import estimate
+
+__all__ = ["estimate"]
