@@ -15,12 +15,12 @@ import pyarrow as pa
 from ..core.errors import InputError, require
 from .atomic import replacing
 from .files import rendering
-from .files.marks import VERSION, VERSION_KEY
+from .files.marks import SHEET_ROWS, VERSION, VERSION_KEY
 
 Destination = str | os.PathLike[str]
 
 _CELLS_AT_ONCE = 1 << 19
-_SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 1_048_576, 16_384, 32_767
+_SHEET_COLUMNS, _CELL_LENGTH = 16_384, 32_767
 _SHEET_DIGITS = 15
 # What XML cannot hold, and text that would be mistaken for the worksheet's way of escaping it.
 _SHEET_ESCAPES = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -122,9 +122,9 @@ def _write_workbook(schema: Any, batches: Iterator[Any], file: IO[bytes]) -> Non
 
 
 def _check_sheet_size(rows: int, columns: int) -> None:
-    if rows >= _SHEET_ROWS or columns > _SHEET_COLUMNS:
+    if rows >= SHEET_ROWS or columns > _SHEET_COLUMNS:
         raise InputError(
-            f"A worksheet holds at most {_SHEET_ROWS - 1:,} rows of {_SHEET_COLUMNS:,} columns under its header. "
+            f"A worksheet holds at most {SHEET_ROWS - 1:,} rows of {_SHEET_COLUMNS:,} columns under its header. "
             "Write .csv or .parquet instead."
         )
 

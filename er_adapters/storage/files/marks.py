@@ -8,6 +8,7 @@ from ...core.errors import InputError
 
 VERSION_KEY = "er_adapters.format_version"
 VERSION = 1
+SHEET_ROWS = 1_048_576
 
 # Text that already starts with apostrophes gets one more, so that the guard can always be undone.
 _FORMULA = r"'*[ \t\r\n]*[=+\-@\t\r]"

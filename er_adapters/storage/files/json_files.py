@@ -1,0 +1,169 @@
+"""JSON: an object or an array a line, one array of them, or a node-link document as NetworkX and D3 write it."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ..mapping import Mapping, listing
+from . import limits
+from .cells import id_text, weight_text
+from .edge_lists import TABLE_OPTIONS
+from .edge_table import read_edge_table
+from .elements import Elements
+from .parsed import Parsed, text_column
+from .table import BATCH_ROWS, HEAD_ROWS, Batch, Plan, Row, Table, narrowed
+from .text import Text, shorten
+
+_OPENING = re.compile(r'\{\s*["}]|\[\s*([\[{\]]|("[^"]*"|-?[0-9][0-9.]*)\s*[,\]])')
+_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?')
+_EDGE_LISTS = ("edges", "links")
+
+Records = Callable[[], Iterator[tuple[int, Any]]]
+
+
+def is_json(text: Text) -> bool:
+    return bool(_OPENING.match(text.start))
+
+
+def read_json(text: Text, mapping: Mapping) -> Parsed:
+    document = _document(text)
+    if isinstance(document, dict) and isinstance(document.get("nodes"), list):
+        return _read_node_link(document, text.name, mapping)
+    mapping.allow_only("a JSON file", *TABLE_OPTIONS)
+    return read_edge_table(_table_of(document, text), mapping)
+
+
+def json_table(text: Text) -> Table:
+    return _table_of(_document(text), text)
+
+
+def _document(text: Text) -> Any:
+    """The content as one value, or None if it is a record a line."""
+    first, _, rest = text.start.replace("\r", "\n").partition("\n")
+    if rest.strip():
+        try:
+            _loads(first, lambda _: text.name)
+        except InputError:
+            pass
+        else:
+            return None
+    document = _loads(text.whole(), text.place, more=True)
+    if isinstance(document, list):
+        return document if all(isinstance(item, list | dict) for item in document) else None
+    if isinstance(document, dict) and any(isinstance(document.get(name), list) for name in ("nodes", *_EDGE_LISTS)):
+        return document
+    if document is not None and rest.strip():
+        raise InputError(f"{text.name} has no list called edges or links. Save one object a line, or an array of them.")
+    return None
+
+
+def _loads(content: str, place: Callable[[int], str], more: bool = False) -> Any:
+    """With `more`, None if other values follow the first."""
+    if content.count("[") + content.count("{") > limits.NESTING:
+        codes = np.frombuffer(_STRING.sub("", content).encode(), np.uint8) | 0x20  # Folds [ and ] onto { and }.
+        steps = 124 - codes[(codes == ord("{")) | (codes == ord("}"))].astype(np.int32)
+        if (depth := int(np.cumsum(steps).max(initial=0))) > limits.NESTING:
+            limits.check_nesting(depth, place(1))
+    try:
+        return json.loads(content)
+    except json.JSONDecodeError as error:
+        if more and error.msg == "Extra data":
+            return None
+        raise InputError(
+            f"The JSON is not valid: {error.msg} at column {error.colno} ({place(error.lineno)})."
+        ) from None
+    except ValueError:
+        raise InputError(f"A number has too many digits ({place(1)}). Put it in quotes.") from None
+
+
+def _table_of(document: Any, text: Text) -> Table:
+    if document is None:
+
+        def lines() -> Iterator[tuple[int, Any]]:
+            for number, line in text.filled_lines():
+                yield number, _loads(line, lambda _: text.place(number))  # noqa: B023
+
+        return _JsonTable(text, lines, text.place, "JSON Lines")
+    items = document if isinstance(document, list) else _edges_of(document, text.name)
+    return _JsonTable(text, lambda: enumerate(items, 1), _item_places(items, text.name), "JSON")
+
+
+def _edges_of(document: dict[str, Any], name: str) -> list[Any]:
+    for key in _EDGE_LISTS:
+        if isinstance(document.get(key), list):
+            return document[key]
+    raise InputError(f"{name} has no list called edges or links, only: {listing(list(document))}. Add one.")
+
+
+def _item_places(items: list[Any], name: str) -> Callable[[int], str]:
+    return lambda number: f"{name}, item {number}: {shorten(json.dumps(items[number - 1]))}"
+
+
+class _JsonTable(Table):
+    typed_ids = True
+
+    def __init__(self, text: Text, records: Records, place: Callable[[int], str], format: str) -> None:
+        self.name, self._records, self._place = text.name, records, place
+        self.facts = {"format": format}
+        sample = list(islice(records(), HEAD_ROWS))
+        if sample and isinstance(sample[0][1], dict):
+            self.names = list({key: None for _, record in sample if isinstance(record, dict) for key in record})
+        rows = ((number, self._cells(number, record)) for number, record in sample)
+        self.head = [Row(number, [id_text(cell) or "" for cell in cells]) for number, cells in rows]
+        self.head = [row if any(row.cells) else Row(row.line, ["null"]) for row in self.head]
+
+    def place(self, line: int) -> str:
+        return self._place(line)
+
+    def batches(self, plan: Plan) -> Iterator[Batch]:
+        records = (entry for entry in self._records() if entry[0] >= plan.start)
+        while part := list(islice(records, BATCH_ROWS)):
+            numbers = np.array([number for number, _ in part])
+            columns = list(zip(*(self._wanted(number, record, plan) for number, record in part), strict=True))
+            ends = [text_column([id_text(cell) for cell in end], self.name) for end in columns[: len(plan.ends)]]
+            if not any(isinstance(cell, str) for end in columns[: len(ends)] for cell in end):
+                ends = narrowed(ends)
+            weights = [text_column([weight_text(cell) for cell in rest], self.name) for rest in columns[len(ends) :]]
+            yield Batch(ends + weights, lambda row, numbers=numbers: self._place(int(numbers[row])))  # type: ignore[misc]
+
+    def _cells(self, number: int, record: Any) -> list[Any]:
+        if not isinstance(record, list if self.names is None else dict):
+            kind = "an array" if self.names is None else "an object"
+            raise InputError(f"A record is not {kind}, as each must be ({self._place(number)}). Correct or remove it.")
+        return record if self.names is None else [record.get(name) for name in self.names]
+
+    def _wanted(self, number: int, record: Any, plan: Plan) -> list[Any]:
+        cells = self._cells(number, record)
+        if len(cells) > plan.width:
+            raise InputError(f"A record has {len(cells)} values, not {plan.width} ({self._place(number)}). Correct it.")
+        wanted = [cells[at] if at < len(cells) else None for at in plan.columns]
+        if any(isinstance(cell, list | dict) for cell in wanted):
+            raise InputError(f"An id or a weight must be text or a number ({self._place(number)}). Flatten the record.")
+        return wanted
+
+
+def _read_node_link(document: dict[str, Any], name: str, mapping: Mapping) -> Parsed:
+    nodes, links = document["nodes"], _edges_of(document, name)
+    place = _item_places([*nodes, *links], name)
+    elements = Elements(name, mapping, place)
+    # Older D3 files give their nodes no ids, and refer to them by position.
+    by_position = not any("id" in node for node in nodes if isinstance(node, dict))
+    for mark, node in enumerate(nodes, 1):
+        fields = node if isinstance(node, dict) else {"id": node}
+        attributes = {key: id_text(value) for key, value in fields.items() if key != "id"}
+        elements.add_node(
+            str(mark - 1) if by_position and fields is node else id_text(fields.get("id")), attributes, mark
+        )
+    for mark, link in enumerate(links, len(nodes) + 1):
+        fields = dict(zip(("source", "target", "weight"), link, strict=False)) if isinstance(link, list) else link
+        fields = dict(fields) if isinstance(fields, dict) else {}
+        ends = [id_text(fields.pop(end, fields.get(other))) for end, other in (("source", "from"), ("target", "to"))]
+        elements.add_edge(ends[0], ends[1], {key: weight_text(value) for key, value in fields.items()}, mark)
+    parsed = elements.parsed()
+    parsed.facts["format"] = "node-link JSON"
+    return parsed

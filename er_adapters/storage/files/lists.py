@@ -1,0 +1,196 @@
+"""Files of pairs and of nodes. Here the graph itself can say whether the first row is a header."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...core.errors import InputError, notify
+from ...core.ids import as_ids
+from ..mapping import WEIGHT_NAMES, folded, listing, usual_ends
+from .cells import is_number
+from .delimited import Delimited
+from .json_files import is_json, json_table
+from .layout import First, HeaderJudge, Layout, find_layout
+from .marks import unguard_formulas
+from .parquet import Parquet, is_parquet
+from .sniffing import sniff
+from .source import FileName, Source, open_source
+from .splitting import SPACES, WHOLE_LINE, WIDE_SPACES, Dialect
+from .table import Row, Table, narrowed
+from .text import Text
+from .workbook import Worksheet
+
+HasNode = Callable[[Any], bool] | None
+
+_NODE_NAMES = ("node", "nodes", "nodeid", "id", "ids", "vertex", "name", "label")
+_FLAGS = "Settle it with --list-header or --no-list-header."
+_NO_LIMIT = 1 << 62
+
+
+def read_pairs(
+    path: FileName, header: bool | None = None, has_node: HasNode = None, encoding: str | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """`encoding` is the graph's, so it applies only if this file is not UTF-8."""
+    sources, targets = _read_all(path, _ListJudge(2, has_node), header, encoding)
+    return sources, targets
+
+
+def stream_pairs(
+    path: FileName, header: bool | None, has_node: HasNode, encoding: str | None, rows: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """`read_pairs`, `rows` at a time. Whether ids are integers is decided for each part."""
+    return ((sources, targets) for sources, targets in _stream(path, _ListJudge(2, has_node), header, encoding, rows))
+
+
+def read_nodes(
+    path: FileName, header: bool | None = None, has_node: HasNode = None, encoding: str | None = None
+) -> np.ndarray:
+    return _read_all(path, _ListJudge(1, has_node), header, encoding)[0]
+
+
+class _ListJudge(HeaderJudge):
+    """For a list with `count` ids a row."""
+
+    def __init__(self, count: int, has_node: HasNode) -> None:
+        super().__init__(ends=range(count))
+        self.count, self.has_node = count, has_node
+
+    def is_usual(self, cells: Sequence[str]) -> bool:
+        return super().is_usual(cells) if self.count == 2 else any(folded(cell) in _NODE_NAMES for cell in cells)
+
+    def judge(self, cells: list[str], below: list[Row]) -> First:
+        usual = self.is_usual(cells)
+        if self.has_node is None:
+            return First.HEADER if usual and (self.count == 1 or not below) else super().judge(cells, below)
+        places = self.named_columns(cells)
+        ids = [cells[at] for at in places] if places else [cell for cell in cells if cell][: self.count]
+        known = [self.has_node(node) for node in ids]
+        if all(known) and usual:
+            # Our own results have more columns, and their header is a header whatever the nodes are called.
+            alone = super().judge(cells, below) if self.count == 2 else First.DATA
+            return First.HEADER if alone is First.HEADER and len(cells) > 2 else First.MAYBE_DATA
+        if usual and (self.is_certain(cells) or not any(known)):
+            return First.HEADER
+        if any(map(is_number, ids)):
+            return super().judge(cells, below)
+        if any(known) or not below:
+            return First.DATA
+        alone = super().judge(cells, below)
+        return (
+            First.DATA
+            if alone is First.DATA
+            else First.HEADER
+            if alone is First.LIKELY_HEADER
+            else First.GUESSED_HEADER
+        )
+
+    def named_columns(self, names: Sequence[str]) -> tuple[int, ...]:
+        if self.count == 2:
+            usual = usual_ends(names)
+            return usual[0] if len(usual) == 1 else ()
+        bare = [folded(name) for name in names]
+        return next(((bare.index(name),) for name in _NODE_NAMES if name in bare), ())
+
+
+def _read_all(path: FileName, judge: _ListJudge, header: bool | None, encoding: str | None) -> list[np.ndarray]:
+    parts = list(_stream(path, judge, header, encoding, _NO_LIMIT))
+    return parts[0] if parts else [np.empty(0, np.int64)] * judge.count
+
+
+def _stream(
+    path: FileName, judge: _ListJudge, header: bool | None, encoding: str | None, rows: int
+) -> Iterator[list[np.ndarray]]:
+    with open_source(path) as source:
+        table = _table_of(source, judge, encoding)
+        layout = find_layout(table, header, judge)
+        if not layout.width:
+            raise InputError(f"{table.name} is empty. Check the step that wrote it.")
+        _tell_of_first_row(table, layout, judge)
+        ends = _choose(table, layout, judge)
+        ours = table.cells_span_lines and layout.names is not None and layout.names[ends[0]] in ("source", "node")
+        batches = (batch.columns for batch in table.checked_batches(layout.plan(ends, short_rows=bool(layout.names))))
+        for columns in _regrouped(batches, rows):
+            if not table.typed_ids and columns[0].type == pa.string():
+                columns = narrowed([unguard_formulas(column) for column in columns] if ours else columns)
+            yield [as_ids(column) for column in columns]
+
+
+def _regrouped(batches: Iterator[list[Any]], rows: int) -> Iterator[list[Any]]:
+    waiting: list[list[Any]] = []
+    count = 0
+    for columns in batches:
+        while len(columns[0]):
+            room = rows - count
+            waiting.append([column[:room] for column in columns])
+            count += len(waiting[-1][0])
+            columns = [column[room:] for column in columns]
+            if count == rows:
+                yield _joined(waiting)
+                waiting, count = [], 0
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(parts: list[list[Any]]) -> list[Any]:
+    kind = pa.int64() if all(column.type == pa.int64() for part in parts for column in part) else pa.string()
+    return [pa.chunked_array([piece.cast(kind) for piece in pieces]) for pieces in zip(*parts, strict=True)]
+
+
+def _table_of(source: Source, judge: _ListJudge, encoding: str | None) -> Table:
+    if source.package == "xlsx":
+        return Worksheet(source, None, judge)
+    if is_parquet(source):
+        return Parquet(source)
+    text = Text(source, encoding, prefer_utf8=True)
+    if is_json(text):
+        return json_table(text)
+    lines = [line for _, line in text.head[:5] if line[0] not in "#%"]
+    if judge.count == 1 and judge.has_node and any(judge.has_node(line) for line in lines):
+        return Delimited(text, Dialect(WHOLE_LINE))
+    dialect = sniff(text, None, judge.is_usual)
+    # A list of names, such as `Ann Lee`, is far likelier than a table between spaces.
+    if judge.count == 1 and dialect.delimiter in (SPACES, WIDE_SPACES) and not _starts_with_node(lines, judge):
+        dialect = Dialect(WHOLE_LINE)
+    return Delimited(text, dialect)
+
+
+def _starts_with_node(lines: list[str], judge: _ListJudge) -> bool:
+    return judge.has_node is not None and any(judge.has_node(line.split()[0]) for line in lines)
+
+
+def _tell_of_first_row(table: Table, layout: Layout, judge: _ListJudge) -> None:
+    if layout.first is First.GUESSED_HEADER:
+        notify(f"The first row is taken for a header ({table.place(layout.top)}). {_FLAGS}")
+    elif layout.first is First.MAYBE_DATA and judge.has_node is not None:
+        notify(f"The first row names nodes of the graph, so it is not a header ({table.place(layout.top)}). {_FLAGS}")
+
+
+def _choose(table: Table, layout: Layout, judge: _ListJudge) -> tuple[int, ...]:
+    names, count = layout.names, judge.count
+    if names is not None:
+        free = [at for at, name in enumerate(names) if name]
+        free = [at for at in free if len(free) <= count or folded(names[at]) not in WEIGHT_NAMES]
+        if chosen := judge.named_columns(names) or (tuple(free) if len(free) == count else ()):
+            return chosen
+        wanted = "Pairs need two columns, or columns called source and target"
+        raise InputError(
+            f"{wanted if count == 2 else 'Nodes need one column, or a column called node'}. "
+            f"{table.name} has: {listing(names)}."
+        )
+    filled = [at for at in range(layout.width) if layout.column(at)]
+    place = table.place(layout.rows[0].line)
+    if len(filled) < count:
+        raise InputError(f"A pair needs two ids, with a comma, a tab or a space between them ({place}).")
+    if len(filled) > count:
+        if len(layout.rows) == 1 and (count == 1 or len(filled) > 3):
+            raise InputError(
+                f"There is one row of {len(filled)} values ({place}). Put each {_what(count)} on its own line."
+            )
+        notify(f"Of {len(filled)} columns, each {_what(count)} is read from the first{' two' * (count - 1)} ({place}).")
+    return tuple(filled[:count])
+
+
+def _what(count: int) -> str:
+    return "pair" if count == 2 else "node"
