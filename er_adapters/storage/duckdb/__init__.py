@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -11,9 +10,12 @@ from ...core.errors import InputError, StoreError, notify
 from ..mapping import Mapping
 from .catalog import Entry, find_edges
 from .hosts import Host, file_host, path_of, scratch_host
-from .origins import Parquet, Table
+from .loading import import_graph
+from .origins import Parquet, Table, is_parquet
 from .session import Session
 from .store import DuckDBStore, RelationStore
+
+__all__ = ["import_graph", "open_duckdb"]
 
 _COLUMN_OPTIONS = ("source", "target", "weight", "bipartite")
 
@@ -35,15 +37,6 @@ def open_duckdb(graph: Any, mapping: Mapping, capacity: float) -> DuckDBStore:
     origin = Parquet(path)
     with _closed_on_failure(scratch_host(capacity)) as host:
         return DuckDBStore(host, origin, mapping, capacity)
-
-
-def is_parquet(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            start = file.read(12)
-    except (OSError, ValueError):
-        start = b""
-    return start.startswith(b"PAR1") or (start[8:] != b"DUCK" and path.suffix.lower() in (".parquet", ".pq"))
 
 
 @contextmanager

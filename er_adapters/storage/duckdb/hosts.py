@@ -8,8 +8,9 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -27,6 +28,7 @@ class Host:
     def __init__(self, connection: Connection, owned: bool) -> None:
         self.connection = connection
         self._owned = owned
+        self._one_writer = threading.Lock()  # DuckDB fails a conflicting transaction instead of queueing it.
 
     def cursor(self) -> Connection:
         try:
@@ -42,11 +44,11 @@ class Host:
     def reading(self, deadline: float | None) -> AbstractContextManager[None]:
         return nullcontext()
 
-    def writing(self) -> AbstractContextManager[None]:
-        return nullcontext()
+    def writing(self) -> AbstractContextManager[Any]:
+        return self._one_writer
 
     def roomy(self) -> AbstractContextManager[None]:
-        """Surrounds work that `cache_mb` is not meant to limit: loading, indexing, and the user's own SQL."""
+        """Surrounds work that `cache_mb` is not meant to limit: loading and indexing."""
         return nullcontext()
 
     def close(self) -> None:
@@ -69,8 +71,9 @@ class Instance:
         self.alias = "memory" if path is None else _alias(path)
         self.users = 0
         self._changed = threading.Condition()
-        self._readers = self._writers = self._roomy = 0
-        self._switching = False
+        self._one_writer = threading.Lock()
+        self._readers = self._roomy = 0
+        self._switching = self._writable = False
         self._limit = 0.0
         self._inode: int | None = None
 
@@ -79,14 +82,12 @@ class Instance:
             self._limit = max(self._limit, capacity / 2, _LEAST_MEMORY)
             self._roomy += roomy
             limit = max(self._limit, free_memory() / 2) if self._roomy else self._limit
-            try:
+            with suppress(duckdb.OutOfMemoryException):  # If too much is in use, the higher limit stays.
                 cursor.execute(f"SET memory_limit = '{int(limit)}B'")
-            except duckdb.OutOfMemoryException:
-                pass  # Indexes that were just built cannot be evicted, so the higher limit stays.
 
     def attach(self, writable: bool) -> None:
         assert self.path is not None
-        self._inode = None
+        self._inode, self._writable = None, False
         with self.root.cursor() as cursor:
             try:
                 cursor.execute(f"DETACH DATABASE IF EXISTS {quote(self.alias)}")
@@ -95,7 +96,7 @@ class Instance:
                 cursor.execute(f"ATTACH {literal(str(self.path))} AS {quote(self.alias)} ({mode})")
             except duckdb.Error as error:
                 raise _cannot_open(self.path, error, writable) from error
-        self._inode = inode or _inode(self.path)
+        self._inode, self._writable = inode or _inode(self.path), writable
 
     @contextmanager
     def reading(self, deadline: float | None) -> Iterator[None]:
@@ -113,28 +114,23 @@ class Instance:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        try:
-            self._count_writers(+1)
-            yield
-        finally:
-            self._count_writers(-1)
+        with self._one_writer:
+            try:
+                self._set_writable(True)
+                yield
+            finally:
+                with suppress(StoreError):  # Another process took the file as we let go. The next read tries again.
+                    self._set_writable(False)
 
-    def _count_writers(self, change: int) -> None:
+    def _set_writable(self, writable: bool) -> None:
         with self._changed:
             self._wait(lambda: not self._switching, None)
-            before, self._writers = self._writers, self._writers + change
-            if self.path is None or (before and self._writers):
-                return
-            try:
-                self._switch(bool(self._writers), None)
-            except StoreError:
-                if self._writers:
-                    raise
-                # Another process took the file as we let go. The next read tries again.
+            if self.path is not None and (writable or self._writable or self._inode is None):
+                self._switch(writable, None)
 
     def _outdated(self) -> bool:
         """Whether the file is not attached, or another has been moved into its place."""
-        if self.path is None or self._writers:
+        if self.path is None or self._writable:
             return False
         return self._inode is None or _inode(self.path) not in (None, self._inode)
 

@@ -158,6 +158,15 @@ class Parquet(Origin):
         return State(source, stamp, rows, 2 * _scan_seconds(source, rows) + 1e-3 * len(stamp), False, stamp)
 
 
+def is_parquet(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            start = file.read(12)
+    except (OSError, ValueError):
+        start = b""
+    return start.startswith(b"PAR1") or (start[8:] != b"DUCK" and path.suffix.lower() in (".parquet", ".pq"))
+
+
 def _scan_seconds(source: Source, rows: int) -> float:
     return rows * (6e-9 if source.id_type is int else 3e-8)
 

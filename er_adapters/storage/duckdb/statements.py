@@ -1,0 +1,78 @@
+"""Running the user's own SQL, for `er sql`."""
+
+import time
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import duckdb
+import pyarrow as pa
+
+from ...core import progress
+from ...core.access import GraphAccess
+from ...core.errors import Error, InputError
+from ...core.results import Estimates
+from ..database import underlying
+from .functions import Functions, Resistances
+from .session import Connection, translate
+from .store import DuckDBStore
+
+_LEAST_SECONDS = 1e-6
+
+
+class Outcome(NamedTuple):
+    rows: pa.Table | None  # of the last statement, if it gives any
+    converged: bool
+
+
+def run_sql(access: GraphAccess, resistances: Resistances, options: dict[str, Any], text: str) -> Outcome:
+    """Run statements with the SQL functions defined. The file is opened for writing only if one of them writes."""
+    functions = Functions(access, _sharing_one_timeout(resistances, options.get("timeout")), options)
+    connection, store = functions.register("resistance"), underlying(access)
+    rows = None
+    try:
+        statements = connection.extract_statements(text)
+        if not statements:
+            raise InputError('Give a statement, such as "SELECT a, b, resistance(a, b) FROM candidates".')
+        with ExitStack() as stack:
+            if isinstance(store, DuckDBStore) and _in_a_transaction(statements):
+                stack.enter_context(store.host.writing())  # The file cannot be opened again half-way through one.
+            for statement in statements:
+                try:
+                    rows = _run(connection, statement)
+                except duckdb.Error as error:
+                    if "read-only mode" not in str(error) or not isinstance(store, DuckDBStore):
+                        raise
+                    stack.enter_context(store.host.writing())
+                    rows = _run(connection, statement)
+    except duckdb.Error as error:
+        raise _explained(error, functions.failure) from error
+    return Outcome(rows, functions.all_converged)
+
+
+def _in_a_transaction(statements: list[Any]) -> bool:
+    return any(statement.type == duckdb.StatementType.TRANSACTION for statement in statements)
+
+
+def _run(connection: Connection, statement: Any) -> pa.Table | None:
+    with progress.uninterruptible():
+        result = connection.sql(statement.query)
+        return None if result is None else result.to_arrow_table()
+
+
+def _sharing_one_timeout(resistances: Resistances, timeout: float | None) -> Resistances:
+    if timeout is None:
+        return resistances
+    deadline = time.monotonic() + timeout
+
+    def within_the_rest(pairs: Any, **options: Any) -> Estimates:
+        return resistances(pairs, **options | {"timeout": max(deadline - time.monotonic(), _LEAST_SECONDS)})
+
+    return within_the_rest
+
+
+def _explained(error: duckdb.Error, failure: Error | None) -> Error:
+    if failure is not None and str(failure) in str(error):
+        return failure
+    if isinstance(error, duckdb.ProgrammingError | duckdb.DataError | duckdb.IntegrityError):
+        return InputError(str(error))
+    return translate(error)
