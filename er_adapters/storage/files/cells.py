@@ -12,6 +12,7 @@ from ...core.errors import InputError, notify
 from ...core.rules import Locate
 
 NO_VALUE = ("", "na", "n/a", "#n/a", "null", "none", "\\n", "<na>")
+SHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 
 _NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*([eEdD][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
 _GROUP_GAPS = " '\u2019\xa0\u202f\u2009"
@@ -20,6 +21,10 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
+
+
+def count_true(mask: Any) -> int:
+    return pc.sum(mask, min_count=0).as_py()
 
 
 def first_true(mask: Any) -> int:
@@ -67,6 +72,14 @@ def as_integers(column: Any) -> Any:
     return None if padded else numbers
 
 
+def whole_numbers(text: Any) -> Any:
+    """As int64 where the text is a whole number with or without a point or an exponent, and otherwise null."""
+    spelled = pc.match_substring_regex(text, r"^-?(0|[1-9][0-9]*)(\.0+)?$|^-?[0-9](\.[0-9]+)?[eE]\+[0-9]{2}$")
+    numbers = pc.if_else(spelled, text, None).cast(pa.float64())
+    exact = pc.and_(pc.equal(numbers, pc.floor(numbers)), pc.less(pc.abs(numbers), 1e15))
+    return pc.if_else(exact, numbers, None).cast(pa.int64())
+
+
 def id_text(value: Any) -> str | None:
     """A typed cell as an id. Spreadsheets and data frames turn 7 into 7.0."""
     if isinstance(value, float) and value != value:
@@ -104,17 +117,13 @@ def as_numbers(text: Any, locate: Locate, decimal: str | None = None, semicolons
     text = pc.if_else(pc.is_in(text, pa.array(NO_VALUE)), None, text)
     fits = {mark: pc.match_substring_regex(text, _pattern(mark)).fill_null(True) for mark in _MARK_NAMES}
     mark = decimal or _find_mark(text, fits, locate, semicolons)
-    if not _all(fits[mark]):
+    if count_true(fits[mark]) < len(text):
         row = first_true(pc.invert(fits[mark]))
         other = "," if mark == "." else "."
         cause = f" with a decimal {_MARK_NAMES[mark]}, like the others" if fits[other][row].as_py() else ""
         raise InputError(f"A weight is not a number{cause} ({locate(row)}). Correct it, or choose another column.")
     bare = pc.replace_substring_regex(text, f"[{_GROUP_GAPS}{',' if mark == '.' else '.'}]", "")
     return pc.replace_substring(pc.replace_substring(bare, ",", "."), "d", "e").cast(pa.float64())
-
-
-def _all(mask: Any) -> bool:
-    return pc.all(mask, min_count=0).as_py()
 
 
 def _pattern(mark: str) -> str:
@@ -124,7 +133,7 @@ def _pattern(mark: str) -> str:
 
 def _find_mark(text: Any, fits: dict[str, Any], locate: Locate, semicolons: bool) -> str:
     """The mark that explains the most values. A value such as 1,234 that both explain is never passed in silence."""
-    counts = {mark: pc.sum(fit, min_count=0).as_py() for mark, fit in fits.items()}
+    counts = {mark: count_true(fit) for mark, fit in fits.items()}
     mark = "," if counts[","] > counts["."] else "."
     if counts[mark] < len(text):
         return mark

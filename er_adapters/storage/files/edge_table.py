@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ...core.errors import InputError, notify
 from ...core.rows import Edges
 from ..mapping import Columns, Mapping, choose_columns, folded, usual_ends
-from .cells import as_numbers, is_number
+from .cells import as_numbers, count_true, is_number
 from .layout import First, HeaderJudge, Layout, all_numbers, find_layout
 from .marks import unguard_formulas
 from .oddities import check_integer_columns
@@ -159,7 +159,7 @@ def _settle_first_row(rows: Batch, table: Table, layout: Layout, columns: Column
     names = [layout.names[at] if at < len(layout.names) else "" for at in columns[:2]]
     mentions = _mentions(rows, names)
     echoes = pc.and_(pc.equal(source, names[0]), pc.equal(target, names[1])) if mentions else None
-    if mentions and mentions == pc.sum(echoes).as_py() and min(map(len, names)) > 1:
+    if mentions and mentions == count_true(echoes) and min(map(len, names)) > 1:
         echoed = echoes.to_numpy(zero_copy_only=False)
         kept = np.flatnonzero(~echoed)
         notify(f"Rows that repeat the header are skipped ({rows.locate(int(np.argmax(echoed)))}).")
@@ -174,7 +174,7 @@ def _settle_first_row(rows: Batch, table: Table, layout: Layout, columns: Column
 
 def _mentions(rows: Batch, ids: list[str]) -> int:
     found = [pc.or_(*(pc.equal(end, node) for node in ids)) for end in rows.columns[:2]]
-    return pc.sum(pc.or_(*found), min_count=0).as_py()
+    return count_true(pc.or_(*found))
 
 
 def _check_for_counts(source: Any, target: Any, rows: Batch) -> None:

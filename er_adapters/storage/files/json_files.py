@@ -21,13 +21,19 @@ from .text import Text, shorten
 
 _OPENING = re.compile(r'\{\s*["}]|\[\s*([\[{\]]|("[^"]*"|-?[0-9][0-9.]*)\s*[,\]])')
 _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?')
+# Comments and code fences on lines of their own. No line of valid JSON starts like this.
+_REMARK = re.compile(r"^[ \t]*(?:#|//|```)[^\r\n]*", re.MULTILINE)
 _EDGE_LISTS = ("edges", "links")
 
 Records = Callable[[], Iterator[tuple[int, Any]]]
 
 
 def is_json(text: Text) -> bool:
-    return bool(_OPENING.match(text.start))
+    return bool(_OPENING.match(_start(text)))
+
+
+def _start(text: Text) -> str:
+    return _REMARK.sub("", text.start.replace("\r", "\n")).lstrip()
 
 
 def read_json(text: Text, mapping: Mapping) -> Parsed:
@@ -44,7 +50,7 @@ def json_table(text: Text) -> Table:
 
 def _document(text: Text) -> Any:
     """The content as one value, or None if it is a record a line."""
-    first, _, rest = text.start.replace("\r", "\n").partition("\n")
+    first, _, rest = _start(text).partition("\n")
     if rest.strip():
         try:
             _loads(first, lambda _: text.name)
@@ -52,7 +58,7 @@ def _document(text: Text) -> Any:
             pass
         else:
             return None
-    document = _loads(text.whole(), text.place, more=True)
+    document = _loads(_REMARK.sub("", text.whole()), text.place, more=True)
     if isinstance(document, list):
         return document if all(isinstance(item, list | dict) for item in document) else None
     if isinstance(document, dict) and any(isinstance(document.get(name), list) for name in ("nodes", *_EDGE_LISTS)):
@@ -86,7 +92,8 @@ def _table_of(document: Any, text: Text) -> Table:
 
         def lines() -> Iterator[tuple[int, Any]]:
             for number, line in text.filled_lines():
-                yield number, _loads(line, lambda _: text.place(number))  # noqa: B023
+                if not _REMARK.match(line):
+                    yield number, _loads(line, lambda _: text.place(number))  # noqa: B023
 
         return _JsonTable(text, lines, text.place, "JSON Lines")
     items = document if isinstance(document, list) else _edges_of(document, text.name)

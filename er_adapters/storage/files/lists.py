@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...core.errors import InputError, notify
 from ...core.ids import as_ids
 from ..mapping import WEIGHT_NAMES, folded, listing, usual_ends
-from .cells import is_number
+from .cells import first_true, is_number, whole_numbers
 from .delimited import Delimited
 from .json_files import is_json, json_table
 from .layout import First, HeaderJudge, Layout, find_layout
@@ -114,7 +115,22 @@ def _stream(
         for columns in _regrouped(batches, rows):
             if not table.typed_ids and columns[0].type == pa.string():
                 columns = narrowed([unguard_formulas(column) for column in columns] if ours else columns)
+                columns = _without_points(columns, judge.has_node)
             yield [as_ids(column) for column in columns]
+
+
+def _without_points(columns: list[Any], has_node: HasNode) -> list[Any]:
+    """pandas and NumPy write the id 7 as 7.0. The graph can say which of the two it has."""
+    if has_node is None or columns[0].type != pa.string() or any(whole_numbers(c[:8]).null_count for c in columns):
+        return columns
+    numbers = [whole_numbers(column) for column in columns]
+    if any(column.null_count for column in numbers):
+        return columns
+    for column, whole in zip(columns, numbers, strict=True):
+        row = first_true(pc.not_equal(column, whole.cast(pa.string())))
+        if not has_node(column[row].as_py()) and has_node(whole[row].as_py()):
+            return numbers
+    return columns
 
 
 def _regrouped(batches: Iterator[list[Any]], rows: int) -> Iterator[list[Any]]:

@@ -11,58 +11,62 @@ import pyarrow.compute as pc
 
 from ...core.errors import InputError, notify
 from ...core.rules import Locate
-from .cells import NO_VALUE, first_true
+from .cells import NO_VALUE, SHEET_ERRORS, count_true, first_true, whole_numbers
 
 _INTEGER = r"^-?[0-9]+$"
-_WHOLE_FLOAT = r"^-?[0-9]+[.,]0+$|^-?[0-9]\.[0-9]{18}e\+[0-9]+$"
-_ROUNDED = r"^[0-9]([.,][0-9]{1,5})?E\+[12][0-9]$"
-_MISSING = [*NO_VALUE[1:], "nan", "#ref!", "#value!", "#name?", "#div/0!"]
-_UNUSUAL = r"[^ -~]|  |[,;]$| #|^ | $"
-_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\u00ad\u200b\u200e\u200f\u2060\ufeff]|\s#\s.*|[,;]$")
+_NUMBER_LIKE = r"^-?[0-9][0-9.,eE+]*$"
+_ROUNDED = r"^[0-9]([.,][0-9]{1,5})?E\+(1[1-9]|2[0-9])$"
+_GAPS_AMONG_NUMBERS = [*NO_VALUE[1:], "nan", *map(str.lower, SHEET_ERRORS)]
+# Not NA or None, which are also a country and a word.
+_GAPS_AMONG_WORDS = ["\\N", "NULL", "null", "N/A", "NaN", "nan", *SHEET_ERRORS]
+_UNUSUAL = r"[^ -~]|  |[.,;]$| #|^ | $"
+_CLUTTER = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\u00ad\u200b\u200e\u200f\u2060\ufeff]|\s#\s.*|[.,;]$")
 _SAMPLE = 1000
 _RARE = 0.1
 
 
 def check_integer_columns(ends: Sequence[Any], locate: Locate) -> None:
     """Text in a column of numbers is usually a gap, a total or a number that some program has respelled."""
+    doubts = []
     for end in ends:
-        if 2 * _count(pc.match_substring_regex(end[:_SAMPLE], r"^-?[0-9][0-9.,eE+]*$")) <= min(len(end), _SAMPLE):
-            continue
-        odd = pc.invert(pc.match_substring_regex(end, _INTEGER))
-        rows = np.flatnonzero(odd.to_numpy(zero_copy_only=False))
-        if len(rows):
-            _judge_non_integers(end.take(rows), rows, ends, locate)
+        if 2 * count_true(pc.match_substring_regex(end[:_SAMPLE], _NUMBER_LIKE)) > min(len(end), _SAMPLE):
+            rows = np.flatnonzero(~pc.match_substring_regex(end, _INTEGER).to_numpy(zero_copy_only=False))
+            if len(rows):
+                doubts.append(_judge_non_integers(end.take(rows), rows, ends, locate))
+    if doubt := next(filter(None, doubts), None):
+        notify(doubt)
 
 
-def _count(mask: Any) -> int:
-    return pc.sum(mask, min_count=0).as_py()
+def _judge_non_integers(values: Any, rows: np.ndarray, ends: Sequence[Any], locate: Locate) -> str | None:
+    """Raise for what is surely wrong, and return a notice for what may be."""
 
-
-def _judge_non_integers(values: Any, rows: np.ndarray, ends: Sequence[Any], locate: Locate) -> None:
     def first(mask: Any) -> tuple[str, str]:
         at = first_true(mask)
         return values[at].as_py(), locate(int(rows[at]))
 
-    if _count(missing := pc.is_in(pc.utf8_lower(values), pa.array(_MISSING))):
-        value, place = first(missing)
+    if count_true(missing := pc.is_in(pc.utf8_lower(values), pa.array(_GAPS_AMONG_NUMBERS))):
         raise InputError(
-            f"A node id is missing: {value} stands among numbers ({place}). Fill it in, or remove the row."
+            "A node id is missing: {} stands among numbers ({}). Fill it in, or remove the row.".format(*first(missing))
         )
-    if _count(rounded := pc.match_substring_regex(values, _ROUNDED)):
-        value, place = first(rounded)
-        raise InputError(f"A spreadsheet has rounded an id to {value} ({place}). Export it again, with ids as text.")
-    if _count(whole := pc.match_substring_regex(values, _WHOLE_FLOAT)):
-        value, place = first(whole)
-        bare = pc.unique(pc.replace_substring_regex(values.filter(whole), r"[.,]0+$", ""))
-        if any(_count(pc.and_(pc.is_in(end, bare), pc.match_substring_regex(end, _INTEGER))) for end in ends):
+    if count_true(rounded := pc.match_substring_regex(values, _ROUNDED)):
+        raise InputError(
+            "A spreadsheet has rounded an id to {} ({}). Export it again, with ids as text.".format(*first(rounded))
+        )
+    whole = whole_numbers(values)
+    ungrouped = pc.replace_substring_regex(values, r"[, \x{a0}\x{202f}]([0-9]{3})", r"\1")
+    meant = pc.coalesce(whole.cast(pa.string()), pc.if_else(pc.equal(ungrouped, values), None, ungrouped))
+    for end in ends if meant.null_count < len(meant) else ():
+        if count_true(twice := pc.is_in(meant, pc.unique(end))):
             raise InputError(
-                f"Ids are written both as integers and as decimals, such as {value} ({place}), which would make "
-                "two nodes of one. Save both columns as integers."
+                "One number is written in two ways, here as {} ({}), which would make two nodes of one. "
+                "Save both columns as plain integers.".format(*first(twice))
             )
-        if _count(whole) == len(values):
-            notify(f"Ids such as {value} are read as text, so ask for them in that spelling ({place}).")
-    elif len(rows) <= max(1, _RARE * len(ends[0])) and len(ends[0]) > 2:
-        notify(f"{values[0].as_py()!r} is read as a node, among ids that are numbers ({locate(int(rows[0]))}).")
+    value, place = values[0].as_py(), locate(int(rows[0]))
+    if not whole.null_count:
+        return f"Ids such as {value} are read as text, and results spell them that way ({place})."
+    if len(rows) <= max(1, _RARE * len(ends[0])) and len(ends[0]) > 2:
+        return f"{value!r} is read as a node, among ids that are numbers ({place})."
+    return None
 
 
 def respellings(ids: np.ndarray, name: str, merge: bool) -> dict[str, str]:
@@ -71,29 +75,43 @@ def respellings(ids: np.ndarray, name: str, merge: bool) -> dict[str, str]:
     Nodes that a file declares one by one are distinct by its word, so for those `merge` is false.
     """
     text = pa.array(ids, pa.string())
-    if found := text.filter(pc.is_in(text, pa.array(["\\N", "NULL", "null", "#N/A", "N/A", "NaN", "nan"]))).to_pylist():
+    if found := text.filter(pc.is_in(text, pa.array(_GAPS_AMONG_WORDS))).to_pylist():
         notify(f"{found[0]!r} is read as a node of {name}. If it stands for a missing id, remove its rows.")
-    unusual = text.filter(pc.match_substring_regex(text, _UNUSUAL)).to_pylist()
+    is_unusual = pc.match_substring_regex(text, _UNUSUAL)
+    unusual = text.filter(is_unusual).to_pylist()
     if broken := next((node for node in unusual if "\n" in node), None):
         notify(f"An id in {name} runs over several lines: {broken[:80]!r}. If that is not meant, check its quotes.")
-    composed = _twins({node: unicodedata.normalize("NFC", node) for node in unusual}, text)
-    if composed and merge:
+    if merge and (composed := _equivalents(unusual)):
         example = next(iter(composed.values()))
         notify(f"{name} stores the accents of ids such as {example!r} in two ways, which are read as one node.")
         return composed
-    if twins := composed or _twins({node: " ".join(_INVISIBLE.sub("", node).split()) for node in unusual}, text):
-        node, twin = next(iter(twins.items()))
-        notify(f"{node!a} and {twin!a} are different nodes of {name}. If they are meant as one, spell them alike.")
+    tidied = [" ".join(_CLUTTER.sub("", unicodedata.normalize("NFKC", node)).split()) for node in unusual]
+    keys = pc.replace_with_mask(text, is_unusual, pa.array(tidied, pa.string()))
+    # One letter in both cases is how small examples name two sides.
+    keys = pc.if_else(pc.greater(pc.utf8_length(keys), 1), pc.utf8_lower(keys), keys)
+    if twins := _first_twins(text, keys):
+        shown = " and ".join(map(repr if all(twin.isprintable() for twin in twins) else ascii, twins))
+        notify(f"{shown} are different nodes of {name}. If they are meant as one, spell them alike.")
     return {}
 
 
-def _twins(tidied: dict[str, str], ids: Any) -> dict[str, str]:
-    """The ids whose tidy form is another id."""
-    changed = {node: tidy for node, tidy in tidied.items() if tidy != node}
-    if not changed:
-        return {}
-    present = set(ids.filter(pc.is_in(ids, pa.array(list(changed.values()), pa.string()))).to_pylist())
-    return {node: tidy for node, tidy in changed.items() if tidy in present}
+def _equivalents(ids: list[str]) -> dict[str, str]:
+    present = set(ids)
+    composed = {node: unicodedata.normalize("NFC", node) for node in ids}
+    return {node: twin for node, twin in composed.items() if twin != node and twin in present}
+
+
+def _first_twins(ids: Any, keys: Any) -> list[str]:
+    """Two different ids with one key."""
+    if keys.equals(ids):
+        return []
+    codes = pc.dictionary_encode(keys).indices.to_numpy()
+    shared = np.flatnonzero(np.bincount(codes)[codes] > 1)
+    seen: dict[int, str] = {}
+    for code, node in zip(codes[shared].tolist(), ids.take(shared).to_pylist(), strict=True):
+        if seen.setdefault(code, node) != node:
+            return [seen[code], node]
+    return []
 
 
 def respell(column: Any, replacements: dict[str, str]) -> Any:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from ...core.errors import InputError
 from . import limits
+from .cells import SHEET_ERRORS
 from .table import Row
 from .text import BLANK, PADDING, Text
 
@@ -46,7 +47,7 @@ class Dialect:
 
     def is_comment(self, stripped: str) -> bool:
         if stripped[0] in self.comments:
-            return not (self.hashtags and re.match(r"#\w", stripped))
+            return not ((self.hashtags and re.match(r"#\w", stripped)) or stripped.startswith(SHEET_ERRORS))
         return stripped.startswith("```") or ("---" in stripped and bool(_RULE.fullmatch(stripped)))
 
     def split(self, line: str) -> list[str] | None:
