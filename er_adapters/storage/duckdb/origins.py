@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError, StoreError
+from ..peek import first_bytes
 from .adjacency import Adjacency, find_adjacency
 from .catalog import Entry, entries, entry_at, refuse_marked
 from .session import Session, literal
@@ -160,8 +161,7 @@ class Parquet(Origin):
 
 def is_parquet(path: Path) -> bool:
     try:
-        with path.open("rb") as file:
-            start = file.read(12)
+        start = first_bytes(path, 12)
     except (OSError, ValueError):
         start = b""
     return start.startswith(b"PAR1") or (start[8:] != b"DUCK" and path.suffix.lower() in (".parquet", ".pq"))
