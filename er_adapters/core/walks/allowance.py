@@ -10,9 +10,11 @@ from ..budget import Budget
 from ..errors import TooLarge
 from ..options import Options
 
-STEP_SECONDS = 3e-9
+WITHOUT_SERIES = ("mc", "mc2")
+STEP_SECONDS = 5e-9
 ENTRY_SECONDS = 1e-9
-DEFAULT_SECONDS = 120.0
+DEFAULT_SECONDS = 60.0
+_TRIAL_SHARE = 0.02
 _PATIENCE = 10  # How far a slow store may stretch the default before the query is given up.
 
 
@@ -23,12 +25,18 @@ class Allowance:
         self.seconds = options.timeout or DEFAULT_SECONDS
         self.spent = 0.0
         self._method = options.method
+        self._long_series = options.method not in WITHOUT_SERIES and options.max_length is None
         self._budget = budget
         self._give_up_at = math.inf if options.timeout else time.monotonic() + _PATIENCE * DEFAULT_SECONDS
 
     @property
     def left(self) -> float:
         return self.seconds - self.spent
+
+    @property
+    def on_trial(self) -> bool:
+        """Early on, a forecast that rests on the worst case is not yet believed: a little work may overturn it."""
+        return self.spent < _TRIAL_SHARE * self.seconds
 
     def check(self) -> None:
         """Called between kernels, which is where a timeout or Ctrl-C takes effect."""
@@ -48,13 +56,14 @@ class Allowance:
         seconds = (count - drawn) * steps_each * STEP_SECONDS
         if not seconds <= self.left:
             fitting = drawn + 0.9 * self.left / (steps_each * STEP_SECONDS)
-            fewer = [f"samples={round_down(fitting)} for a wider interval"] if fitting >= 1 else ["a small max_length"]
+            fewer = [f"samples={round_down(fitting)} for a wider interval"] if fitting >= 1 else []
             raise self.refusal(seconds, f"{count:.2g} samples of {steps_each:.2g} steps each", *fewer, *remedies)
 
     def refusal(self, seconds: float, work: str, *remedies: str) -> TooLarge:
         total = self.spent + seconds
         longer = [f"timeout={math.ceil(3 * total)} to wait for it"] if total < 1e5 else []
-        choices = ", ".join([*remedies, *longer, "or method='auto'"])
+        shorter = ["a small max_length for a truncated sum"] if self._long_series else []
+        choices = ", ".join([*remedies, *shorter, *longer, "or method='auto'"])
         return TooLarge(
             f"method={self._method!r} needs {work} for this pair: at least {_duration(total)}, "
             f"where the budget is {_duration(self.seconds)}. Use {choices}."

@@ -12,7 +12,7 @@ from ..errors import InputError, TooLarge, notify
 from ..ids import as_ids, plain
 from ..results import Estimates
 from . import spectrum
-from .allowance import Allowance
+from .allowance import WITHOUT_SERIES, Allowance
 from .bisper import bisper
 from .connectivity import connected
 from .escape import mc, mc2
@@ -28,7 +28,6 @@ from .tree_count import st
 ESTIMATORS: dict[str, Callable[[Query], Iterator[Answer]]] = {
     estimator.__name__: estimator for estimator in (tp, tpc, mc, mc2, st, smm, amc, geer, bisper)
 }
-WITHOUT_SERIES = ("mc", "mc2")
 _PAIRS_PER_LOOK_UP = 2048
 
 
@@ -43,8 +42,8 @@ def estimate(job: Job, sources: np.ndarray, targets: np.ndarray) -> Estimates:
     rows = np.flatnonzero(~same)
     refusals: dict[int, TooLarge] = {}
     with suppress(TimeoutError):
-        if len(rows) and _needs_whole_graph(job):
-            job.whole()
+        if len(rows):
+            _read_whole_graph_if_needed(job)
         if job.subgraph.complete:
             rows = _settle_disconnected(job, estimates, rows)
         if len(rows):
@@ -67,14 +66,23 @@ def _computes_radius(job: Job) -> bool:
     return needs_radius(job.options.method, job.options.spectral_radius, job.options.max_length)
 
 
-def _needs_whole_graph(job: Job) -> bool:
-    if _computes_radius(job):
-        if not job.subgraph.complete or job.whole().derived(spectrum.NAME) is None:
-            notify(spectrum.NOTICE)
-        return True
-    if job.options.method == "st" and not job.subgraph.complete:
-        notify("method='st' needs the size and the degrees of the pair's component, so it reads the whole graph.")
-    return job.options.method == "st"
+def _read_whole_graph_if_needed(job: Job) -> None:
+    if _computes_radius(job) and not (job.subgraph.complete and job.whole().derived(spectrum.NAME) is not None):
+        purpose, notice = "The spectral radius", spectrum.NOTICE
+    elif job.options.method == "st" and not job.subgraph.complete:
+        purpose, notice = (
+            "method='st'",
+            "method='st' needs a component's size and degrees, so it reads the whole graph.",
+        )
+    else:
+        return
+    if job.options.max_entries and job.options.max_entries < 2 * (job.access.size() or math.inf):
+        raise TooLarge(
+            f"{purpose} needs the whole graph, which may be more than max_entries. "
+            "Raise that, or give spectral_radius or max_length to a method other than st."
+        )
+    notify(notice)
+    job.whole()
 
 
 def _stored_ids(job: Job, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,7 @@ def bisper(query: Query) -> Iterator[Answer]:
     series = query.series()
     threshold, most_edges = _parameters(query, series.length)
     if most_edges:
-        push = Push(query, most_volume=2 * most_edges)
+        push = Push(query, most_volume=min(2 * most_edges, query.reader.entries_left / 2))
         try:
             yield series.answer(_push_series(push, series, 0.0)[0], 0.0)
             return

@@ -17,7 +17,6 @@ from .walker import leftover_sums
 
 _BATCHES = 5  # The paper's tau, which enters its rule for switching to walks.
 _LAYER_SECONDS = 3e-5  # Each of GEER's products returns to Python.
-_TRIAL_SHARE = 0.02  # of the allowance, for products to shrink the walks before the forecast is believed
 
 
 def amc(query: Query) -> Iterator[Answer]:
@@ -30,8 +29,12 @@ def geer(query: Query) -> Iterator[Answer]:
         head += push.term
         push.advance(1)
         query.allowance.spent += _LAYER_SECONDS
-        if push.layer < series.length and _walks_are_cheaper(query, push, series.length - push.layer):
-            break
+        if length := series.length - push.layer:
+            volume, *ranges = push.survey()
+            width = _width(length, *ranges)
+            yield series.answer(head + push.term, width / 2)
+            if not width or _walks_are_cheaper(query, volume, width, length):
+                break
     yield from _finish_by_walks(query, series, push, head)
 
 
@@ -40,16 +43,13 @@ def _width(length: int, widest: float, second: float) -> float:
     return 2 * ((length + 1) // 2 * widest + length // 2 * second)
 
 
-def _walks_are_cheaper(query: Query, push: Push, length: int) -> bool:
+def _walks_are_cheaper(query: Query, volume: int, width: float, length: int) -> bool:
     """The greedy rule: stop once the next product would read more entries than AMC could need samples."""
-    volume, *ranges = push.survey()
-    width, target, allowance = _width(length, *ranges), query.tolerance / 2, query.allowance
-    if not width:
-        return True
-    if allowance.spent > _TRIAL_SHARE * allowance.seconds:
+    target, allowance = query.tolerance / 2, query.allowance
+    if not allowance.on_trial:
         by_products = length * (volume * ENTRY_SECONDS + _LAYER_SECONDS)
         by_walks = least_count(width, target, query) * 2 * length * STEP_SECONDS
-        allowance.require(min(by_products, by_walks), f"{length:.2g} more terms", "a larger eps", "a small max_length")
+        allowance.require(min(by_products, by_walks), f"{length:.2g} more terms", "a larger eps")
     return volume > (query.options.samples or 2 * hoeffding_count(target / width, query.options.delta / _BATCHES))
 
 

@@ -14,7 +14,7 @@ from . import push_kernel as layout
 from .allowance import ENTRY_SECONDS, round_down
 from .push_kernel import Region, push_layers, survey
 from .query import Query
-from .reader import MISSING, OVER_LIMIT, SLOT, EntriesSpent
+from .reader import MISSING, OK, OVER_LIMIT, SLOT, EntriesSpent
 
 MOST_LAYERS = 4096  # in one call of `advance`
 _FUEL = 30_000_000
@@ -86,17 +86,19 @@ class Push:
             allowance.spent += int(counts[layout.WORK]) * ENTRY_SECONDS
             counts[layout.WORK] = 0
             self._serve(status, threshold)
-            if self.drained or (status == layout.OK and filled == len(record)):
+            if not self.drained:
+                self._require_reaching(horizon)
+            if self.drained or (status == OK and filled == len(record)):
                 return record[:filled]
-            self.require_reaching(horizon)
 
-    def require_reaching(self, horizon: int) -> None:
+    def _require_reaching(self, horizon: int) -> None:
         allowance, each = self._query.allowance, int(self.region.counts[layout.LAYER_WORK])
         seconds = max(horizon - self.layer, 0) * each * ENTRY_SECONDS
-        if seconds > allowance.left:
+        if seconds > max(allowance.left, 0):
             # A region that is still growing will make each layer dearer.
             length = round_down(max(1, allowance.seconds / (10 * max(each, 1) * ENTRY_SECONDS)))
-            raise allowance.refusal(seconds, f"{horizon:.2g} pushes of {each:,} entries each", f"max_length={length}")
+            shorter = [f"max_length={length}"] if self._query.options.max_length else []
+            raise allowance.refusal(seconds, f"{horizon:.2g} pushes of {each:,} entries each", *shorter)
 
     def survey(self) -> tuple[int, float, float]:
         self.advance(0)

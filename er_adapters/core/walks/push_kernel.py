@@ -11,7 +11,7 @@ import numpy as np
 
 from ..jit import kernel
 from ..lists import Lists
-from .reader import MISSING, OK, OVER_LIMIT, SIZE, SLOT, count_list
+from .reader import LIMIT, MISSING, OK, OVER_LIMIT, READ, SIZE, SLOT
 
 FULL, TOO_WIDE, DRAINED = range(OVER_LIMIT + 1, OVER_LIMIT + 4)
 
@@ -91,8 +91,10 @@ def _look_up_degrees(lists: Lists, marks: np.ndarray, tally: np.ndarray, region:
         if span[node, 1] > len(lists.neighbors):
             return MISSING
         size = span[node, 1] - span[node, 0]
-        if not count_list(marks, tally, node, size):
+        read = tally[READ] + size - marks[node, SIZE]
+        if read > tally[LIMIT]:
             return OVER_LIMIT
+        tally[READ], marks[node, SIZE] = read, size
         region.inverse_degree[slot] = 1 / lists.degree[node]
         counts[KNOWN] = slot + 1
         counts[VOLUME] += size

@@ -48,6 +48,8 @@ class Query:
         self.key = key
         self.radius = radius
         self.threads = threads
+        most = self.options.max_length
+        self.max_length = None if most is None else min(int(most), 2**60)
         ends = np.array([s, t], np.int32)
         reader.load(ends)
         self.sizes = reader.count(ends).tolist()
@@ -73,13 +75,13 @@ class Query:
 
     def series(self) -> Series:
         """The shortest series that leaves out less than half of the tolerance, within `max_length`."""
-        most = self.options.max_length
+        most = self.max_length
         if self.radius is None:
             assert most is not None
-            return Series(int(most), 1.0, 0.0)
+            return Series(most, 1.0, 0.0)
         whole_tail = self.first_term * (1 + self.radius) / (2 * (1 - self.radius))
         length = steps_to_shrink(self.radius, whole_tail, 0.499 * self.tolerance)
-        length = length if most is None else min(length, int(most))
+        length = length if most is None else min(length, most)
         return Series(length, 0.5, whole_tail * self.radius**length)
 
 

@@ -1,13 +1,14 @@
 """One query's view of the graph: the lists at hand, and its count of those that it has read."""
 
+import copy
+
 import numpy as np
 
 from ..engine import Job
 from ..errors import TooLarge
-from ..jit import kernel
 from ..lists import Lists
 from ..whole import WholeGraph
-from .step import running_weights
+from .step import alias_table
 
 # Why a kernel returned.
 OK, MISSING, OVER_LIMIT = range(3)
@@ -45,9 +46,9 @@ class Reader:
     def entries_left(self) -> int:
         return int(self.tally[LIMIT] - self.tally[READ])
 
-    def running(self) -> np.ndarray:
+    def aliases(self) -> np.ndarray:
         """For `next_entry`. On a store it starts as zeros, and the walks fill in the lists that they meet."""
-        return running_weights(self.whole) if self.whole else np.zeros(len(self.lists.weights))
+        return alias_table(self.whole) if self.whole else np.zeros(len(self.lists.weights))
 
     def load(self, codes: np.ndarray) -> None:
         """Bring these lists into `lists`, in at most one round trip."""
@@ -61,6 +62,12 @@ class Reader:
         # The cache evicts lists but cannot forget ids while a query runs.
         self.require_room(getattr(self.job.subgraph, "nbytes", 0) / 2)
 
+    def unfetched(self, most: int) -> np.ndarray:
+        """Some nodes that fetched lists name but whose own are missing, while the cache has had room for all."""
+        if getattr(self.job.subgraph, "evictions", 0) or self.job.options.max_entries:
+            most = 0
+        return np.flatnonzero(self.lists.span[:, 1] > len(self.lists.neighbors))[: min(most, self.most_lists)]
+
     def count(self, codes: np.ndarray) -> np.ndarray:
         """Count the loaded lists of some distinct nodes as read. Returns their sizes."""
         sizes = self.lists.span[codes, 1] - self.lists.span[codes, 0]
@@ -71,8 +78,15 @@ class Reader:
         self.marks[codes, SIZE] = sizes
         return sizes
 
-    def recount(self) -> None:
-        """After threads have marked lists, each with a tally of its own."""
+    def fork(self) -> "Reader":
+        """A reader of a whole graph for another thread. Shared marks would bounce between the cores' caches."""
+        other = copy.copy(self)
+        other.marks, other.tally = self.marks.copy(), self.tally.copy()
+        return other
+
+    def join(self, others: list["Reader"]) -> None:
+        for other in others:
+            np.maximum(self.marks, other.marks, out=self.marks)
         self.tally[READ] = self.marks[:, SIZE].sum(dtype=np.int64)
 
     def require_room(self, held_bytes: float) -> None:
@@ -81,15 +95,3 @@ class Reader:
                 f"method={self.job.options.method!r} reaches more of the store than fits in cache_mb. "
                 "Raise cache_mb, loosen eps, lower max_length, or use method='local'."
             )
-
-
-@kernel(inline=True)
-def count_list(marks: np.ndarray, tally: np.ndarray, node: int, size: int) -> bool:
-    """Count a list the first time that it is read. False if that would pass the limit."""
-    allowed = True
-    if marks[node, SIZE] == 0:
-        allowed = tally[READ] + size <= tally[LIMIT]
-        if allowed:
-            marks[node, SIZE] = size
-            tally[READ] += size
-    return allowed

@@ -35,14 +35,13 @@ def _truncated(query: Query) -> Iterator[Answer]:
 
 def _bounded(query: Query, radius: float) -> Iterator[Answer]:
     """Stops as soon as the last terms show that the rest is small, at the latest where the paper does."""
-    most = math.inf if query.options.max_length is None else query.options.max_length
+    most = math.inf if query.max_length is None else query.max_length
     push, before, norms, mean = Push(query), 0.0, 0.0, query.first_term
     while True:
         still_needed = steps_to_shrink(radius, mean / (1 - radius), query.tolerance) // 2
         horizon = int(min(push.layer + still_needed, most / 2) + 1)
         layers = int(min(max(4, push.layer // 8), most / 2 + 1 - push.layer, MOST_LAYERS))
-        rows = push.advance(layers, horizon=horizon)
-        push.require_reaching(0 if push.drained else horizon)
+        rows = push.advance(layers, horizon=0 if query.allowance.on_trial else horizon)
         squares, products = rows[:, SQUARE], rows[:, PRODUCT]
         norms += float(np.sqrt(squares).sum())
         last = float(squares[-1])

@@ -29,7 +29,7 @@ _MOST_WORK = 2e11  # entries, where there is no timeout
 
 
 class _Sides(NamedTuple):
-    """The eigenvectors to project out: the roots of the degrees on each side of a bipartite component, or on all of another."""
+    """What to project out: the roots of the degrees on a component or, if it is bipartite, on each of its sides."""
 
     side: np.ndarray  # by node
     unit: np.ndarray  # by node: its coordinate in its side's unit vector

@@ -1,7 +1,8 @@
-"""One step of the random walk: a neighbour chosen in proportion to its conductance.
+"""One step of the random walk: a neighbour chosen in proportion to its conductance, in constant time.
 
-Weighted steps bisect `running`, an array beside `Lists.weights` that holds the running sums of each list. It is
-empty if the graph has no weights. Both kinds of step choose the same neighbour where all weights are 1.
+Weighted steps use Walker's alias method. `aliases` lies beside `Lists.weights`, and is empty if the graph has no
+weights. A cell's fraction is the chance of keeping its own entry, and its whole part is the position, counted from 1,
+of the entry to take otherwise. Both kinds of step choose the same neighbour where all weights are 1.
 """
 
 import numpy as np
@@ -11,48 +12,62 @@ from ..whole import WholeGraph
 from .random import uniform
 
 
-def running_weights(graph: WholeGraph) -> np.ndarray:
-    """`running` for a whole graph, built once. Threads may share it."""
+def alias_table(graph: WholeGraph) -> np.ndarray:
+    """`aliases` for a whole graph, built once. Threads may share it."""
 
     def build() -> np.ndarray:
-        running = np.empty(len(graph.lists.weights))
-        if len(running):
-            _accumulate_all(graph.offsets, graph.lists.weights, running)
-        return running
+        aliases = np.empty(len(graph.lists.weights))
+        if len(aliases):
+            _fill_all(graph.lists.span, graph.lists.weights, aliases)
+        return aliases
 
-    return graph.derive("running weights", build)
-
-
-@kernel
-def _accumulate_all(offsets: np.ndarray, weights: np.ndarray, running: np.ndarray) -> None:
-    for node in range(len(offsets) - 1):
-        accumulate(weights, running, offsets[node], offsets[node + 1])
+    return graph.derive("alias table", build)
 
 
 @kernel
-def accumulate(weights: np.ndarray, running: np.ndarray, start: int, stop: int) -> None:
-    """Fill in `running` for one list."""
-    total = 0.0
-    for entry in range(start, stop):
+def _fill_all(span: np.ndarray, weights: np.ndarray, aliases: np.ndarray) -> None:
+    for node in range(len(span)):
+        fill_aliases(weights[span[node, 0] : span[node, 1]], aliases[span[node, 0] : span[node, 1]])
+
+
+@kernel
+def fill_aliases(weights: np.ndarray, cells: np.ndarray) -> None:
+    """Fill in one list's cells: heavy entries, in turn, top up the light ones and then each other."""
+    size, total = len(weights), 0.0
+    for entry in range(size):
         total += weights[entry]
-        running[entry] = total
+        cells[entry] = entry + 1
+    mean = total / size
+    light, heavy, rest = 0, -1, 0.0
+    while True:
+        if rest >= 1:
+            while light < size and weights[light] >= mean:
+                light += 1
+            if light == size:
+                return
+            needy, kept = light, weights[light] / mean
+            light += 1
+        else:
+            needy, kept = heavy, rest
+            heavy += 1
+            while heavy < size and weights[heavy] < mean:
+                heavy += 1
+            if heavy == size:
+                return
+            rest = weights[heavy] / mean
+        if needy >= 0:
+            rest -= 1 - kept
+            cell = heavy + 1 + max(kept, 0.0)
+            if cell < heavy + 2:  # Otherwise the chance has rounded to 1, and the entry stays its own alias.
+                cells[needy] = cell
 
 
 @kernel
-def even_entry(start: int, stop: int, bits: np.uint64) -> int:
-    """A uniform position in a list that is not empty."""
-    return start + int(uniform(bits) * (stop - start))
-
-
-@kernel(inline=True)
-def next_entry(running: np.ndarray, start: int, stop: int, bits: np.uint64) -> int:
+def next_entry(aliases: np.ndarray, start: int, stop: int, bits: np.uint64) -> int:
     """The position, in `neighbors`, of the step from the node whose non-empty list is `start:stop`."""
-    if len(running) == 0:
-        return even_entry(start, stop, bits)
-    threshold = uniform(bits) * running[stop - 1]
-    entry, left = int(start), stop - start
-    while left > 1:
-        half = left >> 1
-        entry += half * (running[entry + half - 1] <= threshold)
-        left -= half
-    return entry
+    point = uniform(bits) * (stop - start)
+    offset = int(point)
+    if len(aliases):
+        cell = aliases[np.uint64(start + offset)]
+        offset += (point - offset >= cell - int(cell)) * (int(cell) - 1 - offset)
+    return start + offset

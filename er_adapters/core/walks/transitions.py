@@ -70,9 +70,8 @@ def tpc(query: Query) -> Iterator[Answer]:
 
 def _sample_count(query: Query, width: float, delta: float, steps: float) -> int:
     count = query.options.samples or hoeffding_count(query.tolerance / 2 / width, delta)
-    remedies = []
-    if not query.options.samples and (fitting := query.allowance.left / (steps * STEP_SECONDS)) >= 1:
-        remedies.append(f"eps={2.2 * width * hoeffding_error(fitting, delta):.2g}")
+    reachable = 2.2 * width * hoeffding_error(query.allowance.left / (steps * STEP_SECONDS), delta)
+    remedies = [f"eps={reachable:.2g}"] if reachable < query.first_term and not query.options.samples else []
     query.allowance.require_samples(count, steps, 0, *remedies)
     return int(count)
 

@@ -2,7 +2,7 @@
 
 Each count is estimated as by Lyons and Oveis Gharan. With n nodes, and p_k the return probability of the lazy walk,
 
-    log T = the sum over nodes of log 2d  -  log(2 volume)  -  the sum over k >= 1 of (the sum over nodes of p_k - 1) / k.
+    log T = n mean(log 2d) - log(2 volume) - the sum over k >= 1 of (n mean(p_k) - 1) / k.
 
 The merged graph keeps an edge s-t as a loop. That changes no tree, and its second eigenvalue is at most that of G.
 """
@@ -64,7 +64,7 @@ def _log_resistance(
 
 def _series(query: Query, nodes: int, goal: float) -> tuple[int, float]:
     """The longest walk, and a bound on what longer ones would add to log R."""
-    most = query.options.max_length
+    most = query.max_length
     if query.radius is None:
         assert most is not None
         return most, 0.0

@@ -8,11 +8,10 @@ from ..jit import kernel
 from ..lists import Lists
 from .push import Leftovers
 from .random import draw, uniform
-from .reader import MISSING, OK, OVER_LIMIT, SLOT, count_list
-from .step import accumulate, next_entry
+from .reader import LIMIT, MISSING, OK, OVER_LIMIT, READ, SIZE, SLOT
+from .step import fill_aliases, next_entry
 
-_BLOCK = 256
-_LANES = 32
+_LANES = 256
 
 
 class Troop(NamedTuple):
@@ -49,7 +48,7 @@ class Ends(NamedTuple):
 @kernel
 def march(
     lists: Lists,
-    running: np.ndarray,
+    aliases: np.ndarray,
     marks: np.ndarray,
     tally: np.ndarray,
     troop: Troop,
@@ -59,41 +58,62 @@ def march(
     check_lists: bool,
 ) -> tuple[int, int]:
     """Take a range of steps, numbered from 1. Returns a status and the next step to take."""
-    entries = np.empty(_BLOCK, np.uint32)
-    at, total, field = troop.at, troop.total, troop.field
-    span, neighbors = lists.span, lists.neighbors
     for step in range(steps[0], steps[1]):
-        if check_lists and not _make_ready(lists, running, at):
+        if check_lists and not _make_ready(lists, aliases, troop.at):
             return MISSING, step
+        if not _count_lists(lists.span, marks, tally, troop.at):
+            return OVER_LIMIT, step
+        _step(lists.span, lists.neighbors, aliases, troop.at, draw(key, step), troop.first)
         # A residue left at layer j counts for the steps up to length - j, and for the last of them by its weight.
-        _withdraw(field, leftovers, troop.length - step + 1, troop.last_weight)
-        _withdraw(field, leftovers, troop.length - step, 1 - troop.last_weight)
-        step_key = draw(key, step)
-        for base in range(0, len(at), _BLOCK):
-            block, sums = at[base : base + _BLOCK], total[base : base + _BLOCK]
-            for walk in range(len(block)):
-                node = np.uint32(block[walk])
-                bits = draw(step_key, troop.first + base + walk)
-                entries[walk] = next_entry(running, span[node, 0], span[node, 1], bits)
-            for walk in range(len(block)):
-                node = np.uint32(block[walk])
-                if not count_list(marks, tally, node, span[node, 1] - span[node, 0]):
-                    return OVER_LIMIT, step
-            for walk in range(len(block)):
-                block[walk] = neighbors[entries[walk]]
-            for walk in range(len(block)):
-                sums[walk] += field[np.uint32(marks[np.uint32(block[walk]), SLOT])]
+        _withdraw(troop.field, leftovers, troop.length - step + 1, troop.last_weight)
+        _withdraw(troop.field, leftovers, troop.length - step, 1 - troop.last_weight)
+        _collect(troop.field, marks, troop.at, troop.total)
     return OK, steps[1]
 
 
+# A step is several short loops over the walks, since the processor overlaps the loads of a short loop best.
+
+
 @kernel
-def _make_ready(lists: Lists, running: np.ndarray, nodes: np.ndarray) -> bool:
+def _count_lists(span: np.ndarray, marks: np.ndarray, tally: np.ndarray, at: np.ndarray) -> bool:
+    read, limit, within = tally[READ], tally[LIMIT], True
+    for walk in range(len(at)):
+        node = np.uint32(at[walk])
+        size = span[node, 1] - span[node, 0]
+        within = read + size - marks[node, SIZE] <= limit
+        if not within:
+            break
+        read += size - marks[node, SIZE]
+        marks[node, SIZE] = size
+    tally[READ] = read
+    return within
+
+
+@kernel
+def _step(
+    span: np.ndarray, neighbors: np.ndarray, aliases: np.ndarray, at: np.ndarray, key: np.uint64, first: int
+) -> None:
+    for walk in range(len(at)):
+        node = np.uint32(at[walk])
+        at[walk] = next_entry(aliases, span[node, 0], span[node, 1], draw(key, first + walk))
+    for walk in range(len(at)):
+        at[walk] = neighbors[np.uint32(at[walk])]
+
+
+@kernel
+def _collect(field: np.ndarray, marks: np.ndarray, at: np.ndarray, total: np.ndarray) -> None:
+    for walk in range(len(at)):
+        total[walk] += field[np.uint32(marks[np.uint32(at[walk]), SLOT])]
+
+
+@kernel
+def _make_ready(lists: Lists, aliases: np.ndarray, nodes: np.ndarray) -> bool:
     for node in nodes:
         start, stop = lists.span[node, 0], lists.span[node, 1]
         if stop > len(lists.neighbors):
             return False
-        if len(running) and running[stop - 1] == 0:
-            accumulate(lists.weights, running, start, stop)
+        if len(aliases) and aliases[stop - 1] == 0:
+            fill_aliases(lists.weights[start:stop], aliases[start:stop])
     return True
 
 
@@ -107,7 +127,7 @@ def _withdraw(field: np.ndarray, leftovers: Leftovers, layer: int, part: float) 
 @kernel
 def wander(
     lists: Lists,
-    running: np.ndarray,
+    aliases: np.ndarray,
     marks: np.ndarray,
     tally: np.ndarray,
     walks: Walks,
@@ -116,43 +136,73 @@ def wander(
     key: np.uint64,
     first: int,
     fuel: int,
+    check_lists: bool,
 ) -> tuple[int, int]:
     """Advance the queued walks until each is done or is parked at a missing list. Returns a status and the steps."""
-    lanes = np.empty(_LANES, np.uint64)
-    span, neighbors = lists.span, lists.neighbors
-    status, live, taken, steps = OK, 0, 0, 0
+    lanes, nodes, bits = np.empty(_LANES, np.uint32), np.empty(_LANES, np.int32), np.empty(_LANES, np.uint64)
+    live, taken, steps, parked = 0, 0, 0, 0
     while live or taken < len(queue):
         if steps > fuel:
             return OK, steps
         while live < _LANES and taken < len(queue):
             lanes[live] = queue[taken]
             live, taken = live + 1, taken + 1
-        kept = 0
-        for lane in range(live):
-            walk = lanes[lane]
-            node, age = walks.at[walk], walks.age[walk]
-            bits = draw(draw(key, first + np.int64(walk)), age)
-            if node == ends.s or node == ends.t:
-                if ends.share_of_s >= 0:
-                    node = np.int32(ends.s if uniform(draw(bits, age)) < ends.share_of_s else ends.t)
-                elif age:
-                    walks.done[walk] = True
-                    continue
-            start, stop = span[np.uint32(node), 0], span[np.uint32(node), 1]
-            if stop > len(neighbors):
-                status = MISSING
+        live, stuck = _gather(lists, walks, ends, key, first, lanes[:live], nodes, bits)
+        parked += stuck
+        if not _count_lists(lists.span, marks, tally, nodes[:live]):
+            return OVER_LIMIT, steps
+        if check_lists and len(aliases):
+            _make_ready(lists, aliases, nodes[:live])
+        live = _move(lists, aliases, walks, lanes[:live], nodes, bits)
+        steps += live
+    return MISSING if parked else OK, steps
+
+
+@kernel
+def _gather(
+    lists: Lists,
+    walks: Walks,
+    ends: Ends,
+    key: np.uint64,
+    first: int,
+    lanes: np.ndarray,
+    nodes: np.ndarray,
+    bits: np.ndarray,
+) -> tuple[int, int]:
+    """Keep the lanes that can go on, each with its node and its draw. Returns how many, and how many are parked."""
+    kept = parked = 0
+    for lane in range(len(lanes)):
+        walk = lanes[lane]
+        node, age = walks.at[walk], walks.age[walk]
+        drawn = draw(draw(key, first + walk), age)
+        if node == ends.s or node == ends.t:
+            if ends.share_of_s >= 0:
+                node = np.int32(ends.s if uniform(draw(drawn, age)) < ends.share_of_s else ends.t)
+            elif age:
+                walks.done[walk] = True
                 continue
-            if not count_list(marks, tally, np.uint32(node), stop - start):
-                return OVER_LIMIT, steps
-            if age == walks.length[walk]:
-                walks.end_degree[walk], walks.done[walk] = lists.degree[node], True
-                continue
-            if len(running) and running[stop - 1] == 0:
-                accumulate(lists.weights, running, start, stop)
-            walks.at[walk] = neighbors[np.uint32(next_entry(running, start, stop, bits))]
-            walks.previous[walk], walks.age[walk] = node, age + 1
-            lanes[kept] = walk
-            kept += 1
-        live = kept
-        steps += kept
-    return status, steps
+        if lists.span[np.uint32(node), 1] > len(lists.neighbors):
+            parked += 1
+            continue
+        lanes[kept], nodes[kept], bits[kept] = walk, node, drawn
+        kept += 1
+    return kept, parked
+
+
+@kernel
+def _move(
+    lists: Lists, aliases: np.ndarray, walks: Walks, lanes: np.ndarray, nodes: np.ndarray, bits: np.ndarray
+) -> int:
+    """Step the lanes that have not reached their length, keep those, and return how many they are."""
+    kept = 0
+    for lane in range(len(lanes)):
+        walk, node = lanes[lane], np.uint32(nodes[lane])
+        if walks.age[walk] == walks.length[walk]:
+            walks.end_degree[walk], walks.done[walk] = lists.degree[node], True
+            continue
+        entry = next_entry(aliases, lists.span[node, 0], lists.span[node, 1], bits[lane])
+        walks.at[walk], walks.previous[walk] = lists.neighbors[np.uint32(entry)], node
+        walks.age[walk] += 1
+        lanes[kept] = walk
+        kept += 1
+    return kept

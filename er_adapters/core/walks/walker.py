@@ -12,14 +12,15 @@ import numpy as np
 from .allowance import STEP_SECONDS
 from .push import Leftovers
 from .query import Query
-from .reader import MISSING, OVER_LIMIT, EntriesSpent
+from .reader import MISSING, OVER_LIMIT, EntriesSpent, Reader
 from .walk_kernels import Ends, Troop, Walks, march, wander
 
 BATCH = 2**19  # The most walks that a caller should start at once.
 UNLIMITED = 2**62
 WALK_OVERHEAD = 10  # in steps
 _FUEL = 10_000_000
-_STEPS_FOR_THREADS = 2_000_000
+_STEPS_FOR_A_THREAD = 500_000
+_MOST_AHEAD = 16_384
 _PLAIN = Ends()
 
 
@@ -31,11 +32,10 @@ def leftover_sums(
     query: Query, leftovers: Leftovers, length: int, last_weight: float, first: int, count: int
 ) -> np.ndarray:
     """For each of `count` samples, the leftovers that a walk from s picks up, less those that a walk from t does."""
-    reader = query.reader
     at = np.tile(np.array([query.s, query.t], np.int32), count)
     total = np.zeros(len(at))
 
-    def run(part: slice, tally: np.ndarray) -> None:
+    def run(part: slice, reader: Reader) -> None:
         troop = Troop(at[part], total[part], leftovers.total.copy(), 2 * first + part.start, length, last_weight)
         step, stride = 1, _FUEL // (len(troop.at) + 16) + 1
         while step <= length:
@@ -43,16 +43,16 @@ def leftover_sums(
             steps = (step, min(step + stride, length + 1))
             status, step = march(
                 reader.lists,
-                reader.running(),
+                reader.aliases(),
                 reader.marks,
-                tally,
+                reader.tally,
                 troop,
                 leftovers,
                 query.key,
                 steps,
                 not reader.whole,
             )
-            _serve(query, status, troop.at)
+            _serve(reader, status, troop.at)
 
     _in_parts(query, run, len(at), len(at) * length)
     query.allowance.spent += len(at) * length * STEP_SECONDS
@@ -69,22 +69,37 @@ def walk(
     most_steps: float = math.inf,
 ) -> Walks:
     """Walk from each start for its length, or until `ends` stops it. The walks are numbered from `first`."""
-    reader, count = query.reader, len(starts)
+    count = len(starts)
     at, lengths = starts.astype(np.int32), np.ascontiguousarray(lengths, np.int64)
     walks = Walks(at, at.copy(), np.zeros(count, np.int64), lengths, np.zeros(count), np.zeros(count, np.bool_))
 
-    def run(part: slice, tally: np.ndarray) -> None:
-        queue, taken = np.arange(part.start, part.stop), 0
+    def run(part: slice, reader: Reader) -> None:
+        queue, taken, trips = np.arange(part.start, part.stop), 0, 0
         while len(queue):
             query.allowance.check()
             status, steps = wander(
-                reader.lists, reader.running(), reader.marks, tally, walks, queue, ends, key, first, _FUEL
+                reader.lists,
+                reader.aliases(),
+                reader.marks,
+                reader.tally,
+                walks,
+                queue,
+                ends,
+                key,
+                first,
+                _FUEL,
+                not reader.whole,
             )
             taken += steps
             if taken > most_steps:
                 raise TooLong
             queue = queue[~walks.done[queue]]
-            _serve(query, status, at[queue])
+            waiting_at = at[queue]
+            if status == MISSING and lengths[part.start] == UNLIMITED:
+                # The last few of these walks would otherwise find one new list for each round trip.
+                trips += 1
+                waiting_at = np.concatenate([waiting_at, reader.unfetched(min(trips * trips, _MOST_AHEAD))])
+            _serve(reader, status, waiting_at)
 
     _in_parts(query, run, count, count * min(float(lengths.mean()), 100))
     steps = int(walks.age.sum())
@@ -94,23 +109,24 @@ def walk(
     return walks
 
 
-def _serve(query: Query, status: int, waiting_at: np.ndarray) -> None:
+def _serve(reader: Reader, status: int, waiting_at: np.ndarray) -> None:
     if status == MISSING:
-        query.reader.load(waiting_at)
+        reader.load(waiting_at)
     elif status == OVER_LIMIT:
         raise EntriesSpent
 
 
-def _in_parts(query: Query, run: Callable[[slice, np.ndarray], None], count: int, steps: float) -> None:
+def _in_parts(query: Query, run: Callable[[slice, Reader], None], count: int, steps: float) -> None:
     reader = query.reader
-    threaded = query.threads > 1 and steps > _STEPS_FOR_THREADS
+    threaded = query.threads > 1 and steps > query.threads * (_STEPS_FOR_A_THREAD + len(reader.marks))
     size = -(-count // query.threads) if threaded else reader.most_lists
     parts = [slice(start, min(start + size, count)) for start in range(0, count, size)]
     if not threaded:
         for part in parts:
-            run(part, reader.tally)
+            run(part, reader)
         return
+    readers = [reader.fork() for _ in parts]
     try:
-        reader.job.budget.map(lambda part: run(part, reader.tally.copy()), parts)
+        reader.job.budget.map(lambda task: run(*task), zip(parts, readers, strict=True))
     finally:
-        reader.recount()
+        reader.join(readers)
