@@ -33,6 +33,8 @@ def sql(
         rows, converged = run_sql(opened.access, opened.resistances, options, text)
     if rows is not None:
         show_table(rows, output)
+    elif output.out is not None:
+        say(f"note: The last statement gives no rows, so {output.out} was not written.")
     if not converged:
         say(f"warning: Some intervals are wider than asked. {remedy(asked)}")
         raise typer.Exit(NOT_CONVERGED)

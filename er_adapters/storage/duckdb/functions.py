@@ -139,7 +139,7 @@ def _connection_for(access: GraphAccess) -> Connection:
             f"A SQL function cannot read {store.origin.where}, which only the calling connection sees. "
             "Store the edges with CREATE TABLE and commit, or connect to the data frame or relation itself."
         )
-    return store.host.connection
+    return store.host.hand_over()
 
 
 def _define(connection: Connection, name: str, function: Callable[..., Any], returns: Any) -> None:

@@ -14,11 +14,12 @@ from typing import Any
 
 import duckdb
 
-from ...core.budget import free_memory
+from ...core.budget import core_count, free_memory
 from ...core.errors import InputError, StoreError
 from .session import Connection, Session, literal, quote, translate
 
-_LEAST_MEMORY = 256 * 2**20  # DuckDB needs about this much to scan on several threads.
+_CACHE_SHARE = 0.25  # of cache_mb, for DuckDB's own buffers
+_LEAST_MEMORY = 32 * 2**20 * max(core_count(), 8)
 _HELD_HERE = "Unique file handle conflict"
 
 
@@ -51,6 +52,10 @@ class Host:
         """Surrounds work that `cache_mb` is not meant to limit: loading and indexing."""
         return nullcontext()
 
+    def hand_over(self) -> Connection:
+        """The connection, for the user's own SQL, which `cache_mb` does not limit either."""
+        return self.connection
+
     def close(self) -> None:
         if self._owned:
             self.connection.close()
@@ -69,7 +74,7 @@ class Instance:
         self.root = duckdb.connect(":memory:", config={"temp_directory": str(spill), **settings})
         self.path = path
         self.alias = "memory" if path is None else _alias(path)
-        self.users = 0
+        self.users: weakref.WeakSet[Host] = weakref.WeakSet()  # A graph may be dropped without being closed.
         self._changed = threading.Condition()
         self._one_writer = threading.Lock()
         self._readers = self._roomy = 0
@@ -79,7 +84,7 @@ class Instance:
 
     def limit_memory(self, capacity: float = 0.0, roomy: int = 0) -> None:
         with self._changed, self.root.cursor() as cursor:
-            self._limit = max(self._limit, capacity / 2, _LEAST_MEMORY)
+            self._limit = max(self._limit, capacity * _CACHE_SHARE, _LEAST_MEMORY)
             self._roomy += roomy
             limit = max(self._limit, free_memory() / 2) if self._roomy else self._limit
             with suppress(duckdb.OutOfMemoryException):  # If too much is in use, the higher limit stays.
@@ -158,7 +163,7 @@ class OwnHost(Host):
     def __init__(self, instance: Instance, capacity: float) -> None:
         super().__init__(instance.root.cursor(), owned=True)
         self._instance: Instance = instance
-        instance.users += 1
+        instance.users.add(self)
         instance.limit_memory(capacity)
         self.connection.execute(f"USE {quote(instance.alias)}")
 
@@ -182,13 +187,17 @@ class OwnHost(Host):
         finally:
             self._instance.limit_memory(roomy=-1)
 
+    def hand_over(self) -> Connection:
+        self._instance.limit_memory(roomy=+1)
+        return self.connection
+
     def close(self) -> None:
         with _opening:
             if not self._owned:
                 return
             super().close()
             self._owned = False
-            self._instance.users -= 1
+            self._instance.users.discard(self)
             if not self._instance.users:
                 self._instance.root.close()
 

@@ -58,6 +58,8 @@ class Source:
         return Edges(self.ids(rows.column(0)), self.ids(rows.column(1)), weights)
 
     def ids(self, column: Any) -> Any:
+        if pa.types.is_integer(column.type) and not column.null_count:
+            return _integers(column)
         if not self.travels_as_text:
             return column.cast(pa.large_string()) if column.type == pa.string_view() else column
         texts = column.to_pylist()
@@ -68,7 +70,8 @@ class Source:
         """The ids that the columns could hold, in a form that casts to `id_sql` without loss."""
         if self.id_type is int and nodes.dtype != object and not self.travels_as_text:
             span = _RANGES[self.id_sql]
-            return pa.array(nodes[(nodes >= span[0]) & (nodes <= span[-1])])
+            held = nodes[(nodes >= span[0]) & (nodes <= span[-1])]
+            return pa.Array.from_buffers(pa.int64(), len(held), [None, pa.py_buffer(held)])
         values = [value for node in nodes.tolist() if (value := convert(node, self.id_type)) is not None]
         if self.id_type is int:
             values = [value for value in values if value in _RANGES[self.id_sql]]
@@ -80,6 +83,12 @@ class Source:
         digest = f"hash(hash(a, b{', w' * self.weighted}))"
         count, total = session.fetch(f"SELECT count(*), sum({digest}) FROM {self.sql}")[0]
         return count, total or 0
+
+
+def _integers(column: Any) -> np.ndarray:
+    """Arrow's own conversions to and from NumPy import pandas, which takes longer than a query."""
+    parts = [np.from_dlpack(chunk) for chunk in getattr(column, "chunks", [column]) if len(chunk)]
+    return np.concatenate([np.empty(0, np.int64), *parts], dtype=np.int64)
 
 
 def describe_source(relation: str, columns: Sequence[tuple[str, str]], names: Names, where: str) -> Source:
@@ -94,6 +103,8 @@ def describe_source(relation: str, columns: Sequence[tuple[str, str]], names: Na
             raise InputError(f"The column {name!r} of {where} holds {kind}, not single values. Unnest it in a view.")
     ends = [_as_id(*column) for column in chosen[:2]]
     id_sql = _common_type(*(kind for _, kind in ends))
+    if {kind for _, kind in ends} == {"UUID", "VARCHAR"}:  # Text may spell a UUID in capitals, or without hyphens.
+        ends = [(f"coalesce(CAST(TRY_CAST({end} AS UUID) AS VARCHAR), CAST({end} AS VARCHAR))", k) for end, k in ends]
     # Without a collation of its own, a NOCASE column would merge ids that differ by case.
     exact = ' COLLATE "C"' if id_sql == "VARCHAR" else ""
     parts = [f"CAST({end} AS {id_sql}){exact} AS {alias}" for (end, _), alias in zip(ends, "ab", strict=True)]
