@@ -5,6 +5,7 @@ The mathematics is imported inside the methods, so that a program loads only the
 
 from collections.abc import Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -18,7 +19,7 @@ from .core.results import Estimate, Estimates, converged_only, single
 from .storage.database import Database, database_of, underlying
 from .storage.mapping import Mapping
 from .storage.opening import open_store
-from .storage.pairs import pair_columns
+from .storage.pairs import node_column, pair_columns
 
 DEFAULT_CACHE_MB = 1024
 
@@ -124,6 +125,41 @@ class Graph:
             commute_times, *pair_columns(pairs, has_node=self._has_node), _pair_options(options)
         )
 
+    def matrix(self, nodes: Any, **options: Unpack[QueryOptions]) -> np.ndarray:
+        """The k x k array of resistances among k nodes, from k solves. Every entry meets the tolerance."""
+        from .core.matrix import matrix
+
+        chosen = node_column(nodes, has_node=self._has_node)
+        return self._engine.run(lambda job: matrix(job, chosen), _pair_options(options))
+
+    def build_index(
+        self,
+        path: str | PathLike[str],
+        *,
+        cuts: str = "vertices",
+        rtol: float | None = None,
+        max_size: int | str | None = None,
+        threads: int | None = None,
+        timeout: float | None = None,
+    ) -> dict[str, Any]:
+        """Write an .erx file, which `connect` opens as a graph with microsecond queries. Returns facts about it.
+
+        It is exact unless `rtol` or `max_size` (bytes, or text such as "200MB") asks for compression.
+        """
+        from .storage.index_file import build_index, save_index
+
+        wanted = path, self._origin, self._mapping, cuts, rtol, max_size
+        options = Options(rtol=rtol, threads=threads, timeout=timeout)
+        return save_index(path, *self._engine.run(lambda job: build_index(job, *wanted), options))
+
+    def check_index(self, path: str | PathLike[str]) -> bool:
+        """Whether an index was built from the graph as the store holds it now. A damaged file raises."""
+        from .storage.index_file import verified_header
+
+        built_from = verified_header(path)["fingerprint"]
+        self.refresh()
+        return bool(self._engine.run(lambda job: job.whole().fingerprint(), Options()) == built_from)
+
     def compare(self, pairs: Any, methods: Sequence[str], **options: Unpack[QueryOptions]) -> Any:
         """An Arrow table of each method's error against the certified value, its time and its entries read."""
         from .core.comparison import compare
@@ -176,6 +212,9 @@ class Graph:
 
     def _read_pairs(self, path: str | PathLike[str], header: bool | None) -> np.ndarray:
         return np.column_stack(pair_columns(path, header, self._has_node, self._mapping.encoding))
+
+    def _read_nodes(self, path: str | PathLike[str], header: bool | None) -> np.ndarray:
+        return node_column(Path(path), header, self._has_node, self._mapping.encoding)
 
     def _has_node(self, node: Any) -> bool:
         """Settles whether the first row of a file of pairs or nodes is a header."""

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from . import prices
 from .engine import Job
 from .progress import Advance
 from .results import Estimates, midpoint
 from .solvers.dense import DENSE_NODES
-from .solvers.doubt import Doubted
+from .solvers.doubt import FULL_PRECISION, Doubted
 from .solvers.exact import exact_pairs
 from .whole import WholeGraph
 
@@ -85,10 +86,26 @@ class Batch:
         return found
 
     def solve_exactly(self, graph: WholeGraph) -> None:
+        if graph.node_count > DENSE_NODES:
+            self._use_labels_if_cheaper(graph)
         rows = self.open_rows()
         result = exact_pairs(graph, *self.codes(rows), self.job.budget)
         self.record_exact(rows, "exact", result, len(graph.neighbors))
         self.open[rows] = False
+
+    def _use_labels_if_cheaper(self, graph: WholeGraph) -> None:
+        """For very many pairs, solving once for every node beats solving for every pair."""
+        from .solvers.factor import shape_of
+
+        rows, shape, budget = self.open_rows(), shape_of(graph), self.job.budget
+        solving = prices.exact(graph, shape).per_pair * len(rows)
+        if graph.derived("labels") or prices.labels(shape, self.job.capacity) < solving:
+            from .index.building import exact_labels
+
+            labels = graph.derive("labels", lambda: exact_labels(graph, "vertices", budget))
+            value, doubt, _ = labels.look_up(*self.codes(rows), (0.0, 0.0), budget).T
+            precise = doubt <= FULL_PRECISION * value
+            self.record_exact(rows[precise], "exact", Doubted(value[precise], doubt[precise]), len(graph.neighbors))
 
     def solve_iteratively(self, graph: WholeGraph) -> None:
         from .solvers.iterative import component_graph

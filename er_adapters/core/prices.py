@@ -68,3 +68,11 @@ def exact(graph: WholeGraph, shape: "Shape | None") -> Plan:
     if graph.derived("factor") is not None:
         return Plan(0.0, per_pair)
     return Plan(2e-8 * shape.entries + 2.5e-11 * shape.flops, per_pair) if fits(shape.nbytes) else IMPOSSIBLE
+
+
+def labels(shape: "Shape", capacity: float) -> float:
+    """Labelling every node from the factor, if the labels fit the cache."""
+    mean_length = shape.label_entries / max(len(shape.order), 1)
+    if 12 * shape.label_entries > capacity or not fits(12 * shape.label_entries):
+        return math.inf
+    return 0.02 + 6e-9 * shape.label_entries + 2e-10 * mean_length * shape.entries

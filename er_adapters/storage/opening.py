@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..core.access import GraphAccess
+from .container import MAGIC
 from .mapping import Mapping
 from .objects import library_of, open_object
+from .peek import first_bytes
 from .sides import TwoSided
-
-INDEX_MAGIC = b"\x89ERX\r\n\x1a\n"
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9_]+)(\+\w+)?://")
 _BY_EXTENSION = {
@@ -42,15 +42,14 @@ def _kind_by_content(path: Path) -> str | None:
     try:
         if not path.is_file():  # Reading the start of a pipe would lose it.
             return None
-        with path.open("rb") as file:
-            start = file.read(16)
+        start = first_bytes(path, 16)
     except (OSError, ValueError):
         return None
     if start[8:12] == b"DUCK" and not start[12:].isalnum() and b"\0" in start:
         return "duckdb"
     if start.startswith(b"PAR1\x15"):
         return "duckdb"
-    return "sql" if start == b"SQLite format 3\0" else "index" if start.startswith(INDEX_MAGIC) else None
+    return "sql" if start == b"SQLite format 3\0" else "index" if start.startswith(MAGIC) else None
 
 
 def open_store(graph: Any, mapping: Mapping, capacity: float) -> GraphAccess:

@@ -98,7 +98,7 @@ class IterativeSolver:
             last = step == _MOST_STEPS or budget.expired or not rise > 1e-24 * value
             if last or rise * stretch <= 2 * max(eps, rtol * value):
                 below, above = certify(self._network, self._forest, x, s, t)
-                lower, upper = max(lower, below), min(upper, above)
+                lower, upper = below, min(upper, above)
                 if last or options.met(lower, upper):
                     break
                 stretch = min((above - below) / rise, 1e4 * stretch)

@@ -1,0 +1,1 @@
+"""Private: the nested-bisection index. Each node gets a label, and two labels give a resistance."""
