@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from .core.results import Cost, Estimate, Estimates
     from .core.rows import Edges
     from .graph import Graph, connect
+    from .storage.importing import import_edges
 
 __version__ = "0.1.0"
 
@@ -32,6 +33,7 @@ __all__ = [
     "StoreError",
     "TooLarge",
     "connect",
+    "import_edges",
 ]
 
 # Loaded on first use, so that `er --help` starts without NumPy.
@@ -44,6 +46,7 @@ _HOMES = {
     "GraphAccess": "core.access",
     "Price": "core.access",
     "connect": "graph",
+    "import_edges": "storage.importing",
 }
 
 

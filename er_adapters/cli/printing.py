@@ -34,7 +34,7 @@ def check_write_back(graph: "Graph", write_back: WriteBack) -> None:
     if write_back.write is not None:
         from ..storage.database import database_of
 
-        database_of(graph.access, "--write")
+        database_of(graph.access, "--write").check_write(write_back.write, write_back.replace)
 
 
 def show_table(table: Any, output: Output) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import CodeType
@@ -10,6 +11,7 @@ from typing import Any, TypeVar, overload
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 
 from . import progress
 
@@ -38,10 +40,8 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
             no_cfunc_wrapper=True,
         )(function)
         if isinstance(compiled, Dispatcher):
-            try:
+            with suppress(RuntimeError):  # With nowhere writable, each process compiles for itself.
                 compiled._cache = _SourceKeyedCache(function)
-            except RuntimeError:
-                pass  # Nowhere is writable, so each process compiles for itself.
         return compiled
 
     return decorate if function is None else decorate(function)
@@ -60,7 +60,9 @@ class _SourceKeyedCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            loaded = super().load_overload(signature, context)
+            # Numba's own method first imports the whole compiler, a third of a second that a hit does not need.
+            rtsys.initialize(context)
+            loaded = self._load_overload(signature, context)
         except Exception:  # A damaged cache file must cost a compilation, not the query.
             loaded = None
         if loaded is None:

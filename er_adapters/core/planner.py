@@ -8,6 +8,7 @@ Work is remembered between calls, so a loop of single queries gets there too.
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from .whole import WholeGraph
 
 _NO_TIME = 3e-3  # A plan this cheap is taken at once.
 _LARGEST_WAVE = 256
+_USUAL_ROUNDS = 20
 _FINEST_LOCAL_RTOL = 1e-6
 
 
@@ -118,13 +120,19 @@ def _on_store(batch: Batch) -> None:
     if prices.local_on_store(job, len(batch.open)) < scan:
         done = 0
         for wave in _waves(batch, 4):
-            batch.search_locally(wave, scan, lambda: earlier + prices.fetches(job) < scan)
+            batch.search_locally(wave, scan, partial(_worth_a_round_trip, job, job.round_trips, scan - earlier))
             done += len(wave)
             job.spent["fetching"] = earlier + prices.fetches(job)
             if batch.open[wave].any() or prices.fetches(job) / done * (len(batch.open) - done) > scan:
                 break
     if batch.open.any() and job.whole_if_it_fits() is None:
         _local(batch)
+
+
+def _worth_a_round_trip(job: Job, trips_before: int, allowance: float) -> bool:
+    """A search that has taken many rounds is on a path or a road network, and has most of its way still to go."""
+    crawling = job.round_trips - trips_before > _USUAL_ROUNDS
+    return prices.fetches(job) * (10 if crawling else 1) < allowance
 
 
 class _InMemory:

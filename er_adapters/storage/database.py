@@ -18,6 +18,9 @@ class Database(GraphAccess):
         The table has the columns `source` and `target`, or else `node`, and then the results.
         """
 
+    def check_write(self, name: str, replace: bool) -> None:
+        """Refuse, before any work is done, a name that `write` would refuse."""
+
     @abstractmethod
     def advice(self) -> list[str]:
         """What would make queries faster, such as missing indexes."""

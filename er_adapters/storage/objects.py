@@ -90,7 +90,7 @@ def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any
     mapping.allow_only("edges in memory", *_COLUMN_OPTIONS)
     names, columns = columns_of(table, "a graph")
     if names is None:
-        if len(columns) > 3 and len(columns) == len(columns[0]) and mapping.source is None:
+        if mapping.source is None and _looks_like_adjacency(columns):
             raise InputError(
                 "A square array is read as rows of edges. For an adjacency matrix, pass scipy.sparse.csr_array(a)."
             )
@@ -107,6 +107,13 @@ def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any
         "weight": None if weight is None else names[weight],
     }
     return build(edges, mapping, mapping.rules()), {"store": "edges in memory", **mapping.given(), **chosen}
+
+
+def _looks_like_adjacency(columns: list[Any]) -> bool:
+    size = len(columns)
+    if size < 3 or size != len(columns[0]):
+        return False
+    return size > 3 or all(columns[i][j] == (columns[j][i] if i != j else 0) for i in range(3) for j in range(3))
 
 
 def columns_of(table: Any, purpose: str) -> tuple[list[str] | None, list[Any]]:

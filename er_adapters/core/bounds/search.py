@@ -118,10 +118,11 @@ def _rounds(region: Region, lists: Lists, policy: Policy, halt: np.ndarray) -> O
     counts = region.counts
     lower, upper, work = 0.0, math.inf, 0.0
     queued = target = 2
+    rounds = solved_in_round = 0
     growth = policy.most_growth
     while True:
         reach, status = _affordable(region, lists, queued, policy.max_entries)
-        if status == MISSING or status == NO_ROOM or reach < 2:
+        if status in (MISSING, NO_ROOM) or reach < 2:
             return Outcome(status, lower, upper, counts[ENTRIES], work, queued)
         work -= _READ_WORK * counts[ENTRIES]
         absorb(region, lists, reach)
@@ -135,10 +136,14 @@ def _rounds(region: Region, lists: Lists, policy: Policy, halt: np.ndarray) -> O
         if work > policy.max_work or (thin and policy.max_work < math.inf):
             return Outcome(UNPROMISING, lower, upper, entries, max(work, policy.max_work), reach)
         last = status == OUT_OF_BUDGET or halt[0] != 0
-        if not last and (counts[SEEN] <= SMALL_COMPONENT or reach + frontier <= target):
+        rounds += 1
+        # While the whole frontier is wanted there is nothing to rank, but each round may be a round trip.
+        unranked = reach + frontier <= target and rounds < 1.5 * solved_in_round
+        if not last and (counts[SEEN] <= SMALL_COMPONENT or unranked):
             queued = queue_frontier(region, frontier)
             continue
 
+        solved_in_round = rounds
         grounded = grounded_system(region)
         aim = (_SOLVE_SLACK * policy.eps, _SOLVE_SLACK * policy.rtol, math.inf)
         _, steps = relax(grounded, region.potential[:reach], np.int64(0), np.int64(1), aim, policy.max_steps, halt)

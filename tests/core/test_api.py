@@ -1,0 +1,145 @@
+"""Live objects as graphs, arguments, and results."""
+
+import dataclasses
+import doctest
+import math
+import pickle
+import uuid
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import scipy.sparse as sp
+
+import er_adapters as er
+import er_adapters.graph
+
+PAW = [("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]
+
+
+def test_docstring_examples():
+    result = doctest.testmod(er_adapters.graph)
+    assert result.attempted
+    assert not result.failed
+
+
+def test_estimate():
+    estimate = er.connect(PAW).resistance("a", "d")
+    assert float(estimate) == pytest.approx(5 / 3)
+    assert (estimate.source, estimate.target, estimate.guarantee, estimate.converged) == ("a", "d", "certain", True)
+    assert pickle.loads(pickle.dumps(estimate)) == estimate
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        estimate.value = 1
+
+
+def test_estimates():
+    estimates = er.connect([*PAW, ("x", "y")]).resistances([("a", "d"), ("b", "b"), ("a", "x")])
+    assert [estimate.value for estimate in estimates] == [pytest.approx(5 / 3), 0, math.inf]
+    assert estimates[1:].target.tolist() == estimates.to_pandas().target.tolist()[1:] == ["b", "x"]
+    assert estimates.to_arrow()["upper"].to_pylist()[1:] == [0, math.inf]
+    assert estimates.cost.entries_read == 10
+    assert len(er.connect(PAW).resistances([]).to_arrow()) == 0
+
+
+@pytest.mark.parametrize(
+    "make",
+    [list, iter, np.array, pd.DataFrame, lambda rows: pl.DataFrame(rows, ["u", "v"], orient="row").lazy(),
+     lambda rows: pa.table({"note": [0, 0], "target": [r[1] for r in rows], "source": [r[0] for r in rows]})],
+)  # fmt: skip
+def test_forms_of_pairs(make):
+    estimates = er.connect(PAW).resistances(make([("a", "d"), ("c", "d")]))
+    assert estimates.source.tolist() == ["a", "c"]
+    np.testing.assert_allclose(estimates.value, [5 / 3, 1])
+
+
+@pytest.mark.parametrize(
+    "form", [sp.csr_array, sp.coo_matrix, sp.lil_array, lambda dense: sp.triu(sp.csc_array(dense))]
+)
+def test_a_matrix_holds_the_weights(form):
+    dense = np.array([[7, 2, 5, 0], [2, 0, 3, 0], [5, 3, 0, 0], [0, 0, 0, 0]])
+    for matrix in (form(dense), form(dense - np.diag(dense.diagonal()))):
+        assert er.connect(matrix).resistances([(0, 2), (0, 3)]).value.tolist() == [pytest.approx(5 / 31), math.inf]
+        assert er.connect(matrix, weight_is="resistance").resistance(0, 2).value == pytest.approx(2.5)
+
+
+def test_the_callers_matrix_is_neither_changed_nor_shared():
+    matrix = sp.csr_array(np.array([[0.0, 2], [2, 0]]))
+    graph = er.connect(matrix)
+    matrix.data[:] = 4
+    assert graph.resistance(0, 1).value == pytest.approx(0.5)
+    graph.refresh()
+    assert graph.resistance(0, 1).value == pytest.approx(0.25)
+
+
+def test_a_rectangular_matrix_is_two_sided():
+    matrix = sp.csr_array(np.array([[1, 1, 0], [0, 1, 0]]))
+    with pytest.raises(er.InputError, match="bipartite=True"):
+        er.connect(matrix)
+    estimates = er.connect(matrix, bipartite=True).resistances([("source:1", "target:0"), ("source:0", "target:2")])
+    assert estimates.value.tolist() == [pytest.approx(3), math.inf]
+
+
+def test_networkx_agrees_on_its_own_graphs():
+    for graph, s, t in ((nx.les_miserables_graph(), "Valjean", "Brujon"), (nx.karate_club_graph(), 0, 33)):
+        theirs = nx.resistance_distance(graph, s, t, weight="weight", invert_weight=False)
+        assert er.connect(graph, weight="weight").resistance(s, t).value == pytest.approx(theirs)
+    assert er.connect(nx.grid_2d_graph(2, 2)).resistance((0, 0), (1, 1)).target == (1, 1)
+    assert er.connect(nx.MultiGraph([(1, 2), (1, 2)])).resistance(1, 2).value == pytest.approx(0.5)
+    with pytest.raises(er.InputError, match="'weight'"):
+        er.connect(nx.karate_club_graph(), weight="wieght")
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [(0, 2**53, 2**53 + 1), (-(2**63), 5, 2**63 - 1), (1, 2**64, 2**70), ("7", "007", "7 "), (1, "1", (1,)),
+     tuple(uuid.UUID(int=n) for n in (9, 3, 5)), (0.5, 1.5, 2)],
+)  # fmt: skip
+def test_ids_come_back_as_stored(ids):
+    estimates = er.connect([ids[:2], ids[1:]]).resistances([(ids[0], ids[2])])
+    assert (estimates[0].source, estimates[0].target, estimates[0].value) == (ids[0], ids[2], pytest.approx(2))
+    assert len(estimates.to_arrow()) == 1
+
+
+@pytest.mark.parametrize(
+    ("edges", "node", "similar"),
+    [([(7, 8)], "007", (7,)), ([(7, 8)], 2**80, ()), ([("Ada", "bob")], "ada", ("Ada",)), ([("alice", "x")], "alcie", ("alice",)),
+     ([(1, 2)], None, ()), ([("a", "b")], ["a"], ()), ([], 1, ())],
+)  # fmt: skip
+def test_unknown_nodes(edges, node, similar):
+    with pytest.raises(er.NodeNotFound) as raised:
+        er.connect(edges).resistance(node, node)
+    assert pickle.loads(pickle.dumps(raised.value)).similar == similar
+    assert repr(node) in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"eps": 0}, {"rtol": -1}, {"eps": math.nan}, {"eps": "0.1"}, {"method": "fast"}, {"threads": 0}, {"timeout": -1},
+     {"max_entries": 2.5}, {"delta": 1}, {"spectral_radius": 1}, {"method": "index"}],
+)  # fmt: skip
+def test_bad_options_are_named(options):
+    with pytest.raises(er.InputError, match=next(iter(options))):
+        er.connect(PAW).resistance("a", "b", **options)
+
+
+@pytest.mark.parametrize(
+    ("graph", "options", "words"),
+    [(42, {}, "Cannot read"), ([(1, 2), (3,)], {}, "different lengths"), ([(1, None)], {}, "no node id"),
+     (PAW, {"table": "t"}, "does not apply"), (PAW, {"weight_is": "resistance"}, "without weights"),
+     (PAW, {"parallel": "add"}, "sum, max"), (np.ones((5, 5)), {}, "adjacency"), (np.ones((3, 3)) - np.eye(3), {}, "adjacency"),
+     (pd.DataFrame({"x": [1], "y": [2], "z": [3]}), {}, "'x', 'y', 'z'"), (PAW, {"cache_mb": 0}, "cache_mb"),
+     ([(1, 2, "heavy")], {"weight": 3}, "1 - 2"), ([(1, 2, 1e-320)], {"weight": 3}, "Rescale")],
+)  # fmt: skip
+def test_bad_graphs_are_explained(graph, options, words):
+    with pytest.raises(er.InputError, match=words):
+        er.connect(graph, **options)
+
+
+def test_a_closed_graph_says_so():
+    with er.connect(PAW) as graph:
+        pass
+    with pytest.raises(er.InputError, match="closed"):
+        graph.resistance("a", "b")
