@@ -1,0 +1,37 @@
+"""Building SVG as text. All content passes through `element`, which escapes whatever is not already `Markup`."""
+
+import html
+import re
+
+INK, MUTED, RULE = "#1d2733", "#5b6775", "#d5dae1"
+
+# What XML cannot hold, and the controls that would reorder the text around a name.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+class Markup(str):
+    """Text that is already escaped."""
+
+
+def escape(content: object) -> str:
+    if isinstance(content, Markup):
+        return content
+    text = f"{content:.1f}".removesuffix(".0") if isinstance(content, float) else str(content)
+    return html.escape(_UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text))
+
+
+def element(name: str, *children: object, **attributes: object) -> Markup:
+    """Underscores in the names of attributes become dashes."""
+    written = "".join(f' {key.replace("_", "-")}="{escape(value)}"' for key, value in attributes.items())
+    return Markup(f"<{name}{written}>{''.join(map(escape, children))}</{name}>")
+
+
+def label(
+    text: str, x: float, y: float, size: int = 12, anchor: str = "start", fill: str = MUTED, **more: object
+) -> Markup:
+    return element("text", text, x=x, y=y, font_size=size, text_anchor=anchor, fill=fill, **more)
+
+
+def shortened(name: object, most: int) -> str:
+    text = str(name)
+    return text if len(text) <= most else f"{text[: most - 4]}…{text[-3:]}"

@@ -1,0 +1,1 @@
+"""Ranking nodes by resistance: the nearest to one node, closeness, and the Kirchhoff index."""
