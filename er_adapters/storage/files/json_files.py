@@ -44,11 +44,12 @@ def read_json(text: Text, mapping: Mapping) -> Parsed:
     return read_edge_table(_table_of(document, text), mapping)
 
 
-def json_table(text: Text) -> Table:
-    return _table_of(_document(text), text)
+def json_table(text: Text, single_values: bool) -> Table:
+    """With `single_values`, the items of a lone, flat array are its rows."""
+    return _table_of(_document(text, single_values), text)
 
 
-def _document(text: Text) -> Any:
+def _document(text: Text, single_values: bool = False) -> Any:
     """The content as one value, or None if it is a record a line."""
     first, _, rest = _start(text).partition("\n")
     if rest.strip():
@@ -60,7 +61,9 @@ def _document(text: Text) -> Any:
             return None
     document = _loads(_REMARK.sub("", text.whole()), text.place, more=True)
     if isinstance(document, list):
-        return document if all(isinstance(item, list | dict) for item in document) else None
+        if all(isinstance(item, list | dict) for item in document):
+            return document
+        return [[item] for item in document] if single_values or rest.strip() else None
     if isinstance(document, dict) and any(isinstance(document.get(name), list) for name in ("nodes", *_EDGE_LISTS)):
         return document
     if document is not None and rest.strip():

@@ -76,8 +76,11 @@ class HeaderJudge:
         places = [at for at in (usual[0] if usual else self._ends) if at < len(cells)]
         ends = [cells[at] for at in places if cells[at]]
         ids = [value for at in places for value in _values(below, at)]
+        if _is_indexed(cells, below):
+            return First.LIKELY_HEADER
         if any(map(is_number, ends)):
-            return First.GUESSED_HEADER if _is_numbering(cells, ids) else First.DATA
+            over_words = len(cells) > 1 and ids and not any(map(is_number, ids))
+            return First.GUESSED_HEADER if over_words and cells == _counted(cells) else First.DATA
         if set(ends) & set(ids):
             return First.DATA
         over_numbers = [at for at, cell in enumerate(cells) if _names_numbers(cell, _values(below, at))]
@@ -141,11 +144,16 @@ def _names_numbers(cell: str, values: list[str]) -> bool:
     return not all_numbers([cell]) and sum(map(is_number, values)) > 0.66 * len(values)
 
 
-def _is_numbering(cells: list[str], ids: list[str]) -> bool:
-    """pandas calls unnamed columns 0, 1, 2, and leaves the name of its index empty."""
-    names = cells[1:] if cells[0] == "" else cells
-    counted = len(names) > 1 and names == [str(at) for at in range(len(names))]
-    return counted and (cells[0] == "" or (len(ids) > 0 and not any(map(is_number, ids))))
+def _is_indexed(cells: list[str], below: list[Row]) -> bool:
+    """Data frames write their row numbers first, under an empty name."""
+    index = _values(below, 0)
+    named = cells[1:] == _counted(cells[1:]) or not any(map(is_number, cells))
+    return len(cells) > 2 and not cells[0] and named and len(index) == len(below) > 0 and all(map(str.isdigit, index))
+
+
+def _counted(cells: list[str]) -> list[str]:
+    """The names that pandas gives to unnamed columns."""
+    return [str(at) for at in range(len(cells))]
 
 
 def _shape(word: str) -> str:
@@ -160,11 +168,13 @@ def _has_row_names(names: list[str], below: list[Row]) -> bool:
 
 
 def _count_title_rows(head: list[Row], judge: HeaderJudge) -> int:
-    for top, row in enumerate(head[:_TITLE_ROWS]):
-        if judge.is_usual(row.cells) and (top == 0 or _heads_table(head, top, judge)):
-            return top
     body = head[len(head) // 2 :]
     width = _commonest_width(body)
+    # A title such as "Flights from A to B" has the usual names too, but not the width of the rows.
+    usual = [top for top, row in enumerate(head[:_TITLE_ROWS]) if judge.is_usual(row.cells[:width])]
+    for top in sorted(usual, key=lambda top: len(head[top].cells) != width):
+        if top == 0 or _heads_table(head, top, judge):
+            return top
     filled = Counter(filled_width(row.cells) for row in body).most_common(1)[0][0]
     top = 0
     for row in head[: min(_TITLE_ROWS, len(head) - 1)]:

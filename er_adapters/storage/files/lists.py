@@ -72,7 +72,7 @@ class _ListJudge(HeaderJudge):
             # Our own results have more columns, and their header is a header whatever the nodes are called.
             alone = super().judge(cells, below) if self.count == 2 else First.DATA
             return First.HEADER if alone is First.HEADER and len(cells) > 2 else First.MAYBE_DATA
-        if usual and (self.is_certain(cells) or not any(known)):
+        if (usual and self.is_certain(cells)) or ((usual or places) and not any(known)):
             return First.HEADER
         if any(map(is_number, ids)):
             return super().judge(cells, below)
@@ -161,7 +161,7 @@ def _table_of(source: Source, judge: _ListJudge, encoding: str | None) -> Table:
         return Parquet(source)
     text = Text(source, encoding, prefer_utf8=True)
     if is_json(text):
-        return json_table(text)
+        return json_table(text, single_values=judge.count == 1)
     lines = [line for _, line in text.head[:5] if line[0] not in "#%"]
     if judge.count == 1 and judge.has_node and any(judge.has_node(line) for line in lines):
         return Delimited(text, Dialect(WHOLE_LINE))

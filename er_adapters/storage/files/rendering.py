@@ -16,7 +16,7 @@ from .marks import guard_formulas
 _TEXT = pa.large_string()
 _COST = [field.name for field in fields(Cost)]
 # Whatever our own reader would otherwise split, trim, or take for a comment or a missing value.
-_NEEDS_QUOTES = r'["\r\n,;\t|]|^[#%\'\pZ\pC]|[\pZ\pC]$|^$|^\\N$'
+_NEEDS_QUOTES = r'["\r\n,;\t|]|^[#%`\'\pZ\pC]|[\pZ\pC]$|^$|^\\N$'
 
 
 def csv_header(names: Sequence[str], delimiter: str) -> bytes:

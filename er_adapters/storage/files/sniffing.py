@@ -20,11 +20,12 @@ _HASHTAG = re.compile(r"#[^\W\d]\w*")
 _LINES_ABOVE_A_HEADER = 30
 
 Split = list[list[str]]
+IsHeader = Callable[[list[str]], bool]
 
 
-def sniff(text: Text, delimiter: str | None, is_header: Callable[[list[str]], bool]) -> Dialect:
+def sniff(text: Text, delimiter: str | None, is_header: IsHeader) -> Dialect:
     """`is_header` says whether cells are surely the names of columns."""
-    lines = [line for _, line in text.head]
+    lines = _rejoined([line for _, line in text.head])
     plain = Dialect(WHOLE_LINE)
     rows = [line for line in lines if not plain.is_comment(line)]
     rows = rows if len(rows) > 1 else [line for line in lines if line in rows or _HASHTAG.match(line)]
@@ -36,6 +37,21 @@ def sniff(text: Text, delimiter: str | None, is_header: Callable[[list[str]], bo
         found = None
     dialect = Dialect(found or _find_delimiter(rows, is_header, text))
     return replace(dialect, hashtags=_has_hashtags(lines, dialect))
+
+
+def _rejoined(lines: list[str]) -> list[str]:
+    """With a quoted cell that runs over several lines put back on one."""
+    joined: list[str] = []
+    open_quote = False
+    for line in lines:
+        odd = line.count('"') % 2 == 1
+        if open_quote:
+            joined[-1] += f" {line}"
+            open_quote = not odd
+        else:
+            joined.append(line)
+            open_quote = odd and line[0] not in "#%" and line.replace('""', "").rpartition('"')[0][-1:] in ",;| \t"
+    return lines if open_quote and len(joined) < 3 else joined
 
 
 def _checked(delimiter: str) -> str:
@@ -57,15 +73,12 @@ def _split_or_whole(line: str, dialect: Dialect) -> list[str]:
         return [line]
 
 
-def _find_delimiter(lines: list[str], is_header: Callable[[list[str]], bool], text: Text) -> str:
+def _find_delimiter(lines: list[str], is_header: IsHeader, text: Text) -> str:
     present = [mark for mark in "\t;|," if any(mark in line for line in lines)]
     splits = {mark: _split_all(lines, mark) for mark in (*present, SPACES)}
     for at in range(min(len(lines), _LINES_ABOVE_A_HEADER)):
         for mark, rows in splits.items():
-            below = rows[at + 1 :]
-            if len(rows[at]) < 2 or not is_header(rows[at]) or (below and _share(below) < 0.5):
-                continue
-            if mark != SPACES or not any(_share(splits[other][at:]) == 1 for other in present):
+            if len(rows[at]) > 1 and is_header(rows[at]) and _splits_header(mark, at, splits, is_header):
                 return _among_blanks(lines[at:], mark == "\t") if mark in ("\t", SPACES) else mark
     shares = {mark: _share(splits[mark]) for mark in present}
     likely = [mark for mark in present if shares[mark] >= 0.5 and shares[mark] == max(shares.values())]
@@ -78,9 +91,22 @@ def _find_delimiter(lines: list[str], is_header: Callable[[list[str]], bool], te
     return _among_blanks(lines, bool(likely)) if likely or _share(splits[SPACES]) else WHOLE_LINE
 
 
+def _splits_header(mark: str, at: int, splits: dict[str, Split], is_header: IsHeader) -> bool:
+    """Whether a line in which `mark` finds the usual names is really split by it, and is no title."""
+    names, below = splits[mark][at], splits[mark][at + 1 :]
+    others = [other for other in splits if other not in (mark, SPACES)]
+    if any(name.strip("".join(others)) != name for name in names[:-1]):
+        return False
+    if mark == SPACES and any(_share(splits[other][at + 1 :]) >= 0.5 for other in others):
+        return all(len(row) == len(names) and not is_header(row) for row in below)
+    return not below or _share(below) >= 0.5
+
+
 def _share(rows: Split) -> float:
     """Of the rows that split in two or more. The rows of a title count for less than those below them."""
-    split = [filled_width(row) > 1 for row in rows if any(row)]
+    if all(filled_width(row) < 2 for row in rows):
+        return 0
+    split = [len(row) > 1 for row in rows if any(row)]
     below_title = split[len(split) // 2 :]
     return (sum(split) + 2 * sum(below_title)) / max(1, len(split) + 2 * len(below_title))
 

@@ -14,7 +14,7 @@ SPACES, WIDE_SPACES, WHOLE_LINE = "spaces", "two or more spaces", "none"
 
 _QUOTED_REST = re.compile(r'([^"]*(?:""[^"]*)*)"(?!")')
 _NUMBER_THEN_COMMENT = re.compile(r"([-+.0-9eE]+)[ \t]+#.*")
-_RULE = re.compile(r"[-=+|:,; \t]*")
+_FENCE_OR_RULE = re.compile(r"```\w*|[-=+|:,; \t]*")
 
 
 class BadQuote(Exception):
@@ -48,7 +48,7 @@ class Dialect:
     def is_comment(self, stripped: str) -> bool:
         if stripped[0] in self.comments:
             return not ((self.hashtags and re.match(r"#\w", stripped)) or stripped.startswith(SHEET_ERRORS))
-        return stripped.startswith("```") or ("---" in stripped and bool(_RULE.fullmatch(stripped)))
+        return ("```" in stripped or "---" in stripped) and bool(_FENCE_OR_RULE.fullmatch(stripped))
 
     def split(self, line: str) -> list[str] | None:
         """The cells of a line without its end, or None if a quote is still open."""
