@@ -1,6 +1,7 @@
 """Loading edges into a database, ready for fast queries."""
 
 import os
+import re
 from contextlib import closing, nullcontext
 from dataclasses import fields
 from importlib import import_module
@@ -45,7 +46,7 @@ def import_edges(
 
         check_import(graph, destination, replace)
     capacity = cache_mb * 2.0**20
-    store = open_store(file, Mapping(table=from_table, **connect_options), capacity)
+    store = _open_input(file, Mapping(table=from_table, **connect_options), capacity)
     with nullcontext() if kind_of(file) == "access" else closing(store):
         if kind == "duckdb":
             from .duckdb.loading import import_store
@@ -55,6 +56,16 @@ def import_edges(
                 return import_store(graph, destination, store, replace)
         whole = _whole(store, capacity)
     return import_module(f"{__package__}.{kind}").import_graph(graph, destination, whole, replace)
+
+
+def _open_input(file: Any, mapping: Mapping, capacity: float) -> GraphAccess:
+    try:
+        return open_store(file, mapping, capacity)
+    except InputError as error:
+        # Here `table` names the destination, so advice to set it would mislead.
+        raise InputError(
+            re.sub(r"\b(?<=with )table\b|\btable(?==| does not apply)", "from_table", str(error))
+        ) from None
 
 
 def _whole(store: GraphAccess, capacity: float) -> WholeGraph:

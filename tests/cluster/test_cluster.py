@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import socket
+import threading
 
 import duckdb
 import numpy as np
@@ -13,6 +14,7 @@ from distributed import Client, LocalCluster
 
 import er_adapters as er
 from er_adapters.cluster import stream_resistances
+from er_adapters.storage.importing import import_edges
 from tests.duckdb_store.helpers import ask, make_file
 from tests.support.oracles import assert_certified, dense_resistances, grid_edges
 
@@ -48,10 +50,13 @@ def pairs_file(tmp_path):
     return tmp_path / "pairs.csv"
 
 
-@pytest.mark.parametrize("origin", ["grid.duckdb", "grid.txt", EDGES], ids=["duckdb", "file", "memory"])
+@pytest.mark.parametrize(
+    "origin", ["grid.duckdb", "sqlite:///grid.sqlite", "grid.txt", EDGES], ids=["duckdb", "sql", "file", "memory"]
+)
 def test_results_are_right_and_in_order(client, grid_file, monkeypatch, origin):
     monkeypatch.chdir(grid_file.parent)
     np.savetxt("grid.txt", EDGES, "%d")
+    import_edges(EDGES, "grid.sqlite")
     with er.connect(origin) as graph:
         estimates = graph.resistances(PAIRS, client=client, eps=1e-6)
         assert estimates.value == pytest.approx(graph.resistances(PAIRS, eps=1e-6).value, abs=2e-6)
@@ -141,3 +146,10 @@ def test_a_dead_scheduler(grid_file, pairs_file, er_command, monkeypatch):
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         run = er_command("query", grid_file, "--pairs", pairs_file, "--scheduler", address)
     assert (run.status, "No Dask scheduler answers" in run.err) == (1, True)
+
+
+def test_a_lost_scheduler(grid_file):
+    with local_cluster(0) as cluster, Client(cluster.scheduler_address, timeout=1, set_as_default=False) as client:
+        threading.Timer(0.5, cluster.close).start()
+        with er.connect(grid_file) as graph, pytest.raises(er.StoreError, match="cluster was lost"):
+            graph.resistances(PAIRS, client=client)

@@ -57,6 +57,8 @@ def test_into_a_connection(connection):
 
 def test_from_one_table_of_a_file_to_another(paw_file):
     import_edges(paw_file, paw_file, table="copy")
+    with pytest.raises(er.InputError, match="from_table=NAME"):
+        import_edges(paw_file, paw_file, table="third")
     with pytest.raises(er.InputError, match="would be lost"):
         import_edges(paw_file, paw_file, from_table="edges", replace=True)
     with er.connect(paw_file, table="copy") as graph:

@@ -99,6 +99,11 @@ def test_er_sql_writes_when_a_statement_does(paw_file, er_command, script):
     assert ask(paw_file, "FROM kept") == [(PAW_AD,)]
 
 
+def test_er_sql_keeps_columns_of_one_name(paw_file, er_command):
+    run = er_command("sql", paw_file, "SELECT 1 AS a, 2 AS a, 3 AS a_1", "--format", "json")
+    assert json.loads(run.out) == {"a": 1, "a_2": 2, "a_1": 3}
+
+
 def test_er_sql_on_an_edge_file(tmp_path, er_command):
     (tmp_path / "path.txt").write_text("1 2\n2 3\n")
     run = er_command("sql", tmp_path / "path.txt", "SELECT round(resistance(1, 3))::INT AS r", "--format", "csv")

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from itertools import count
 from typing import Any, NamedTuple
 
 import duckdb
@@ -56,7 +57,17 @@ def _in_a_transaction(statements: list[Any]) -> bool:
 def _run(connection: Connection, statement: Any) -> pa.Table | None:
     with progress.uninterruptible():
         result = connection.sql(statement.query)
-        return None if result is None else result.to_arrow_table()
+        rows = None if result is None else result.to_arrow_table()
+    return None if rows is None else rows.rename_columns(_distinct(rows.column_names))
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """SQL allows two columns of one name. JSON and Parquet would lose one."""
+    taken: list[str] = []
+    for name in names:
+        numbered = (f"{name}_{number}" for number in count(1))
+        taken.append(next(n for n in numbered if n not in taken and n not in names) if name in taken else name)
+    return taken
 
 
 def _sharing_one_timeout(resistances: Resistances, timeout: float | None) -> Resistances:
