@@ -153,16 +153,13 @@ class Analysis:
 
         return self._engine.run(closeness, _options(options, METHODS))
 
-    def explain(self, s: Any, t: Any, *, top: int | None = None, **options: Unpack[QueryOptions]) -> "Explanation":
-        """The edges that carry most of a unit current from s to t, as data and as a picture.
-
-        They are whole paths, strongest first, of at most `top` edges in all unless the first is longer.
-        """
+    def explain(self, s: Any, t: Any, *, top: int = 40, **options: Unpack[QueryOptions]) -> "Explanation":
+        """The `top` edges that carry the most of a unit current from s to t, as data and as a picture."""
         from .core.explain.current import METHODS, trace_current
         from .explanation import Explanation
 
         asked = _options(options, METHODS)
-        check_count("top", top, 1)
+        check_count("top", "None" if top is None else top, 1)
         return Explanation(self._engine.run(lambda job: trace_current(job, as_ids([s, t]), top), asked))
 
 

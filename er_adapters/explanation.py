@@ -15,9 +15,10 @@ if TYPE_CHECKING:
 
 
 class Explanation:
-    """The strongest paths of a unit current between two nodes. In a notebook it displays as a picture.
+    """The strongest edges of a unit current between two nodes. In a notebook it displays as a picture.
 
-    `estimate` is the resistance. `share` is the part of the current that goes all the way on the edges given.
+    `estimate` is the resistance. `share` is the part of the current that these edges carry, averaged over its
+    fall in potential, which is also their part of the resistance.
     `rounds` lists (entries read, lower bound, upper bound) as the search widened. `partial` is true if the
     currents are those of the part of the graph that was read.
     """

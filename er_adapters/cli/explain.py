@@ -23,9 +23,7 @@ def explain(
         Path | None, typer.Option(help="Write the picture (.html, .svg) or the table (.csv, .parquet, ...).")
     ] = None,
     format: Annotated[str | None, typer.Option(help="table (default), json (one object a line) or csv.")] = None,
-    top: Annotated[
-        int | None, typer.Option(metavar="K", help="Show at most K edges (60, or more for long paths).")
-    ] = None,
+    top: Annotated[int, typer.Option(metavar="K", help="How many edges.")] = 40,
     method: Annotated[str, typer.Option(help="auto, local or exact.")] = "auto",
 ) -> None:
     """The edges that carry most of the current between two nodes, as a table or a picture."""

@@ -20,13 +20,14 @@ from ..rules import Rules, SimpleEdges
 from ..solvers.exact import exact_pairs
 from ..solvers.iterative import component_graph
 from ..whole import WholeGraph
-from .paths import strongest_paths
+from .paths import Detour, detours
 
 METHODS = ("auto", "local", "exact")
 _MOST_ROUNDS = 8
 _PATIENCE_SECONDS = 1.0
 _REFINEMENTS = 8
 _IMBALANCE = 1e-9
+_DIGITS = 8  # Currents that agree to these are ties, and smaller ones are rounding.
 
 
 class Round(NamedTuple):
@@ -47,12 +48,13 @@ class Current(NamedTuple):
     head: np.ndarray
     current: np.ndarray
     conductance: np.ndarray
-    share: float  # of the current, which goes from s to t on these edges alone
+    detours: list[Detour]
+    share: float  # of the current on these edges, averaged over the fall in potential: their share of the power
     rounds: list[Round]
     partial: bool  # whether the current is that of the part read
 
 
-def trace_current(job: Job, ends: np.ndarray, top: int | None) -> Current:
+def trace_current(job: Job, ends: np.ndarray, top: int) -> Current:
     ends = job.subgraph.ids_of(job.locate(ends))
     if job.options.method == "exact":
         whole_graph(job, "method='exact'")
@@ -110,7 +112,7 @@ def _narrowing(rounds: list[Round]) -> list[Round]:
     return list(best.values())
 
 
-def _in_whole_graph(job: Job, graph: WholeGraph, ends: np.ndarray, rounds: list[Round], top: int | None) -> Current:
+def _in_whole_graph(job: Job, graph: WholeGraph, ends: np.ndarray, rounds: list[Round], top: int) -> Current:
     codes = graph.locate(ends)
     if graph.component[codes[0]] != graph.component[codes[1]]:
         return _without_current(job, ends, math.inf, len(graph.neighbors))
@@ -130,7 +132,7 @@ def _in_whole_graph(job: Job, graph: WholeGraph, ends: np.ndarray, rounds: list[
     return _strongest(estimate, ids, flow, inside, rounds, top, partial=False)
 
 
-def _in_part_read(job: Job, ends: np.ndarray, found: Found, rounds: list[Round], top: int | None) -> Current:
+def _in_part_read(job: Job, ends: np.ndarray, found: Found, rounds: list[Round], top: int) -> Current:
     last = rounds[-1] if rounds else Round(0, 0.0, math.inf)
     estimate = _estimate(job, ends, last, "local", found.exact)
     if found.upper == math.inf or job.budget.expired:
@@ -179,19 +181,23 @@ def _strongest(
     flow: _Flow,
     ends: np.ndarray,
     rounds: list[Round],
-    top: int | None,
+    top: int,
     partial: bool,
 ) -> Current:
     edges, forward = flow.edges, flow.current > 0
     tail, head = np.where(forward, edges.low, edges.high), np.where(forward, edges.high, edges.low)
-    size = np.abs(flow.current)
-    rows, share = strongest_paths(tail, head, size, flow.potential, ends, top)
-    rows = rows[np.lexsort((rows, -flow.potential[tail[rows]].astype(np.float32), -size[rows].round(9)))]
+    size, weights = np.abs(flow.current), conductances(edges)
+    rounded = size.round(_DIGITS)
+    rows = np.flatnonzero((rounded > 0) & (rounded >= np.sort(rounded)[-top:][0]))
+    height = (flow.potential[tail[rows]] / flow.potential[ends[0]]).round(_DIGITS)
+    rows = rows[np.lexsort((-height, -rounded[rows]))][:top]
     nodes = np.concatenate([ends, np.setdiff1d(np.append(tail[rows], head[rows]), ends)])
     position = np.zeros(len(ids), np.int64)
     position[nodes] = np.arange(len(nodes))
-    shown = position[tail[rows]], position[head[rows]], size[rows], conductances(edges)[rows]
-    return Current(estimate, ids[nodes], flow.potential[nodes], *shown, share, rounds, partial)
+    power = size * (size / weights)
+    shown = position[tail[rows]], position[head[rows]], size[rows], weights[rows]
+    joins, share = detours(tail, head, size, flow.potential, nodes), round(float(power[rows].sum() / power.sum()), 9)
+    return Current(estimate, ids[nodes], flow.potential[nodes], *shown, joins, share, rounds, partial)
 
 
 def _estimate(job: Job, ends: np.ndarray, last: Round, method: str, value: float | None) -> Estimate:
@@ -208,4 +214,6 @@ def _without_current(job: Job, ends: np.ndarray, resistance: float, entries: int
     """For s equal to t, or in another component."""
     estimate = _estimate(job, ends, Round(entries, resistance, resistance), "local", resistance)
     none = np.empty(0, np.int64)
-    return Current(estimate, ends, np.array([resistance, 0.0]), none, none, np.empty(0), np.empty(0), 0.0, [], False)
+    return Current(
+        estimate, ends, np.array([resistance, 0.0]), none, none, np.empty(0), np.empty(0), [], 0.0, [], False
+    )

@@ -14,7 +14,10 @@ _SWEEPS = 12
 
 @dataclass
 class Strand:
-    """One edge, or a chain of `hops` edges drawn as one. `points` are its ends and the bends between them."""
+    """One edge, or a chain of `hops` edges drawn as one. `points` are its ends and the bends between them.
+
+    A detour, whose edges are not among those shown, has a current of 0.
+    """
 
     points: list[int]
     current: float
@@ -29,12 +32,24 @@ class Layout:
     column: dict[int, int]
     row: dict[int, float] = field(default_factory=dict)
 
+    def loose_ends(self) -> list[tuple[int, int, float]]:
+        """Nodes whose current comes from (-1) or goes on to (1) edges that are not drawn, with that current."""
+        leaving, arriving = _by_end(self.strands, 0), _by_end(self.strands, -1)
+        return [
+            (node, side, sum(strand.current for strand in strands))
+            for side, drawn, missing in ((1, arriving, leaving), (-1, leaving, arriving))
+            for node, strands in drawn.items()
+            if node > 1 and node not in missing
+        ]
+
 
 def lay_out(current: Current) -> Layout:
     ends = zip(current.tail.tolist(), current.head.tolist(), current.current.tolist(), strict=True)
     strands = [Strand([tail, head], size) for tail, head, size in ends]
     if not strands:
         return Layout([], {0: 0, 1: 1}, {0: 0.0, 1: 0.0})
+    joined = {(strand.points[0], strand.points[1]) for strand in strands}
+    strands += [Strand([tail, head], 0.0, hops) for tail, head, hops in current.detours if (tail, head) not in joined]
     column = _columns(strands)
     if column[1] >= _MOST_COLUMNS:
         strands = _joined_chains(strands)
@@ -58,13 +73,33 @@ def _by_end(strands: list[Strand], end: int) -> dict[int, list[Strand]]:
 
 
 def _columns(strands: list[Strand]) -> dict[int, int]:
-    """Each node midway between the first and the last column that it could have."""
-    from_s, to_t = _longest_paths(strands, 0, -1), _longest_paths(strands, -1, 0)
-    last = max(from_s.values())
-    return {node: (from_s[node] + last - to_t.get(node, 0)) // 2 for node in from_s}
+    """A node that hangs from one end stays near it. Others go midway between their first and last possible column."""
+    leaving, arriving = _by_end(strands, 0), _by_end(strands, -1)
+    anchors = [Strand([0, node], 0.0) for node in leaving if node != 0 and node not in arriving]
+    anchors += [Strand([node, 1], 0.0) for node in arriving if node != 1 and node not in leaving]
+    earliest, to_t = _longest_paths(strands + anchors, 0, -1), _longest_paths(strands + anchors, -1, 0)
+    column, fed, drained = dict.fromkeys(earliest, 0), {0}, {1}
+    for node in to_t:
+        drained |= {strand.points[0] for strand in arriving[node] if node in drained}
+    for node in earliest:
+        latest = earliest[1] - to_t[node]
+        if node in drained or node not in fed:
+            wanted = latest if node in drained and node not in fed else (earliest[node] + latest) // 2
+            column[node] = max(column[node], wanted)
+        for strand in leaving[node]:
+            head = strand.points[-1]
+            column[head] = max(column[head], column[node] + _length(strand))
+            fed |= {head} if node in fed else set()
+    return column
+
+
+def _length(strand: Strand) -> int:
+    """A chain needs a bend, for its label and to keep it apart from an edge between the same nodes."""
+    return min(strand.hops, 2)
 
 
 def _longest_paths(strands: list[Strand], start: int, end: int) -> dict[int, int]:
+    """The greatest depth of each node, in topological order."""
     leaving = _by_end(strands, start)
     waiting = {node: len(arriving) for node, arriving in _by_end(strands, end).items()}
     ready = [node for node in leaving if node not in waiting]
@@ -72,24 +107,29 @@ def _longest_paths(strands: list[Strand], start: int, end: int) -> dict[int, int
     for node in ready:
         for strand in leaving[node]:
             other = strand.points[end]
-            depth[other] = max(depth[other], depth[node] + 1)
+            depth[other] = max(depth[other], depth[node] + _length(strand))
             waiting[other] -= 1
             if not waiting[other]:
                 ready.append(other)
-    return depth
+    return {node: depth[node] for node in ready}
 
 
 def _joined_chains(strands: list[Strand]) -> list[Strand]:
     """A chain gets the least current of its edges. The rest enters and leaves by edges that are not shown."""
     leaving, arriving = _by_end(strands, 0), _by_end(strands, -1)
     inner = {node for node in leaving if len(leaving[node]) == 1 == len(arriving[node])}
+    inner = {node for node in inner if (leaving[node][0].current > 0) == (arriving[node][0].current > 0)}
     joined = []
     for strand in strands:
         if strand.points[0] not in inner:
             chain = [strand]
             while chain[-1].points[-1] in inner:
                 chain += leaving[chain[-1].points[-1]]
-            joined.append(Strand([strand.points[0], chain[-1].points[-1]], min(s.current for s in chain), len(chain)))
+            joined.append(
+                Strand(
+                    [strand.points[0], chain[-1].points[-1]], min(s.current for s in chain), sum(s.hops for s in chain)
+                )
+            )
     return joined
 
 
@@ -101,8 +141,8 @@ def _place_rows(layout: Layout, nodes: int) -> None:
         layers[column].append(point)
     for strand in layout.strands:
         for a, b in pairwise(strand.points):
-            links[a].append((b, strand.current**0.25))
-            links[b].append((a, strand.current**0.25))
+            links[a].append((b, (strand.current + 1e-3) ** 0.25))
+            links[b].append((a, (strand.current + 1e-3) ** 0.25))
     row = {point: at - (len(layer) - 1) / 2 for layer in layers for at, point in enumerate(layer)}
     fewest = np.inf
     for sweep in range(_SWEEPS):
@@ -116,7 +156,7 @@ def _place_rows(layout: Layout, nodes: int) -> None:
                 ]
                 wanted[point] = 0.9 * sum(at * pull for at, pull in pulls) / sum(pull for _, pull in pulls)
             layer.sort(key=wanted.__getitem__)
-            heights = np.array([1.0 if point < nodes else 0.45 for point in layer])
+            heights = np.array([1.0 if point < nodes else 0.5 for point in layer])
             row.update(zip(layer, _spaced(np.array([wanted[point] for point in layer]), heights), strict=True))
         crossings = sum(_crossings(layer, links, layout.column, row) for layer in layers)
         if crossings <= fewest:

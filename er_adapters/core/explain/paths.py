@@ -1,13 +1,24 @@
-"""Taking a current apart into paths from s to t, widest first."""
+"""The widest paths of a current, which show how its strongest edges are joined.
+
+In a large graph those edges lie near s and t and at bottlenecks. In between, the current spreads thin.
+"""
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 
-USUAL_EDGES = 60
-_PATHS_IN_A_LONG_PICTURE = 4
+_PATHS = 6
 _NEGLIGIBLE = 1e-9
 _MOST_BRANCHES = 100  # followed from one node. Current is conserved, so any of them leads on to t.
+
+
+class Detour(NamedTuple):
+    """A stretch of weaker edges from one shown node to another."""
+
+    tail: int
+    head: int
+    hops: int
 
 
 class _Remainder:
@@ -40,30 +51,23 @@ class _Remainder:
         while edge >= 0:
             path.append(edge)
             edge = arrived_by[int(self.tail[edge])]
-        return path
-
-    def take(self, path: list[int]) -> float:
-        width = float(self.left[path].min())
-        self.left[path] -= width
-        return width
+        return path[::-1]
 
 
-def strongest_paths(
-    tail: np.ndarray, head: np.ndarray, current: np.ndarray, potential: np.ndarray, ends: np.ndarray, top: int | None
-) -> tuple[np.ndarray, float]:
-    """The edges of the widest paths, at most `top` unless the first has more, and the current that those paths carry."""
-    remainder, (s, t) = _Remainder(tail, head, current, potential), ends.tolist()
-    chosen: set[int] = set()
-    share = 0.0
-    while path := remainder.widest_path(s, t):
-        top = top or max(USUAL_EDGES, _PATHS_IN_A_LONG_PICTURE * len(path))
-        if chosen and len(chosen) + len(set(path) - chosen) > top:
-            break
-        chosen.update(path)
-        share += remainder.take(path)
-    rows = np.array(sorted(chosen), np.int64)
-    # Weaker paths that need no further edge are shown too, so they count.
-    within = _Remainder(tail[rows], head[rows], remainder.left[rows], potential)
-    while path := within.widest_path(s, t):
-        share += within.take(path)
-    return rows, min(round(share, 9), 1.0)
+def detours(
+    tail: np.ndarray, head: np.ndarray, current: np.ndarray, potential: np.ndarray, shown: np.ndarray
+) -> list[Detour]:
+    """Where the widest paths run between the nodes `shown`, as positions among them. The first two are s and t."""
+    remainder = _Remainder(tail, head, current, potential)
+    position = {node: at for at, node in enumerate(shown.tolist())}
+    found: dict[tuple[int, int], int] = {}
+    for _ in range(_PATHS):
+        path = remainder.widest_path(*shown[:2].tolist())
+        remainder.left[path] -= remainder.left[path].min(initial=1.0)
+        start, hops = 0, 0
+        for node in head[path].tolist():
+            hops += 1
+            if node in position:
+                found.setdefault((start, position[node]), hops)
+                start, hops = position[node], 0
+    return [Detour(*ends, hops) for ends, hops in found.items()]

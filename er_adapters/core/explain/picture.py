@@ -3,6 +3,7 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from .layout import Layout, Strand, lay_out
 from .markup import INK, MUTED, RULE, Markup, element, label, shortened
 
 _MARGIN, _HEADER, _FOOTER = 28, 96, 190
-_LEAST_WIDTH, _COLUMN, _ROW = 960, 68, 46
+_LEAST_WIDTH, _COLUMN, _ROW = 960, 60, 38
 _WIDEST_LINE = 18.0
 _FONT = "system-ui, Segoe UI, Helvetica, Arial, sans-serif"
+_HALO: dict[str, Any] = {"stroke": "white", "stroke_width": 3, "stroke_linejoin": "round", "paint_order": "stroke"}
+_DASHED: dict[str, Any] = {"stroke": MUTED, "stroke_width": 0.8, "stroke_dasharray": "3 3"}
 # From t to s. No stop is pale, so that thin lines show on white, and blue against orange suits most colour vision.
 _COLOURS = np.array([(33, 88, 176), (58, 160, 200), (150, 146, 160), (238, 150, 50), (200, 48, 40)])
 
@@ -34,6 +37,7 @@ def svg(current: Current) -> Markup:
         label(_title(current), _MARGIN, 38, 20, fill=INK, font_weight=600),
         label(resistance(current), _MARGIN, 62, 14, fill=INK),
         label(coverage(current), _MARGIN, 82, 13),
+        *(_stub(current, *end, places, scale) for end in layout.loose_ends()),
         *(_strand(current, strand, places, scale) for strand in layout.strands[::-1]),
         *_nodes(current, layout, places, step),
     ]
@@ -41,7 +45,7 @@ def svg(current: Current) -> Markup:
         parts += [
             element("path", d=f"M{_MARGIN} {bottom:.0f}H{width - _MARGIN}", stroke=RULE),
             *_legend(current, scale, bottom + 28),
-            *_bounds_chart(current.rounds, width - 470, bottom + 28),
+            *_bounds_chart(current.rounds, 490, bottom + 28),
         ]
     frame = {"width": width, "height": height, "viewBox": f"0 0 {width} {height}", "font_family": _FONT}
     return element("svg", *parts, xmlns="http://www.w3.org/2000/svg", role="img", **frame, style=_fitting(width))
@@ -99,7 +103,7 @@ def coverage(current: Current) -> str:
         return "No path joins them, so no current flows." if current.estimate.value else "They are the same node."
     edges = "The edge shown carries" if count == 1 else f"The {count:,} edges shown carry"
     where = " in the part of the graph that was read" if current.partial else ""
-    return f"{edges} {percentage(current.share)} of the current{where}."
+    return f"{edges} {percentage(current.share)} of the current{where}, averaged over its fall in potential."
 
 
 def percentage(share: float) -> str:
@@ -122,28 +126,40 @@ def _strand(current: Current, strand: Strand, places: dict[int, tuple[float, flo
     for (x0, y0), (x1, y1) in pairwise(points):
         curve += f"C{(x0 + x1) / 2:.1f} {y0:.1f} {(x0 + x1) / 2:.1f} {y1:.1f} {x1:.1f} {y1:.1f}"
     chain = f" along {strand.hops} edges" if strand.hops > 1 else ""
-    tip = element("title", f"{current.ids[tail]} → {current.ids[head]}: {percentage(strand.current)}{chain}")
-    colour, thickness = _colour((_level(current, tail) + _level(current, head)) / 2), max(scale * strand.current, 0.7)
-    line = element("path", tip, d=curve, fill="none", stroke=colour, stroke_width=thickness, stroke_opacity="0.6")
+    amount = percentage(strand.current) if strand.current else "a weaker current"
+    tip = element("title", f"{current.ids[tail]} → {current.ids[head]}: {amount}{chain}")
+    colour, thickness = _colour((_level(current, tail) + _level(current, head)) / 2), max(scale * strand.current, 0.8)
+    stroke = {"stroke": colour, "stroke_width": thickness, "stroke_opacity": "0.6"} if strand.current else _DASHED
+    line = element("path", tip, d=curve, fill="none", **stroke)
     if strand.hops == 1:
         return line
     x, y = np.mean([points[(len(points) - 1) // 2], points[len(points) // 2]], axis=0).tolist()
-    return element("g", line, label(f"{strand.hops} hops", x, y + 3, 9, "middle", INK, font_style="italic"))
+    return element("g", line, label(f"{strand.hops} hops", x, y + 3, 10, "middle", font_style="italic", **_HALO))
+
+
+def _stub(
+    current: Current, node: int, side: int, size: float, places: dict[int, tuple[float, float]], scale: float
+) -> Markup:
+    """Current that spreads into edges too weak to show."""
+    (x, y), colour = places[node], _colour(_level(current, node))
+    fan = "".join(f"M{x:.1f} {y:.1f}l{24 * side} {rise}" for rise in (-7, 0, 7))
+    return element(
+        "path", d=fan, stroke=colour, stroke_width=min(max(scale * size / 3, 0.7), 2.5), stroke_opacity="0.45"
+    )
 
 
 def _nodes(current: Current, layout: Layout, places: dict[int, tuple[float, float]], step: float) -> list[Markup]:
     drawn = []
-    halo = {"stroke": "white", "stroke_width": 3, "stroke_linejoin": "round", "paint_order": "stroke"}
     for node in sorted(point for point in layout.column if point < len(current.ids)):
         (x, y), name, is_end = places[node], current.ids[node], node < 2
-        radius, size = (12, 13) if is_end else (7, 11)
+        radius, size = (12, 13) if is_end else (6, 11)
         room = int(min(step, 130 if is_end else 200) / (0.54 * size))
         weight = 700 if is_end else 400
         tip = element("title", f"{name}: potential {current.potential[node]:.4g}")
         dot = element(
             "circle", cx=x, cy=y, r=radius, fill=_colour(_level(current, node)), stroke="white", stroke_width=1.5
         )
-        text = label(shortened(name, room), x, y - radius - 5, size, "middle", INK, font_weight=weight, **halo)
+        text = label(shortened(name, room), x, y - radius - 4, size, "middle", INK, font_weight=weight, **_HALO)
         drawn.append(element("g", tip, dot, text))
     return drawn
 
@@ -155,16 +171,16 @@ def _legend(current: Current, scale: float, top: float) -> list[Markup]:
     parts += [
         label(f"{current.potential[0]:.4g}", _MARGIN, top + 38, 11),
         label("0", _MARGIN + 300, top + 38, 11, "end"),
-        label("Width is share of the current", _MARGIN, top + 76, 13, fill=INK),
+        element("path", d=f"M{_MARGIN} {top + 124:.0f}h44", **_DASHED),
+        label("weaker edges, on one of the widest paths", _MARGIN + 50, top + 128, 11),
+        label("Width is share of the current", _MARGIN, top + 68, 13, fill=INK),
     ]
     for at, part in enumerate((1, 0.4, 0.1)):
         share, x = float(f"{part * _WIDEST_LINE / scale:.1g}"), _MARGIN + 110 * at
         parts.append(
-            element(
-                "path", d=f"M{x} {top + 100:.0f}h44", stroke=MUTED, stroke_width=scale * share, stroke_opacity="0.6"
-            )
+            element("path", d=f"M{x} {top + 90:.0f}h44", stroke=MUTED, stroke_width=scale * share, stroke_opacity="0.6")
         )
-        parts.append(label(percentage(share), x + 50, top + 104, 11))
+        parts.append(label(percentage(share), x + 50, top + 94, 11))
     return parts
 
 
