@@ -10,8 +10,10 @@ from .core.errors import Error, InputError, NodeNotFound, NotConverged, Notice, 
 
 if _TYPE_CHECKING:
     from .core.access import GraphAccess, Price
+    from .core.nodes.table import NodeScores
     from .core.results import Cost, Estimate, Estimates
     from .core.rows import Edges
+    from .explanation import Explanation
     from .graph import Graph, connect
     from .storage.importing import import_edges
 
@@ -23,10 +25,12 @@ __all__ = [
     "Error",
     "Estimate",
     "Estimates",
+    "Explanation",
     "Graph",
     "GraphAccess",
     "InputError",
     "NodeNotFound",
+    "NodeScores",
     "NotConverged",
     "Notice",
     "Price",
@@ -42,8 +46,10 @@ _HOMES = {
     "Edges": "core.rows",
     "Estimate": "core.results",
     "Estimates": "core.results",
+    "Explanation": "explanation",
     "Graph": "graph",
     "GraphAccess": "core.access",
+    "NodeScores": "core.nodes.table",
     "Price": "core.access",
     "connect": "graph",
     "import_edges": "storage.importing",

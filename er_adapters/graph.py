@@ -10,6 +10,7 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
+from .analysis import Analysis
 from .core.access import GraphAccess
 from .core.engine import Engine
 from .core.errors import InputError, NodeNotFound
@@ -81,7 +82,7 @@ def connect(
     return Graph(open_store(graph, mapping, capacity), graph, mapping, capacity)
 
 
-class Graph:
+class Graph(Analysis):
     """An open graph, made by `connect`. It is a context manager, and threads may share it."""
 
     def __init__(self, access: GraphAccess, origin: Any, mapping: Mapping, capacity: float) -> None:

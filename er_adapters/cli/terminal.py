@@ -13,7 +13,7 @@ from ..core.progress import Advance, Reporter
 _BAR_DELAY_SECONDS = 0.5
 _KEYWORDS = (
     "weight_is|default_weight|rel_type|cache_mb|file_format|max_entries|max_length|spectral_radius|max_size"
-    "|exclude_neighbors"
+    "|exclude_neighbors|from_table"
 )
 _WORDS = "table|source|target|weight|parallel|bipartite|label|key|database|header|delimiter|decimal|encoding|method"
 _MORE_WORDS = "eps|rtol|seed|threads|timeout|delta|samples|replace|cuts|hops|among|check"

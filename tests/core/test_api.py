@@ -105,8 +105,8 @@ def test_ids_come_back_as_stored(ids):
 
 @pytest.mark.parametrize(
     ("edges", "node", "similar"),
-    [([(7, 8)], "007", (7,)), ([(7, 8)], 2**80, ()), ([("Ada", "bob")], "ada", ("Ada",)), ([("alice", "x")], "alcie", ("alice",)),
-     ([(1, 2)], None, ()), ([("a", "b")], ["a"], ()), ([], 1, ())],
+    [([(7, 8)], "007", (7,)), ([(7, 8)], 2**80, ()), ([("Ada", "bob")], "ada", ("Ada",)),
+     ([("alice", "x")], "alcie", ("alice",)), ([(1, 2)], None, ()), ([("a", "b")], ["a"], ()), ([], 1, ())],
 )  # fmt: skip
 def test_unknown_nodes(edges, node, similar):
     with pytest.raises(er.NodeNotFound) as raised:
@@ -129,7 +129,8 @@ def test_bad_options_are_named(options):
     ("graph", "options", "words"),
     [(42, {}, "Cannot read"), ([(1, 2), (3,)], {}, "different lengths"), ([(1, None)], {}, "no node id"),
      (PAW, {"table": "t"}, "does not apply"), (PAW, {"weight_is": "resistance"}, "without weights"),
-     (PAW, {"parallel": "add"}, "sum, max"), (np.ones((5, 5)), {}, "adjacency"), (np.ones((3, 3)) - np.eye(3), {}, "adjacency"),
+     (PAW, {"parallel": "add"}, "sum, max"), (np.ones((5, 5)), {}, "adjacency"),
+     (np.ones((3, 3)) - np.eye(3), {}, "adjacency"),
      (pd.DataFrame({"x": [1], "y": [2], "z": [3]}), {}, "'x', 'y', 'z'"), (PAW, {"cache_mb": 0}, "cache_mb"),
      ([(1, 2, "heavy")], {"weight": 3}, "1 - 2"), ([(1, 2, 1e-320)], {"weight": 3}, "Rescale")],
 )  # fmt: skip

@@ -39,7 +39,8 @@ def test_every_public_name_loads():
 
 
 def test_help_loads_nothing_heavy():
-    script = "import sys; from er_adapters.cli.main import run; run(['--help']); run(['query', '--help']); print(*sys.modules)"
+    script = "import sys; from er_adapters.cli.main import run; "
+    script += "run(['--help']); run(['query', '--help']); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1].split())
     assert "typer" in loaded
     assert not loaded & {"numpy", "numba", "duckdb", "neo4j", "sqlalchemy", "pyarrow"}
