@@ -1,0 +1,13 @@
+"""`python -m benchmarks [NAME...]` runs the benchmarks one after another, each in a process of its own."""
+
+import subprocess
+import sys
+
+from .harness import data
+
+ALL = ("local", "pairs", "startup", "exact", "compression", "estimators", "edges", "files", "neo4j_cold", "scale")
+
+if not data.folder.is_dir():
+    sys.exit(f"The public graphs are not in {data.folder}. docs/performance.md lists them; set ER_TEST_DATA.")
+failed = [name for name in sys.argv[1:] or ALL if subprocess.call([sys.executable, "-m", f"benchmarks.{name}"])]
+sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
