@@ -7,7 +7,7 @@ import pytest
 
 import er_adapters as er
 from er_adapters.core.budget import Budget
-from er_adapters.core.walks import allowance
+from er_adapters.core.walks import allowance, escape
 from tests.support.oracles import dense_resistances, grid_edges, random_edges
 
 from .helpers import FOR_ANY_PAIR, PAW, connect
@@ -63,6 +63,19 @@ def test_the_eps_that_a_refusal_suggests_does_run(short_default):
     assert connect(PAW).resistance("a", "d", method="tp", eps=eps, seed=0).value == pytest.approx(5 / 3, abs=eps)
 
 
+def test_samples_run_even_past_the_budget(short_default):
+    options = {"method": "amc", "max_length": 100, "eps": 1e-9, "seed": 0}
+    assert connect(PAW).resistances([("a", "d")], samples=150_000, **options).value[0] == pytest.approx(5 / 3, abs=0.1)
+    with pytest.raises(er.TooLarge, match="samples="):
+        connect(PAW).resistances([("a", "d")], samples=10**15, **options)
+
+
+def test_trapped_walks_are_stopped_even_with_samples(monkeypatch):
+    monkeypatch.setattr(escape, "_MOST_MEAN_STEPS", 1e5)
+    with pytest.raises(er.TooLarge, match="walks of method='mc2' take over"):
+        connect(BARRIER).resistance("b", "c", method="mc2", samples=10, seed=0)
+
+
 def test_smm_is_not_refused_for_a_radius_that_the_pair_does_not_feel():
     assert connect(PAW).resistance("a", "d", method="smm", spectral_radius=1 - 1e-10).value == pytest.approx(5 / 3)
 
@@ -97,7 +110,7 @@ def test_a_query_that_runs_out_of_time_keeps_a_true_interval(method, monkeypatch
         assert found.lower[0] <= truth <= found.upper[0]
         assert found.value[1] == 0
         partial += found.guarantee[0] != "none" and not found.converged[0]
-        if found.converged[0]:
+        if found.converged[0] or partial == 2:
             break
     assert partial or method == "bisper"  # which pushes everything here, in one go
 

@@ -101,6 +101,14 @@ def test_fewer_samples_earn_a_wider_interval(method):
         assert found.lower <= dense_resistances(edges, 40)[pair] <= found.upper
 
 
+@pytest.mark.parametrize("method", ["mc", "amc", "bisper"])
+def test_a_tiny_delta_still_gives_an_interval(method):
+    graph = connect([("a", "b", 1e-200), ("b", "c", 1e-202), ("c", "d", 1e-200)])
+    for samples in (1, 300, 1000):
+        found = graph.resistances([("a", "d")], method=method, delta=1e-300, samples=samples, seed=0)[0]
+        assert found.lower <= 1.02e202 <= found.upper
+
+
 def test_mc2_refuses_a_pair_that_is_no_edge():
     with pytest.raises(er.InputError, match="only for an edge, and none joins 'a' and 'd'"):
         connect(PAW).resistances([("a", "b"), ("a", "d")], method="mc2")

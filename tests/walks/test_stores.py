@@ -16,7 +16,9 @@ from tests.support.oracles import grid_edges, random_edges
 from .helpers import answers, connect
 
 LENGTH = 12
-OPTIONS = dict.fromkeys(ESTIMATORS, {"max_length": LENGTH, "eps": 0.3}) | {
+OPTIONS = {
+    "geer": {"max_length": LENGTH, "eps": 0.3},
+    "bisper": {"max_length": LENGTH, "eps": 0.3},
     "tp": {"max_length": LENGTH, "samples": 50},
     "tpc": {"max_length": LENGTH, "samples": 50},
     "amc": {"max_length": LENGTH, "samples": 300, "spectral_radius": 0.95},

@@ -14,8 +14,9 @@ WITHOUT_SERIES = ("mc", "mc2")
 STEP_SECONDS = 5e-9
 ENTRY_SECONDS = 1e-9
 DEFAULT_SECONDS = 60.0
-_TRIAL_SHARE = 0.02
-_PATIENCE = 10  # How far a slow store may stretch the default before the query is given up.
+_SAMPLES_FACTOR = 60
+_TRIAL_SECONDS = 1.0
+_PATIENCE = 10  # How far a slow store may stretch the budget before the query is given up.
 
 
 class Allowance:
@@ -23,11 +24,14 @@ class Allowance:
 
     def __init__(self, options: Options, budget: Budget) -> None:
         self.seconds = options.timeout or DEFAULT_SECONDS
+        if options.samples:
+            # Whoever names a sample size has chosen the cost. A timeout then cuts the run short instead of refusing it.
+            self.seconds = max(self.seconds, _SAMPLES_FACTOR * DEFAULT_SECONDS)
         self.spent = 0.0
         self._method = options.method
         self._long_series = options.method not in WITHOUT_SERIES and options.max_length is None
         self._budget = budget
-        self._give_up_at = math.inf if options.timeout else time.monotonic() + _PATIENCE * DEFAULT_SECONDS
+        self._give_up_at = math.inf if options.timeout else time.monotonic() + _PATIENCE * self.seconds
 
     @property
     def left(self) -> float:
@@ -36,14 +40,14 @@ class Allowance:
     @property
     def on_trial(self) -> bool:
         """Early on, a forecast that rests on the worst case is not yet believed: a little work may overturn it."""
-        return self.spent < _TRIAL_SHARE * self.seconds
+        return self.spent < min(_TRIAL_SECONDS, self.seconds / 10)
 
     def check(self) -> None:
         """Called between kernels, which is where a timeout or Ctrl-C takes effect."""
         self._budget.check()
         if time.monotonic() > self._give_up_at:
             raise TooLarge(
-                f"method={self._method!r} had not finished a pair after {_duration(_PATIENCE * DEFAULT_SECONDS)}. "
+                f"method={self._method!r} had not finished a pair after {_duration(_PATIENCE * self.seconds)}. "
                 "Raise cache_mb, set a timeout to wait longer, or use method='auto'."
             )
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..errors import TooLarge
 from .allowance import STEP_SECONDS
 from .query import Answer, Query
 from .sampling import FINAL_SHARE, interim_delta, log_ratio, share_of
@@ -16,6 +17,7 @@ from .walker import BATCH, UNLIMITED, WALK_OVERHEAD, TooLong, walk
 
 _FIRST_BATCH = 256
 _GROWTH = 1.5
+_MOST_MEAN_STEPS = 1e8  # Longer walks than this are taken for trapped, even where `samples` buys them time.
 
 
 def mc(query: Query) -> Iterator[Answer]:
@@ -24,7 +26,7 @@ def mc(query: Query) -> Iterator[Answer]:
     eps, rtol = query.options.tolerance
 
     def resistance(chance: float) -> float:
-        return 1 / (degree * chance) if chance else math.inf
+        return 1 / degree / chance if chance else math.inf
 
     trials = _Trials(query, start, Ends(start, goal), lambda walks: walks.at == goal)
     for chance, lowest, highest in trials.run(lambda chance: chance * max(rtol, eps * degree * chance)):
@@ -58,7 +60,8 @@ def binomial_interval(successes: int, trials: int, delta: float) -> tuple[float,
     failures = trials - successes
     lowest = betaincinv(successes, failures + 1, delta / 2) if successes else 0.0
     highest = betainccinv(successes + 1, failures, delta / 2) if failures else 1.0
-    return float(lowest), float(highest)
+    # SciPy gives NaN for some extreme deltas.
+    return float(np.fmax(lowest, 0)), float(np.fmin(highest, 1))
 
 
 class _Trials:
@@ -101,11 +104,20 @@ class _Trials:
         """These walks have no set length, so they are stopped once they pass their part of the allowance."""
         query, allowance = self._query, self._query.allowance
         most_steps = max(allowance.left, 0) / STEP_SECONDS * min(1, 4 * count / to_come)
+        if query.options.samples:
+            most_steps = min(most_steps, count * _MOST_MEAN_STEPS)
         try:
             return walk(
                 query, np.full(count, self._start), np.full(count, UNLIMITED), query.key, first, self._ends, most_steps
             )
         except TooLong:
             each = max(most_steps / count, 1)
+            if each == _MOST_MEAN_STEPS:
+                raise TooLarge(
+                    f"The walks of method={query.options.method!r} take over {each:.0e} steps each for this pair. "
+                    "Use method='auto'."
+                ) from None
             work = f"{to_come:.2g} walks of over {each:.2g} steps each"
-            raise allowance.refusal(to_come * each * STEP_SECONDS, work, "a larger eps", "fewer samples") from None
+            raise allowance.refusal(
+                to_come * each * STEP_SECONDS, work, "fewer samples" if query.options.samples else "a larger eps"
+            ) from None

@@ -98,7 +98,7 @@ class Push:
             # A region that is still growing will make each layer dearer.
             length = round_down(max(1, allowance.seconds / (10 * max(each, 1) * ENTRY_SECONDS)))
             shorter = [f"max_length={length}"] if self._query.options.max_length else []
-            raise allowance.refusal(seconds, f"{horizon:.2g} pushes of {each:,} entries each", *shorter)
+            raise allowance.refusal(seconds, f"{horizon:.2g} layers of pushes", *shorter)
 
     def survey(self) -> tuple[int, float, float]:
         self.advance(0)

@@ -28,7 +28,9 @@ SPREAD = 3  # the range that `Region.left` has covered so far, 0 included
 LOG_END = 4  # where the layer's part of the log ends
 COLUMNS = 5
 
-_LAYER_OVERHEAD = 40  # in entries
+# What a layer and a pushed node cost beyond their entries, in entries.
+_LAYER_OVERHEAD = 40
+_NODE_OVERHEAD = 8
 
 
 class Region(NamedTuple):
@@ -170,7 +172,7 @@ def _spread(region: Region) -> tuple[float, float]:
         square += region.share[place] * residue[slot]
     for slot in range(counts[REACHED]):
         residue[slot] = 0
-    work = counts[REACHED] + _LAYER_OVERHEAD
+    work = counts[REACHED] + _LAYER_OVERHEAD + _NODE_OVERHEAD * len(pushing)
     for place, slot in enumerate(pushing):
         share, start, stop = region.share[place], np.uint64(region.span[slot, 0]), np.uint64(region.span[slot, 1])
         work += np.int64(stop - start)

@@ -17,7 +17,7 @@ Draw = Callable[[int, int], np.ndarray]
 FINAL_SHARE = 0.95  # of delta. The rest is for the interim reports, of which a query that is cut short gets the last.
 _CHECKPOINT_SHARE = 0.85
 _GROWTH = 1.5
-_PILOT_STEPS = 5e7
+_PILOT_STEPS = 1e7
 _MOST_SAMPLES = BATCH // 2
 
 
@@ -104,7 +104,7 @@ def running_mean(query: Query, draw: Draw, width: float, target: float, steps: f
         goal = checkpoints.count(look)
         query.allowance.require_samples(goal, steps, drawn, *(() if query.options.samples else ("a larger eps",)))
         values = draw(drawn, int(min(goal - drawn, most))) / width
-        drawn, batches, most = drawn + len(values), batches + 1, min(16 * most, _MOST_SAMPLES)
+        drawn, batches, most = drawn + len(values), batches + 1, min(8 * most, _MOST_SAMPLES)
         total += float(values.sum())
         squares += float((values * values).sum())
         variance = max(squares / drawn - (total / drawn) ** 2, 0)
