@@ -1,4 +1,4 @@
-"""The field's formats, each told by its content: the files here are all called edges.txt unless a test says otherwise."""
+"""The field's formats, each told by its content: these files are called edges.txt."""
 
 import io
 
@@ -111,6 +111,11 @@ def test_two_sides_stay_apart(saved, content, options, lone):
     seen = read(saved(content), **options)
     assert seen.edges == edges(("source:1", "target:1"), ("source:2", "target:1"))
     assert seen.nodes == {"source:1", "source:2", "target:1"} | lone
+
+
+def test_a_symmetric_matrix_with_two_sides_has_both_triangles(saved):
+    rows = [(f"source:{u}", f"target:{v}", w) for a, b, w in ((1, 2, 0.5), (2, 3, 2)) for u, v in ((a, b), (b, a))]
+    assert read(saved(MTX), weight="weight", bipartite=True).edges == edges(*rows)
 
 
 def test_the_user_may_join_two_sides(saved):

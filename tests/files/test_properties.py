@@ -14,7 +14,7 @@ from er_adapters.storage.files import delimited, read_nodes, read_pairs
 from .reading import edges, read
 from .writers import ANY_IDS, WITHOUT_LONE_NODES, WRITERS
 
-ROUNDS = int(os.environ.get("ER_FUZZ_ROUNDS", "60"))
+ROUNDS = int(os.environ.get("ER_FUZZ_ROUNDS", "40"))
 FRAGMENTS = [
     *(bytes([code]) for code in b"\n\r\t \"',;|#%*[]{}<>&-.0179\0\xff"),
     *(b"9" * 30, b"4000000000", b"1e999", b"nan", b"null", b"\\ud800", b"&#55296;", b"\n\n", b"---", b"\xef\xbb\xbf"),

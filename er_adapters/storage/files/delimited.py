@@ -83,9 +83,9 @@ class Delimited(Table):
             yield text_batch(rows, lines, self.place)
 
     def _fitted(self, row: Row, plan: Plan) -> list[str]:
-        count = len(row.cells) if len(row.cells) < plan.width else filled_width(row.cells)
-        too_few = len(row.cells) < plan.least
-        if count > plan.width or (too_few and not (plan.short_rows and count > max(plan.ends))):
+        count = len(row.cells)
+        too_few, too_many = count < plan.least, count > plan.width and filled_width(row.cells) > plan.least
+        if too_many or (too_few and not (plan.short_rows and count > max(plan.ends))):
             fix = "Fill it in, or remove the row" if too_few else "Quote any value that has the delimiter in it"
             raise InputError(
                 f"A row has {count} value{'s' * (count != 1)}, not {plan.least if too_few else plan.width} "

@@ -18,7 +18,7 @@ from .oddities import check_integer_columns
 from .parsed import Parsed
 from .table import Batch, Table, join_batches, narrowed
 
-_NEO4J_END = re.compile(r".*:(START|END)_ID(?:\((.*?)\))?(\{.*\})?", re.IGNORECASE)
+_NEO4J_END = re.compile(r"[^:]*:(START|END)_ID(?:\(([^)]*)\))?(\{.*\})?", re.IGNORECASE)
 _NEO4J_TYPE = re.compile(r":(int|long|float|double|short|byte|string|boolean)(\{.*\})?$", re.IGNORECASE)
 _ARROWS = {"-", "--", "->", "<->", "-->", "=>", "→", "–", "—"}
 _HEADER_FLAGS = "Settle it with header=True or header=False."
@@ -43,6 +43,8 @@ def read_edge_table(table: Table, mapping: Mapping) -> Parsed:
             f"An edge needs two columns, and this has one ({table.place(layout.rows[0].line)}). "
             "If something separates them, name it, as in delimiter=':'."
         )
+    if mapping.source is None:
+        _refuse_labelled_matrix(table, layout)
     names = layout.names or [str(at + 1) for at in range(layout.width)]
     spaces = _neo4j_ends(names)
     columns = _choose(table, layout, mapping, spaces)
@@ -72,6 +74,17 @@ def _why_empty(table: Table, layout: Layout) -> str:
     if layout.top:
         return f"its one row is a header ({table.place(layout.top)}). If that row is an edge, set header=False"
     return "it is empty, or all comments. Check the step that wrote it"
+
+
+def _refuse_labelled_matrix(table: Table, layout: Layout) -> None:
+    across = (layout.names or layout.rows[0].cells)[1:]
+    down = [row.cells[0] for row in layout.rows[layout.names is None :]]
+    labelled = layout.names is not None or not layout.rows[0].cells[0]
+    if labelled and len(down) > 1 and down == across[: len(down)]:
+        raise InputError(
+            f"{table.name} is a matrix, with the same labels across and down. Save it as a list with an edge "
+            "in each row, or as Matrix Market."
+        )
 
 
 def _neo4j_ends(names: list[str]) -> dict[int, str]:
@@ -158,17 +171,21 @@ def _settle_first_row(rows: Batch, table: Table, layout: Layout, columns: Column
         return rows
     names = [layout.names[at] if at < len(layout.names) else "" for at in columns[:2]]
     mentions = _mentions(rows, names)
-    echoes = pc.and_(pc.equal(source, names[0]), pc.equal(target, names[1])) if mentions else None
-    if mentions and mentions == count_true(echoes) and min(map(len, names)) > 1:
-        echoed = echoes.to_numpy(zero_copy_only=False)
-        kept = np.flatnonzero(~echoed)
-        notify(f"Rows that repeat the header are skipped ({rows.locate(int(np.argmax(echoed)))}).")
+    if not mentions:
+        return rows
+    echoes = pc.and_(pc.equal(source, names[0]), pc.equal(target, names[1])).to_numpy(zero_copy_only=False)
+    if mentions == echoes.sum() and min(map(len, names)) > 1:
+        kept = np.flatnonzero(~echoes)
+        notify(f"Rows that repeat the header are skipped ({rows.locate(int(np.argmax(echoes)))}).")
         return Batch([column.take(kept) for column in rows.columns], lambda row: rows.locate(int(kept[row])))
-    if mentions and layout.first is not First.HEADER:
-        raise InputError(
-            f"The first row looks like a header, but other rows have its names as ids ({table.place(layout.top)}). "
-            + _HEADER_FLAGS
-        )
+    doubt = (
+        f"The first row looks like a header, but its names are also ids ({table.place(layout.top)}). {_HEADER_FLAGS}"
+    )
+    if layout.first is not First.HEADER:
+        raise InputError(doubt)
+    # `source,target` could be an edge of a flow network, unless some other column has a name too.
+    if mapping.header is None and all_numbers([name for name in layout.names if name not in names]):
+        notify(doubt)
     return rows
 
 

@@ -142,10 +142,12 @@ class _JsonTable(Table):
             yield Batch(ends + weights, lambda row, numbers=numbers: self._place(int(numbers[row])))  # type: ignore[misc]
 
     def _cells(self, number: int, record: Any) -> list[Any]:
-        if not isinstance(record, list if self.names is None else dict):
-            kind = "an array" if self.names is None else "an object"
-            raise InputError(f"A record is not {kind}, as each must be ({self._place(number)}). Correct or remove it.")
-        return record if self.names is None else [record.get(name) for name in self.names]
+        if self.names is None and isinstance(record, list):
+            return record
+        if self.names is not None and isinstance(record, dict):
+            return [record.get(name) for name in self.names]
+        kind = "an array" if self.names is None else "an object"
+        raise InputError(f"A record is not {kind}, as each must be ({self._place(number)}). Correct or remove it.")
 
     def _wanted(self, number: int, record: Any, plan: Plan) -> list[Any]:
         cells = self._cells(number, record)

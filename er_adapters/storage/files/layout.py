@@ -59,8 +59,11 @@ class HeaderJudge:
         self._named = {name.strip().casefold() for name in named}
         self._ends = ends
 
+    def has_named(self, cells: Sequence[str]) -> bool:
+        return any(cell.casefold() in self._named for cell in cells)
+
     def is_certain(self, cells: Sequence[str]) -> bool:
-        if any(cell.casefold() in self._named for cell in cells) or any(":START_ID" in cell.upper() for cell in cells):
+        if self.has_named(cells) or any(":START_ID" in cell.upper() for cell in cells):
             return True
         return {"source", "target"} <= set(map(folded, cells))
 
@@ -84,13 +87,10 @@ class HeaderJudge:
         if set(ends) & set(ids):
             return First.DATA
         over_numbers = [at for at, cell in enumerate(cells) if _names_numbers(cell, _values(below, at))]
-        if set(over_numbers) & set(places) or (over_numbers and self.is_usual(cells)):
-            return First.LIKELY_HEADER
         if over_numbers:
-            return First.LIKELY_HEADER if folded(cells[over_numbers[0]]) in WEIGHT_NAMES else First.GUESSED_HEADER
-        if set(map(_shape, ends)) <= set(map(_shape, ids)):
-            return First.DATA
-        if not below:
+            named = self.is_usual(cells) or any(folded(cells[at]) in WEIGHT_NAMES for at in over_numbers)
+            return First.LIKELY_HEADER if named or set(places) <= set(over_numbers) else First.GUESSED_HEADER
+        if not below or set(map(_shape, ends)) <= set(map(_shape, ids)):
             return First.DATA
         if self.is_usual(cells):
             return First.LIKELY_HEADER
@@ -120,8 +120,10 @@ def find_layout(table: Table, header: bool | None, judge: HeaderJudge, widest: b
     width = max(len(row.cells) for row in rows) if widest else _commonest_width(rows)
     least = max(filled_width(row.cells) for row in rows if len(row.cells) == width)
     remark = list(table.remark)
-    commented = header is None and least <= len(remark) <= width and (judge.is_usual(remark) or usual_ends(remark))
-    if commented:
+    # Between spaces, a sentence such as "source to target" could pass for names.
+    in_order = usual_ends(remark) == [(0, 1)] or judge.has_named(remark)
+    prose = table.facts.get("delimiter") == "spaces"
+    if header is None and least <= len(remark) <= width and (in_order or (judge.is_usual(remark) and not prose)):
         return Layout(remark, rows, row.line, width, least, First.DATA, row.line, top)
     return Layout(None, rows, row.line, width, least, first, row.line, top)
 

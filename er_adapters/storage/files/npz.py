@@ -29,7 +29,7 @@ def read_npz(source: Source, mapping: Mapping) -> Parsed:
         return f"{source.name}, row {row[at]}, column {column[at]}"
 
     edges = Edges(row, column, entries.data if weighted else None)
-    return matrix_graph(edges, entries.shape, locate, mapping, source.name, first=0)
+    return matrix_graph(edges, entries.shape, locate, mapping, source.name, half=False, first=0)
 
 
 def _load(source: Source) -> Any:

@@ -65,13 +65,27 @@ def read_matrix_market(text: Text, mapping: Mapping) -> Parsed:
         raise InputError(f"There are {len(source):,} entries, but {entries:,} are declared ({where}). {_CUT_SHORT}")
     check_range((source, target), (rows, columns), body.locate)
     weights = as_numbers(body.columns[2], body.locate, ".") if weighted else None
-    return matrix_graph(Edges(source, target, weights), (rows, columns), body.locate, mapping, where)
+    return matrix_graph(Edges(source, target, weights), (rows, columns), body.locate, mapping, where, _is_half(kind))
+
+
+def _is_half(kind: list[str]) -> bool:
+    """Whether only one triangle is stored."""
+    return bool({"symmetric", "hermitian", "skew-symmetric"} & set(kind))
+
+
+def _with_mirror(entries: Edges, locate: Locate) -> tuple[Edges, Locate]:
+    rows = np.concatenate([np.arange(len(entries)), np.flatnonzero(entries.source != entries.target)])
+    mirrored = np.arange(len(rows)) >= len(entries)
+    source, target = entries.source[rows], entries.target[rows]
+    weights = None if entries.weight is None else entries.weight.take(rows)
+    both = Edges(np.where(mirrored, target, source), np.where(mirrored, source, target), weights)
+    return both, lambda row: locate(int(rows[row]))
 
 
 def matrix_graph(
-    entries: Edges, shape: tuple[int, int], locate: Locate, mapping: Mapping, where: str, first: int = 1
+    entries: Edges, shape: tuple[int, int], locate: Locate, mapping: Mapping, where: str, half: bool, first: int = 1
 ) -> Parsed:
-    """`first` is the number of the first row and column."""
+    """`half` says that only one triangle is given, and `first` is the number of the first row and column."""
     if shape[0] != shape[1] and not mapping.bipartite:
         raise InputError(
             f"A {shape[0]} x {shape[1]} matrix is not square ({where}). "
@@ -79,6 +93,7 @@ def matrix_graph(
         )
     rows, columns = (numbered_nodes(count, len(entries), where) + (first - 1) for count in shape)
     if mapping.bipartite:
+        entries, locate = _with_mirror(entries, locate) if half else (entries, locate)
         return Parsed(entries, locate, sides=(rows, columns))
     return Parsed(Edges(entries.source, entries.target, entries.weight, rows), locate)
 
@@ -107,7 +122,7 @@ def _read_dense(text: Text, mapping: Mapping, kind: list[str]) -> Parsed:
     weighted = uses_builtin_weight(mapping, "Matrix Market", True)
     body = _read_rows(text, "%", Plan(number + 1, 1, 1, (0,), 0))
     values = as_numbers(body.columns[1], body.locate, ".").to_numpy()
-    half = "symmetric" in kind and shape[0] == shape[1]
+    half = _is_half(kind) and shape[0] == shape[1]
     expected = shape[0] * (shape[0] + 1) // 2 if half else shape[0] * shape[1]
     if len(values) != expected or not expected:
         raise InputError(f"There are {len(values):,} values, but {expected:,} are declared ({where}). {_CUT_SHORT}")
@@ -115,7 +130,7 @@ def _read_dense(text: Text, mapping: Mapping, kind: list[str]) -> Parsed:
     # The values run down each column in turn, from the diagonal if only half are stored.
     column, row = (part[stored] for part in np.triu_indices(shape[0])) if half else np.divmod(stored, shape[0])
     entries = Edges(row + 1, column + 1, values[stored] if weighted else None)
-    return matrix_graph(entries, (shape[0], shape[1]), lambda at: body.locate(int(stored[at])), mapping, where)
+    return matrix_graph(entries, (shape[0], shape[1]), lambda at: body.locate(int(stored[at])), mapping, where, half)
 
 
 def _after_comments(text: Text) -> list[tuple[int, str]]:

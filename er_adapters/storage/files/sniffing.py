@@ -8,7 +8,7 @@ from dataclasses import replace
 from ...core.errors import InputError
 from .cells import is_number
 from .splitting import SPACES, WHOLE_LINE, WIDE_SPACES, BadQuote, Dialect
-from .table import filled_width
+from .table import HEAD_ROWS, filled_width
 from .text import Text
 
 NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe"}
@@ -27,7 +27,7 @@ def sniff(text: Text, delimiter: str | None, is_header: IsHeader) -> Dialect:
     """`is_header` says whether cells are surely the names of columns."""
     lines = _rejoined([line for _, line in text.head])
     plain = Dialect(WHOLE_LINE)
-    rows = [line for line in lines if not plain.is_comment(line)]
+    rows = [line for line in lines if not plain.is_comment(line)][:HEAD_ROWS]
     rows = rows if len(rows) > 1 else [line for line in lines if line in rows or _HASHTAG.match(line)]
     if delimiter is not None:
         found = _checked(delimiter)

@@ -30,7 +30,7 @@ def read_xml(text: Text, mapping: Mapping) -> Parsed:
 
 class _Reader:
     def __init__(self, text: Text, mapping: Mapping) -> None:
-        self._text = text
+        self._text, self._weighted = text, mapping.weight is not None
         self.elements = Elements(text.name, mapping, text.place)
         self.root = ""
         self._path: list[str] = []
@@ -128,8 +128,8 @@ class _Reader:
         elif tag in ("node", "edge"):
             given, attributes, line = self._open.pop()
             if self.root == "gexf":  # It has these as XML attributes, and leaves out a weight of 1.
-                own = {"label": given.get("label")} if tag == "node" else {"weight": given.get("weight", "1")}
-                attributes = own | attributes
+                implied: Attributes = {"weight": "1"} if tag == "edge" and self._weighted else {}
+                attributes = implied | {name: given[name] for name in ("label", "weight") if name in given} | attributes
             if tag == "node":
                 self.elements.add_node(given.get("id"), attributes, line)
             else:
