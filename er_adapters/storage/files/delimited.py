@@ -86,7 +86,11 @@ class Delimited(Table):
         count = len(row.cells)
         too_few, too_many = count < plan.least, count > plan.width and filled_width(row.cells) > plan.least
         if too_many or (too_few and not (plan.short_rows and count > max(plan.ends))):
-            fix = "Fill it in, or remove the row" if too_few else "Quote any value that has the delimiter in it"
+            fix = (
+                "Fill it in, or start it with # to skip it"
+                if too_few
+                else "Quote any value that has the delimiter in it"
+            )
             raise InputError(
                 f"A row has {count} value{'s' * (count != 1)}, not {plan.least if too_few else plan.width} "
                 f"({self.place(row.line)}). {fix}. The delimiter was taken to be: {self.facts['delimiter']}."

@@ -69,7 +69,7 @@ class HeaderJudge:
 
     def is_usual(self, cells: Sequence[str]) -> bool:
         """Single letters do not count, since they are the ids of every small example."""
-        return self.is_certain(cells) or any(len(cells[at]) > 1 for at, _ in usual_ends(cells))
+        return self.is_certain(cells) or any(len(folded(cells[at])) > 1 for at, _ in usual_ends(cells))
 
     def judge(self, cells: list[str], below: list[Row]) -> First:
         usual = usual_ends(cells)

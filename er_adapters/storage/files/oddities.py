@@ -19,8 +19,9 @@ _ROUNDED = r"^[0-9]([.,][0-9]{1,5})?E\+(1[1-9]|2[0-9])$"
 _GAPS_AMONG_NUMBERS = [*NO_VALUE[1:], "nan", *map(str.lower, SHEET_ERRORS)]
 # Not NA or None, which are also a country and a word.
 _GAPS_AMONG_WORDS = ["\\N", "NULL", "null", "N/A", "NaN", "nan", *SHEET_ERRORS]
-_UNUSUAL = r"[^ -~]|  |[.,;]$| #|^ | $"
-_CLUTTER = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\u00ad\u200b\u200e\u200f\u2060\ufeff]|\s#\s.*|[.,;]$")
+_UNUSUAL = r"[^ -~]|  | #|^[ (\[']|[ .,;:)\]']$"
+_CLUTTER = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\u00ad\u200b\u200e\u200f\u2060\ufeff]|\s#\s.*")
+_PUNCTUATION = " .,;:()[]'“”‘’"
 _SAMPLE = 1000
 _RARE = 0.1
 
@@ -85,14 +86,17 @@ def respellings(ids: np.ndarray, name: str, merge: bool) -> dict[str, str]:
         example = next(iter(composed.values()))
         notify(f"{name} stores the accents of ids such as {example!r} in two ways, which are read as one node.")
         return composed
-    tidied = [" ".join(_CLUTTER.sub("", unicodedata.normalize("NFKC", node)).split()) for node in unusual]
-    keys = pc.replace_with_mask(text, is_unusual, pa.array(tidied, pa.string()))
+    keys = pc.replace_with_mask(text, is_unusual, pa.array(map(_tidied, unusual), pa.string()))
     # One letter in both cases is how small examples name two sides.
     keys = pc.if_else(pc.greater(pc.utf8_length(keys), 1), pc.utf8_lower(keys), keys)
     if twins := _first_twins(text, keys):
         shown = " and ".join(map(repr if all(twin.isprintable() for twin in twins) else ascii, twins))
         notify(f"{shown} are different nodes of {name}. If they are meant as one, spell them alike.")
     return {}
+
+
+def _tidied(node: str) -> str:
+    return " ".join(_CLUTTER.sub("", unicodedata.normalize("NFKC", node)).split()).strip(_PUNCTUATION) or node
 
 
 def _equivalents(ids: list[str]) -> dict[str, str]:

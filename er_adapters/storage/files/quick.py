@@ -43,7 +43,7 @@ def _may_have_comments(block: bytes, dialect: Dialect) -> bool:
     marks = "".join(mark for mark in dialect.comments + "`" if mark.encode() in block)
     if marks and _matches(block, rf"(^|[\r\n])[{PADDING}]*[{re.escape(marks)}]|[{PADDING}]#"):
         return True
-    return b"-" in block and b"---" in block
+    return any(mark[:1] in block and mark in block for mark in (b"---", b"// "))  # One byte is found faster.
 
 
 def _matches(block: bytes, pattern: str) -> bool:

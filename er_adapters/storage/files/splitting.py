@@ -48,6 +48,8 @@ class Dialect:
     def is_comment(self, stripped: str) -> bool:
         if stripped[0] in self.comments:
             return not ((self.hashtags and re.match(r"#\w", stripped)) or stripped.startswith(SHEET_ERRORS))
+        if stripped.startswith("// "):
+            return True
         return ("```" in stripped or "---" in stripped) and bool(_FENCE_OR_RULE.fullmatch(stripped))
 
     def split(self, line: str) -> list[str] | None:
