@@ -148,8 +148,9 @@ class Reader(GraphAccess):
     def price(self) -> Price:
         state = self.state()
         per_row = 1.5e-7 if self.id_type is int else 6e-7 if self.id_type is str else 4e-6
-        batch = 4e-3 + (0.0 if state.adjacency else state.scan_seconds)
-        return Price(batch, 2 * per_row, per_row + state.scan_seconds / max(state.rows, 1))
+        batch = 1e-2 if state.adjacency else 4e-3 + state.scan_seconds
+        # A fetched row costs more than a scanned one, since its ids are sparse and must be merged into the cache.
+        return Price(batch, per_row + 9e-7, per_row + state.scan_seconds / max(state.rows, 1))
 
     def similar(self, node: Any) -> Sequence[Any]:
         text = str(node).strip()
