@@ -1,6 +1,8 @@
 """The SQL functions, and `er sql`."""
 
 import json
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -130,3 +132,10 @@ def test_a_value_that_did_not_converge_never_passes_silently(grid_file, er_comma
     assert (value.status, value.out, "wider than asked" in value.err) == (3, "", True)
     bounds = er_command("sql", grid_file, "SELECT b.* FROM (SELECT resistance_bounds(0, 9999) AS b)", *tight)
     assert (bounds.status, json.loads(bounds.out)["converged"]) == (3, False)
+
+
+def test_the_walk_through_runs():
+    example = runpy.run_path(Path(__file__).parents[2] / "examples" / "duckdb_sql.py")
+    edges = example["connection"].execute("FROM friends").fetchall()
+    stored = example["connection"].execute("SELECT value FROM scores ORDER BY target").fetchall()
+    assert np.ravel(stored) == pytest.approx(dense_resistances(edges, 10)[0, [1, 9]])
