@@ -172,5 +172,7 @@ def converged_only(estimate: Estimate, options: Options) -> Estimate:
 
 def remedy(options: Options) -> str:
     """What to change when an answer did not converge."""
-    limits = [name for name in ("timeout", "max_entries", "samples", "max_length") if getattr(options, name)]
+    limits = [
+        name for name in ("timeout", "max_entries", "samples", "max_length") if getattr(options, name) is not None
+    ]
     return f"Raise {' or '.join(limits or ['cache_mb'])}, loosen eps or rtol, or try another method."
