@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..core.errors import InputError
 from ..core.options import Options
 from .flags import Accuracy, GraphArgument, Output, Store, WriteBack, given
 from .nodes import write_if_asked
@@ -36,7 +37,12 @@ def explain(
     asked = Options(**options)
     picture = out if out is not None and is_picture(out) else None
     output = Output(format, None if picture else out)
-    check_output(output, graph)
+    try:
+        check_output(output, graph)
+    except InputError as error:
+        if "which format" in str(error):
+            raise InputError(f"{error} For the picture, end it in .html or .svg.") from None
+        raise
     if picture:
         refuse_overwrite(picture, graph)
         check_folder(picture)

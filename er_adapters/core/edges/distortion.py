@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..bounds.certificate import ROUNDOFF
 from ..budget import Budget
+from ..errors import InputError
 from ..rules import SimpleEdges
 from .intervals import conductances
 from .potentials import Solver
@@ -18,6 +20,7 @@ STEPS = 100
 # with probability below 1.4e-6 sqrt(n) at each end (Kuczynski and Wozniakowski, 1992).
 MARGIN = 1.01
 _SOLVE_ERROR = 1e-12  # as energy, for a vector of energy 1
+_WORST_SOLVE = 1e-6
 
 
 class Spectrum(NamedTuple):
@@ -40,21 +43,29 @@ def measure(
     ends = np.column_stack([edges.low, edges.high]).ravel()
     signs = csr_array((np.tile([1.0, -1.0], count), ends, 2 * np.arange(count + 1)), (count, len(edges.ids)))
 
-    def nearest_drops(vector: np.ndarray) -> np.ndarray:
+    def nearest_drops(vector: np.ndarray, checked: bool = True) -> np.ndarray:
         """The orthogonal projection onto the drops that a potential can make."""
-        currents = (signs.T @ (root * vector))[:, None]
-        return root * (signs @ solver.solve(currents, _SOLVE_ERROR)[:, 0])
+        flows = root * vector
+        currents = (signs.T @ flows)[:, None]
+        x = solver.solve(currents, _SOLVE_ERROR)
+        if checked:
+            blur = ROUNDOFF * (solver.graph.counts + 1) * np.bincount(ends, np.abs(flows).repeat(2), len(x))
+            if not solver.errors(currents, x, blur)[0] <= _WORST_SOLVE * max(float(vector @ vector), 1.0):
+                raise InputError(
+                    "The weights differ too widely for the distortion to be measured. Drop the lightest edges."
+                )
+        return root * (signs @ x[:, 0])
 
     change = factors - 1
     vector, previous = nearest_drops(generator.standard_normal(count) / np.sqrt(len(edges.ids))), np.zeros(count)
     vector /= np.linalg.norm(vector)
     diagonal, beside = [], [0.0]
-    for _ in range(STEPS):
+    for step in range(STEPS):
         budget.check()
         image = change * vector
         diagonal.append(float(vector @ image))
         # Projecting last also removes what rounding has added outside the space.
-        image = nearest_drops(image - diagonal[-1] * vector - beside[-1] * previous)
+        image = nearest_drops(image - diagonal[-1] * vector - beside[-1] * previous, checked=step % 20 == 0)
         beside.append(float(np.linalg.norm(image)))
         if not beside[-1] > 1e-9:
             break

@@ -1,5 +1,6 @@
 """What a whole-graph computation may read, and how long it may be expected to take."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
@@ -29,11 +30,15 @@ def too_long(job: Job, seconds: float) -> bool:
     return job.options.timeout is None and not seconds <= LONGEST_SECONDS
 
 
-def refusal(work: str, seconds: float) -> TooLarge:
-    return TooLarge(
-        f"{work} would take about {duration(seconds)}. Loosen eps or rtol, or set samples or timeout "
-        "to get the intervals that less work earns."
-    )
+def refusal(job: Job, work: str, seconds: float) -> TooLarge:
+    """Sampling takes time in inverse proportion to the square of the error, which suggests a tolerance."""
+    eps, rtol = job.options.tolerance
+    looser = (eps or rtol) * math.sqrt(min(seconds, 1e300) / _WORTH_A_NOTICE)
+    hint = f" (try {'eps' if eps else 'rtol'}={looser:.1g})" if eps or looser < 0.75 else ""
+    remedy = f"Loosen eps or rtol{hint}, or set samples or timeout to get the intervals that less work earns."
+    if job.options.samples:
+        remedy = "Lower samples, or set a timeout."
+    return TooLarge(f"{work} would take about {duration(seconds)}. {remedy}")
 
 
 def announce(work: str, seconds: float, alternative: str = "") -> None:

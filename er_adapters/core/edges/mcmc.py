@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,9 +44,6 @@ class WalkState:
     returns: np.ndarray
     hits: np.ndarray
 
-    def copy(self) -> "WalkState":
-        return replace(self, **{name: v.copy() for name, v in vars(self).items() if isinstance(v, np.ndarray)})
-
 
 def mcmc_resistances(
     job: Job,
@@ -83,7 +81,7 @@ def _starting_state(job: Job, subject: Subject, earlier: WalkState | None) -> Wa
         raise InputError("The checkpoint was made for another graph or other pairs. Name a new checkpoint file.")
     if job.options.seed is not None and earlier.key != key:
         raise InputError("The checkpoint was made with another seed. Leave out seed, or name a new checkpoint file.")
-    return replace(earlier.copy(), at=earlier.at.astype(object if at.dtype == object else earlier.at.dtype))
+    return replace(deepcopy(earlier), at=earlier.at.astype(object if at.dtype == object else earlier.at.dtype))
 
 
 class _Walks:
@@ -95,7 +93,7 @@ class _Walks:
 
     def snapshot(self) -> WalkState:
         with self._lock:
-            return self.state.copy()
+            return deepcopy(self.state)
 
     def run(self, save: Callable[[WalkState], None] | None) -> None:
         """Walk for `samples` steps in all, or else until the intervals are as narrow as asked."""
@@ -130,7 +128,7 @@ class _Walks:
         spent = steps * self._step_seconds + (0 if self.job.subgraph.complete else prices.fetches(self.job))
         seconds = spent * max(min(excess, 1e100) ** 2, 1)
         if too_long(self.job, seconds):
-            raise refusal("At the least, walking to this accuracy", seconds)
+            raise refusal(self.job, "At best, walking to this accuracy", seconds)
         return False
 
     def _walk_to(self, goal: np.ndarray) -> None:
@@ -170,7 +168,7 @@ class _Walks:
         miss = self.job.options.delta / max(len(state.hits), 1)
         unfinished = np.count_nonzero(state.last, axis=0)
         least, most = subject.least[subject.walked], math.inf
-        total = sides = 0.0
+        total = sides = np.zeros(len(least))
         for entries in subject.entries:
             node = np.searchsorted(subject.pairs.offsets, entries, "right") - 1
             degree, hits, finished = subject.degree[node], state.hits[entries], state.returns[node]

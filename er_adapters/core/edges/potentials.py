@@ -22,6 +22,8 @@ from ..whole import WholeGraph
 Smoother = Callable[[np.ndarray], np.ndarray]
 
 _MOST_STEPS = 1000
+_NO_TIME = 0.2  # seconds
+_STIFF = 1e8  # the ratio of the largest weight to the least
 _JACOBI_STEPS = 50  # Up to here, plain block steps beat a preconditioner that takes one column at a time.
 
 
@@ -32,7 +34,7 @@ def block_width(graph: WholeGraph) -> int:
 class Solver:
     """Direct where a factor pays for itself over so many `columns`, and otherwise conjugate gradients."""
 
-    def __init__(self, graph: WholeGraph, columns: float, budget: Budget) -> None:
+    def __init__(self, graph: WholeGraph, columns: int, budget: Budget) -> None:
         check_range(graph)
         self.graph, self._budget = graph, budget
         self.network = Network(graph.offsets.view(np.uint32), graph.neighbors.view(np.uint32), graph.lists.weights)
@@ -41,13 +43,22 @@ class Solver:
         self.direct = graph.node_count <= DENSE_NODES
         if self.direct:
             self.price = prices.Plan(0.0, 1e-8 * size)
-        elif self.price.total(columns) > prices.ordering(graph):  # type: ignore[arg-type]
+        else:
+            self._consider_factor(columns, size)
+
+    def _consider_factor(self, columns: int, size: int) -> None:
+        """Iteration stalls on stiff weights, which elimination does not mind."""
+        graph, iterating = self.graph, self.price.total(columns) + _NO_TIME
+        stiff = graph.weights is not None and graph.weights.max(initial=0) > _STIFF * graph.weights.min(
+            initial=math.inf
+        )
+        if stiff or prices.ordering(graph) < iterating:
             from ..solvers.factor import shape_of
 
             shape = shape_of(graph)
             factored = prices.Plan(2e-8 * shape.entries + 2.5e-11 * shape.flops, 3e-10 * shape.entries + 1e-8 * size)
-            cheaper = factored.total(columns) < self.price.total(columns) + 1  # type: ignore[arg-type]
-            if cheaper and (graph.derived("factor") is not None or fits(shape.nbytes)):
+            room = graph.derived("factor") is not None or fits(shape.nbytes)
+            if room and (stiff or factored.total(columns) < iterating):
                 self.direct, self.price = True, factored
 
     @cached_property

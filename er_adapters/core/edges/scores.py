@@ -70,7 +70,7 @@ def _cheapest_sampler(job: Job, graph: WholeGraph, edges: SimpleEdges) -> "tuple
             "differ widely. Use method='exact' or method='projection', or set a timeout to try anyway."
         )
     if too_long(job, seconds[best]):
-        raise refusal(samplers[best].work, seconds[best])
+        raise refusal(job, samplers[best].work, seconds[best])
     if job.options.timeout is None:
         announce(samplers[best].work, seconds[best])
     return best, samplers[best]

@@ -15,6 +15,7 @@ from .. import prices, progress
 from ..engine import Job
 from ..errors import InputError, notify
 from ..rules import SimpleEdges, Tally
+from ..solvers.blas import blas_threads
 from ..walks.random import key_of
 from ..whole import WholeGraph
 from .distortion import MARGIN, STEPS, Spectrum, measure
@@ -90,7 +91,8 @@ class _Sample:
             return np.ones(len(self._leverage)), Spectrum(1.0, 1.0)
         factors = np.maximum(min(self._priority[self._others[extra]], 1.0) / self._leverage, 1.0)
         factors[self._others[extra:]] = 0.0
-        with progress.task("Measuring the distortion"):
+        self._solver.prepare()
+        with progress.task("Measuring the distortion"), blas_threads(1):
             return factors, measure(self._solver, self._edges, factors, self._generator, self._budget)
 
     def within(self, eps: float) -> tuple[np.ndarray, Spectrum]:

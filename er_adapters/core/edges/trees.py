@@ -52,7 +52,8 @@ class TreeSampler:
 
     def seconds(self, patience: float) -> float:
         """A forecast from a trial tree. Infinite if the trial shows that walks get trapped among heavy edges."""
-        fuel = min(patience / ARROW_SECONDS, max(1e9, 2e3 * len(self._graph.neighbors)))
+        entries = len(self._graph.neighbors)
+        fuel = np.clip(patience / ARROW_SECONDS, 50.0 * entries, max(1e9, 2e3 * entries))
         hits, budget = np.zeros(len(self._arrows.heads), np.int32), self._job.budget
         done, arrows = budget.run(count_trees, self._arrows, key_of(0, "trial"), 0, 1, hits, int(fuel), budget.halt)
         return self.samples * (arrows + 10) * ARROW_SECONDS if done else math.inf

@@ -12,7 +12,7 @@ from ..edges.intervals import conductances
 from ..edges.limits import whole_graph
 from ..edges.potentials import Solver
 from ..engine import Job
-from ..errors import NotConverged, notify
+from ..errors import InputError, NotConverged
 from ..lists import gather
 from ..results import Cost, Estimate, remedy
 from ..rows import Edges
@@ -26,7 +26,7 @@ METHODS = ("auto", "local", "exact")
 _MOST_ROUNDS = 8
 _PATIENCE_SECONDS = 1.0
 _REFINEMENTS = 8
-_IMBALANCE = 1e-9
+_IMBALANCE, _WORST_IMBALANCE = 1e-9, 1e-6
 _DIGITS = 8  # Currents that agree to these are ties, and smaller ones are rounding.
 
 
@@ -142,8 +142,8 @@ def _in_part_read(job: Job, ends: np.ndarray, found: Found, rounds: list[Round],
     counts = span[read, 1] - span[read, 0]
     entries, owners = gather(span[read, 0], counts), np.repeat(read, counts)
     once = (owners < neighbors[entries]) | ~np.isin(neighbors[entries], read)
-    columns = (job.subgraph.ids_of(codes) for codes in (owners[once], neighbors[entries[once]]))
-    known = WholeGraph.from_rows(Edges(*columns, weights[entries[once]] if len(weights) else None), Rules())  # type: ignore[misc]
+    source, target = (job.subgraph.ids_of(codes) for codes in (owners[once], neighbors[entries[once]]))
+    known = WholeGraph.from_rows(Edges(source, target, weights[entries[once]] if len(weights) else None), Rules())
     inside = known.locate(ends)
     flow = _flow(Solver(known, 2, job.budget), *inside.tolist())
     return _strongest(estimate, known.ids, flow, inside, rounds, top, partial=found.exact is None)
@@ -170,8 +170,8 @@ def _flow(solver: Solver, s: int, t: int) -> _Flow:
         if np.abs(imbalance).max() <= _IMBALANCE:
             break
         goal *= 1e-6
-    else:
-        notify(f"The weights differ so widely that the currents are off by {np.abs(imbalance).max():.1g} at some node.")
+    if not np.abs(imbalance).max() <= _WORST_IMBALANCE:
+        raise InputError("The weights differ too widely for the currents to be traced. Drop the lightest edges.")
     return _Flow(edges, current, potential)
 
 

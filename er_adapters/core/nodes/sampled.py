@@ -100,7 +100,7 @@ def _sample_until_accurate(job: Job, solver: Solver, read: Reading, judge: Judge
     eps, rtol = options.tolerance
     looks, next_look = 0, 1.0
     if options.samples and too_long(job, solver.price.total(options.samples)):
-        raise refusal(f"Solving {options.samples:,} times", solver.price.total(options.samples))
+        raise refusal(job, f"Solving {options.samples:,} times", solver.price.total(options.samples))
     with closing(running_means(job, solver, read, options.samples or MOST_COLUMNS)) as stages:
         for columns, means, error in stages:
             if columns == options.samples:
@@ -118,7 +118,7 @@ def _sample_until_accurate(job: Job, solver: Solver, read: Reading, judge: Judge
             excess = np.max(np.minimum(value - lower, upper - value) / np.maximum(eps, rtol * value))
             seconds = solver.price.per_pair * columns * max(min(float(excess), 1e100) ** 2, 1)
             if too_long(job, seconds):
-                raise refusal("Sampling to this accuracy", seconds)
+                raise refusal(job, "Sampling to this accuracy", seconds)
     if result is None:
         raise TimeoutError
     return result

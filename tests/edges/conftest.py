@@ -1,0 +1,10 @@
+import pytest
+
+from tests.conformance.conftest import store  # noqa: F401
+
+
+@pytest.fixture
+def no_room_for_a_factor(monkeypatch):
+    """As on a graph whose factor is larger than memory."""
+    for module in ("exact", "potentials"):
+        monkeypatch.setattr(f"er_adapters.core.edges.{module}.fits", lambda needed: False)
