@@ -1,6 +1,5 @@
 """Several methods on the same pairs, measured against the certified value."""
 
-import copy
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -118,9 +117,7 @@ class _ColdEngine(Engine):
     def _current_cache(self) -> _Cache:
         cache = super()._current_cache()
         if cache.whole is not None:
-            index = cache.whole.derived("index")
-            cache.whole = copy.copy(cache.whole)
-            cache.whole._derived, cache.whole._locks = {} if index is None else {"index": index}, {}
+            cache.whole = cache.whole.bare()
         return cache
 
 

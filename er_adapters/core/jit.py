@@ -9,6 +9,7 @@ from types import CodeType
 from typing import Any, TypeVar, overload
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
@@ -16,6 +17,10 @@ from numba.core.runtime import rtsys
 from . import progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Casts for kernels. An unsigned index skips numba's test for negative ones; a cast literal avoids a second compilation.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 _PACKAGE = __name__.partition(".")[0]
 

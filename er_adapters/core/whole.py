@@ -1,5 +1,6 @@
 """A graph that is entirely in memory, and whatever has been derived from it."""
 
+import copy
 import hashlib
 import threading
 from collections.abc import Callable
@@ -33,9 +34,9 @@ class WholeGraph:
         if len(neighbors) >= UNFETCHED:
             raise TooLarge("A graph in memory is limited to 2^30 edges. Keep it in a database and use method='local'.")
         self.table = NodeTable(ids)
-        self.offsets = np.require(offsets, np.int32, "CW")
-        self.neighbors = np.require(neighbors, np.int32, "CW")
-        self.weights = None if weights is None else np.require(weights, np.float64, "CW")
+        self.offsets = np.require(offsets, np.int32, ["C", "W"])
+        self.neighbors = np.require(neighbors, np.int32, ["C", "W"])
+        self.weights = None if weights is None else np.require(weights, np.float64, ["C", "W"])
         self.tally = tally or Tally(rows=len(neighbors) // 2)
         self._derived: dict[str, Any] = {}
         self._locks: dict[str, threading.Lock] = {}
@@ -147,6 +148,12 @@ class WholeGraph:
             if name not in self._derived:
                 self._derived[name] = build()
             return self._derived[name]
+
+    def bare(self) -> "WholeGraph":
+        """The same graph with nothing derived yet, except a stored index."""
+        twin = copy.copy(self)
+        twin._derived, twin._locks = {name: self._derived[name] for name in self._derived.keys() & {"index"}}, {}
+        return twin
 
     def derived(self, name: str) -> Any:
         """What `derive` has built under this name, or None."""

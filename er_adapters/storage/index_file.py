@@ -57,7 +57,7 @@ def _untag(node: Any) -> Any:
 
 def _pack_ids(ids: np.ndarray) -> np.ndarray:
     return (
-        np.frombuffer(json.dumps(ids.tolist(), default=_tag, separators=",:").encode(), np.uint8)
+        np.frombuffer(json.dumps(ids.tolist(), default=_tag, separators=(",", ":")).encode(), np.uint8)
         if ids.dtype == object
         else ids
     )

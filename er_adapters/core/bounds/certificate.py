@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, signed
 
 ROUNDOFF = 2.0**-52
 
@@ -38,7 +38,7 @@ def dirichlet_bound(drop: float, energy: float, terms: int) -> float:
 @kernel
 def _class_of(weights: np.ndarray, entry: int) -> int:
     """Weights within a factor of about 16 share one of 512 classes."""
-    return (np.float64(weights[entry]).view(np.int64) >> 54) & 511 if len(weights) else 0
+    return (signed(np.float64(weights[entry]).view(np.int64)) >> 54) & 511 if len(weights) else 0
 
 
 @kernel
@@ -83,7 +83,7 @@ def heavy_forest(network: Network, root: int) -> Forest:
             if head[best] < 0:
                 best -= 1
             else:
-                node = np.int64(queued[head[best]])
+                node = signed(queued[head[best]])
                 head[best] = following[head[best]]
         if offered[node] == 512:
             while offered[unplaced] == 512:
@@ -108,7 +108,7 @@ def certify(network: Network, forest: Forest, x: np.ndarray, s: int, t: int) -> 
             outflow += flow
             traffic += abs(flow)
             part += flow * drop
-        length = np.int64(offsets[node + 1]) - np.int64(offsets[node])
+        length = signed(offsets[node + 1]) - signed(offsets[node])
         supply = 1.0 if node == s else -1.0 if node == t else 0.0
         imbalance[node] = supply - outflow
         doubt[node] = (length + 3) * ROUNDOFF * (traffic + abs(supply))

@@ -44,7 +44,7 @@ def policy_for(job: Job, patience: float = math.inf) -> Policy:
     if not job.subgraph.complete:
         most = min(most, int(job.working_bytes / BYTES_PER_ENTRY))
         price = job.access.price()
-        cheap = 0.25 * price.batch / max(price.row, 1e-7)
+        cheap = min(0.25 * price.batch / max(price.row, 1e-7), 5e4)
         growth = (1.3, 2.5) if cheap < 1e4 else (2.0, 4.0)
     return Policy(*job.options.tolerance, int(most), patience / SECONDS_PER_WORK, *growth, cheap, 10_000)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, signed, unsigned
 from ..lists import Lists
 from .certificate import dirichlet_bound
 from .relax import Triangle
@@ -48,15 +48,20 @@ def allocate(codes: int, entries: int) -> Region:
     def rows() -> Rows:
         return Rows(np.zeros(nodes + 1, np.uint32), np.empty(entries + 1, np.uint32), np.empty(entries + 1))
 
-    def by_node(dtype: type) -> np.ndarray:
-        return np.empty(nodes, dtype)
-
     return Region(
-        np.zeros(6, np.int64),
-        np.zeros(codes, np.uint32),
-        *map(by_node, (np.uint32, np.int32, np.uint8, np.int32, float, float, np.uint32, float, float)),
-        rows(),
-        rows(),
+        counts=np.zeros(6, np.int64),
+        number=np.zeros(codes, np.uint32),
+        code=np.empty(nodes, np.uint32),
+        rank=np.empty(nodes, np.int32),
+        side=np.empty(nodes, np.uint8),
+        sightings=np.empty(nodes, np.int32),
+        contact=np.empty(nodes),
+        pull=np.empty(nodes),
+        read=np.empty(nodes, np.uint32),
+        degree=np.empty(nodes),
+        potential=np.empty(nodes),
+        inward=rows(),
+        outward=rows(),
     )
 
 
@@ -87,9 +92,9 @@ def absorb(region: Region, lists: Lists, until: int) -> None:
     for rank in range(counts[READ], until):
         node = read[rank]
         code, side, seen_before = codes[node], sides[node], seen
-        inside, outside = np.uint64(inward.offsets[rank]), np.uint64(outward.offsets[rank])
+        inside, outside = unsigned(inward.offsets[rank]), unsigned(outward.offsets[rank])
         crossed, pull = 0, 0.0
-        for entry in range(np.uint64(span[code, 0]), np.uint64(span[code, 1])):
+        for entry in range(unsigned(span[code, 0]), unsigned(span[code, 1])):
             neighbor = np.uint32(neighbors[entry])
             weight = weights[entry] if len(weights) else 1.0
             # Whether a neighbour is new is a coin toss, so this is written without a branch on it.
@@ -103,10 +108,10 @@ def absorb(region: Region, lists: Lists, until: int) -> None:
                 sightings[other] += 1
                 contact[other] += weight
                 outward.columns[outside], outward.weights[outside] = other, weight
-                outside += np.uint64(1)
+                outside += unsigned(1)
             else:
                 inward.columns[inside], inward.weights[inside] = ranks[other], weight
-                inside += np.uint64(1)
+                inside += unsigned(1)
                 pull += weight * potential[np.uint32(ranks[other])]
         inward.offsets[rank + 1], outward.offsets[rank + 1] = inside, outside
         ranks[node], degree[rank] = rank, lists.degree[code]
@@ -121,7 +126,7 @@ def absorb(region: Region, lists: Lists, until: int) -> None:
 def grounded_system(region: Region) -> Triangle:
     """The Laplacian of the read nodes, with all others shorted to ground."""
     inward = region.inward
-    return Triangle(inward.offsets, inward.columns, inward.weights, region.degree[: region.counts[READ]], np.int64(0))
+    return Triangle(inward.offsets, inward.columns, inward.weights, region.degree[: region.counts[READ]], signed(0))
 
 
 @kernel
@@ -137,11 +142,11 @@ def lower_bound(region: Region) -> float:
     energy = 0.0
     for rank in range(count):
         own = potential[rank]
-        for entry in range(np.uint64(offsets[rank]), np.uint64(offsets[rank + 1])):
+        for entry in range(unsigned(offsets[rank]), unsigned(offsets[rank + 1])):
             drop = own - by_number[columns[entry]]
             energy += weights[entry] * drop * drop
             pull[columns[entry]] += weights[entry] * own
-    return dirichlet_bound(potential[0] - potential[1], energy, np.int64(offsets[count]))
+    return dirichlet_bound(potential[0] - potential[1], energy, signed(offsets[count]))
 
 
 @kernel
@@ -159,22 +164,22 @@ def known_system(region: Region) -> tuple[Triangle, np.ndarray]:
         place[node] = first if useful else -1
         x[first], diagonal[first] = region.pull[node] / region.contact[node], region.contact[node]
         first += useful
-    room = np.int64(outward.offsets[count]) + 1
+    room = signed(outward.offsets[count]) + 1
     offsets, columns, weights = np.zeros(first + count + 1, np.uint32), np.empty(room, np.uint32), np.empty(room)
-    size = np.uint64(0)
+    size = unsigned(0)
     for rank in range(count):
         total = 0.0
-        for entry in range(np.uint64(outward.offsets[rank]), np.uint64(outward.offsets[rank + 1])):
+        for entry in range(unsigned(outward.offsets[rank]), unsigned(outward.offsets[rank + 1])):
             column = place[outward.columns[entry]]
             columns[size], weights[size] = column, outward.weights[entry]
             total += outward.weights[entry] * (column >= 0)
-            size += np.uint64(column >= 0)
-        for entry in range(np.uint64(inward.offsets[rank]), np.uint64(inward.offsets[rank + 1])):
+            size += unsigned(column >= 0)
+        for entry in range(unsigned(inward.offsets[rank]), unsigned(inward.offsets[rank + 1])):
             other = np.uint32(first + inward.columns[entry])
             columns[size], weights[size] = other, inward.weights[entry]
             total += inward.weights[entry]
             diagonal[other] += inward.weights[entry]
-            size += np.uint64(1)
+            size += unsigned(1)
         offsets[first + rank + 1], diagonal[first + rank], x[first + rank] = size, total, region.potential[rank]
     return Triangle(offsets, columns, weights, diagonal[: first + count], first), x[: first + count]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, signed, unsigned
 from .certificate import Network
 
 
@@ -28,9 +28,9 @@ def _sweep_forward(matrix: Triangle, inverse: np.ndarray, y: np.ndarray) -> None
     offsets, columns, weights, _, first = matrix
     for row in range(first):
         y[row] *= inverse[row]
-    for row in range(np.uint64(first), np.uint64(len(y))):
+    for row in range(unsigned(first), unsigned(len(y))):
         total = y[row]
-        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])):
+        for entry in range(unsigned(offsets[row]), unsigned(offsets[row + unsigned(1)])):
             total += weights[entry] * y[columns[entry]]
         y[row] = total * inverse[row]
 
@@ -40,9 +40,9 @@ def _sweep_backward(matrix: Triangle, inverse: np.ndarray, y: np.ndarray) -> Non
     """y <- (D - W')^-1 y"""
     offsets, columns, weights, _, first = matrix
     for step in range(len(y) - first):
-        row = np.uint64(len(y) - 1 - step)
+        row = unsigned(len(y) - 1 - step)
         value = y[row] = y[row] * inverse[row]
-        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])):
+        for entry in range(unsigned(offsets[row]), unsigned(offsets[row + unsigned(1)])):
             y[columns[entry]] += weights[entry] * value
     for row in range(first):
         y[row] *= inverse[row]
@@ -56,7 +56,7 @@ def _residual(matrix: Triangle, x: np.ndarray, s: int, t: int) -> np.ndarray:
         residual[row] = -diagonal[row] * x[row]
     for row in range(first, len(x)):
         total = 0.0
-        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+        for entry in range(unsigned(offsets[row]), unsigned(offsets[row + 1])):
             total += weights[entry] * x[columns[entry]]
             residual[columns[entry]] += weights[entry] * x[row]
         residual[row] += total
@@ -118,7 +118,7 @@ def relax(
 def both_ways(matrix: Triangle, weighted: bool) -> Network:
     """The network whose edges are the entries of W."""
     offsets, columns, weights, diagonal, first = matrix
-    count, size = len(diagonal), np.int64(offsets[len(diagonal)])
+    count, size = len(diagonal), signed(offsets[len(diagonal)])
     ends = np.zeros(count + 2, np.uint32)
     for entry in range(size):
         ends[columns[entry] + 2] += 1
@@ -128,7 +128,7 @@ def both_ways(matrix: Triangle, weighted: bool) -> Network:
     cursor = ends[1:]
     for row in range(first, count):
         own = cursor[row]
-        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+        for entry in range(unsigned(offsets[row]), unsigned(offsets[row + 1])):
             column = columns[entry]
             network.neighbors[own], network.neighbors[cursor[column]] = column, row
             if weighted:

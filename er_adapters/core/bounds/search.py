@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, signed
 from ..lists import Lists
 from .certificate import certify, heavy_forest
 from .region import (
@@ -146,7 +146,7 @@ def _rounds(region: Region, lists: Lists, policy: Policy, halt: np.ndarray) -> O
         solved_in_round = rounds
         grounded = grounded_system(region)
         aim = (_SOLVE_SLACK * policy.eps, _SOLVE_SLACK * policy.rtol, math.inf)
-        _, steps = relax(grounded, region.potential[:reach], np.int64(0), np.int64(1), aim, policy.max_steps, halt)
+        _, steps = relax(grounded, region.potential[:reach], signed(0), signed(1), aim, policy.max_steps, halt)
         work += steps * (grounded.offsets[reach] + reach) + 3 * entries
         rise = lower_bound(region) - lower
         lower += max(rise, 0.0) * (1 - 2.0**-50)

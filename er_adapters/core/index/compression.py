@@ -102,7 +102,7 @@ class Compressor:
         self._radius = np.zeros(len(widths))
         blocks = np.flatnonzero((self._count > 1) & (widths > 0))
         with progress.task("Compressing", float(self._count[blocks] @ widths[blocks])) as advance, blas_threads(1):
-            budget.map(lambda b: advance(self._turn(b)), blocks)
+            budget.map(lambda b: advance(self._turn(b)), blocks.tolist())
         budget.check()
         typical = self._radius[self._radius > 0]
         self.dtype = np.dtype(np.float32 if ((typical > 1e-12) & (typical < 1e12)).all() else np.float64)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..budget import Budget
-from ..jit import kernel
+from ..jit import kernel, unsigned
 from ..options import Options
 
 _PAIRS_PER_TASK = 1 << 16
@@ -56,7 +56,7 @@ def label_starts(tree: Tree, block: np.ndarray) -> np.ndarray:
 def _full_gap(values: np.ndarray, a: int, b: int, count: int) -> float:
     total = 0.0
     for i in range(count):
-        gap = np.float64(values[np.uint64(a + i)]) - np.float64(values[np.uint64(b + i)])
+        gap = np.float64(values[unsigned(a + i)]) - np.float64(values[unsigned(b + i)])
         total += gap * gap
     return total
 
@@ -73,10 +73,10 @@ def _cut_off_gap(values: np.ndarray, a: int, b: int, count: int, enough: float) 
     total, used = 0.0, 0
     while used < count and 4 * rest_a * rest_b > enough * enough:
         for i in range(used + 1, min(used + _STRIDE, count) + 1):
-            x, y = np.float64(values[np.uint64(a + i)]), np.float64(values[np.uint64(b + i)])
+            x, y = np.float64(values[unsigned(a + i)]), np.float64(values[unsigned(b + i)])
             total, rest_a, rest_b = total + (x - y) * (x - y), rest_a - x * x, rest_b - y * y
         used = min(used + _STRIDE, count)
-    rest_a, rest_b = max(rest_a, 0.0), max(rest_b, 0.0)
+    rest_a, rest_b = rest_a * (rest_a > 0), rest_b * (rest_b > 0)
     doubt = 2 * math.sqrt(rest_a + blur_a) * math.sqrt(rest_b + blur_b) + blur_a + blur_b
     return total + rest_a + rest_b, doubt, used
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import progress
 from ..budget import Budget, require_memory
-from ..jit import kernel
+from ..jit import kernel, unsigned
 from ..solvers.doubt import ROUNDOFF
 from ..solvers.factor import Factor
 from ..solvers.symbolic import Panels, Shape
@@ -63,12 +63,12 @@ def _fill(
             share, ancestor = -factor[start[panel] + i * width + k], rows[row_start[panel] + i]
             theirs = label[ancestor]
             for at in range(tree.offset[block[ancestor]] + place[ancestor] + 2 if share else 0):
-                values[np.uint64(own + at)] += share * values[np.uint64(theirs + at)]
+                values[unsigned(own + at)] += share * values[unsigned(theirs + at)]
         values[own + tree.offset[block[j]] + 1 + place[j]] = scale[j]
         rest, segment = 0.0, block[j]
         while segment >= 0:
             for at in range(tree.offset[segment] + 1, tree.end[segment]):
-                rest += values[np.uint64(own + at)] * values[np.uint64(own + at)]
+                rest += values[unsigned(own + at)] * values[unsigned(own + at)]
             values[own + tree.offset[segment]] = rest
             segment = tree.parent[segment]
 

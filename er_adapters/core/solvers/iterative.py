@@ -10,7 +10,7 @@ import numpy as np
 from .. import progress
 from ..bounds.certificate import Network, certify, heavy_forest
 from ..budget import Budget
-from ..jit import kernel
+from ..jit import kernel, unsigned
 from ..options import Options
 from ..whole import WholeGraph
 
@@ -47,7 +47,7 @@ def _advance(network: Network, x: np.ndarray, residual: np.ndarray, search: np.n
     curvature = 0.0
     for node in range(len(x)):
         own, outflow = search[node], 0.0
-        for entry in range(np.uint64(offsets[node]), np.uint64(offsets[node + 1])):
+        for entry in range(unsigned(offsets[node]), unsigned(offsets[node + 1])):
             drop = own - search[neighbors[entry]]
             outflow += weights[entry] * drop if len(weights) else drop
         image[node] = outflow
@@ -80,7 +80,10 @@ class IterativeSolver:
         self._network = Network(graph.offsets.view(np.uint32), graph.neighbors.view(np.uint32), graph.lists.weights)
         hub = int(graph.lists.degree.argmax())
         with progress.task("Preparing the solver"):
-            builders = (lambda: preconditioner(graph), lambda: heavy_forest(self._network, hub))
+            builders: tuple[Callable[[], Any], ...] = (
+                lambda: preconditioner(graph),
+                lambda: heavy_forest(self._network, hub),
+            )
             self._smooth, self._forest = budget.map(lambda build: build(), builders)
 
     def bounds(self, s: int, t: int, options: Options, budget: Budget) -> tuple[float, float, np.ndarray]:

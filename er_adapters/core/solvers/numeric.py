@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, signed, unsigned
 from ..lists import Lists
 from .blas import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, WORTH_A_CALL, dgemm, dtrsm
 from .symbolic import Panels, Shape
@@ -57,8 +57,8 @@ def _take_updates(
         block = start[source] + consumed[source] * width
         for i in range(shared):
             for k in range(width):
-                scaled[np.uint64(i * width + k)] = (
-                    values[np.uint64(block + i * width + k)] * pivots[np.uint64(first[source] + k)]
+                scaled[unsigned(i * width + k)] = (
+                    values[unsigned(block + i * width + k)] * pivots[unsigned(first[source] + k)]
                 )
         if width > 1 and shared * height * width >= WORTH_A_CALL:
             dgemm(
@@ -78,29 +78,29 @@ def _take_updates(
                     shared,
                 )
             )
-            adjacent = np.int64(rows[shared_end - 1]) - np.int64(rows[top]) == shared - 1
+            adjacent = signed(rows[shared_end - 1]) - signed(rows[top]) == shared - 1
             for i in range(height):
                 target = origin + place[rows[top + i]]
                 if adjacent:
                     target += rows[top]
                     for j in range(shared):
-                        values[np.uint64(target + j)] -= product[np.uint64(i * shared + j)]
+                        values[unsigned(target + j)] -= product[unsigned(i * shared + j)]
                 else:
                     for j in range(shared):
-                        values[np.uint64(target + rows[np.uint64(top + j)])] -= product[np.uint64(i * shared + j)]
+                        values[unsigned(target + rows[unsigned(top + j)])] -= product[unsigned(i * shared + j)]
         elif width == 1:
             for i in range(1, height):
                 target, value = origin + place[rows[top + i]], values[block + i]
                 for j in range(min(i, shared)):
-                    values[np.uint64(target + rows[np.uint64(top + j)])] -= value * scaled[np.uint64(j)]
+                    values[unsigned(target + rows[unsigned(top + j)])] -= value * scaled[unsigned(j)]
         else:
             for i in range(1, height):
                 target = origin + place[rows[top + i]]
                 for j in range(min(i, shared)):
                     total = 0.0
                     for k in range(width):
-                        total += values[np.uint64(block + i * width + k)] * scaled[np.uint64(j * width + k)]
-                    values[np.uint64(target + rows[np.uint64(top + j)])] -= total
+                        total += values[unsigned(block + i * width + k)] * scaled[unsigned(j * width + k)]
+                    values[unsigned(target + rows[unsigned(top + j)])] -= total
         updates[panel] += 1
         consumed[source] += shared
         done, source = source, following[source]
@@ -117,10 +117,10 @@ def _eliminate(block: np.ndarray, width: int, pivots: np.ndarray, scratch: np.nd
     scratch[: 3 * width] = 0.0
     for i in range(width, height):
         for j in range(width):  # Kahan's summation: a tall panel must not lose digits.
-            term = block[np.uint64(i * width + j)] - scratch[np.uint64(lost + j)]
-            total = scratch[np.uint64(lumped + j)] + term
-            scratch[np.uint64(lost + j)] = (total - scratch[np.uint64(lumped + j)]) - term
-            scratch[np.uint64(lumped + j)] = total
+            term = block[unsigned(i * width + j)] - scratch[unsigned(lost + j)]
+            total = scratch[unsigned(lumped + j)] + term
+            scratch[unsigned(lost + j)] = (total - scratch[unsigned(lumped + j)]) - term
+            scratch[unsigned(lumped + j)] = total
     for j in range(width):
         pivot = -scratch[lumped + j]
         for i in range(j + 1, width):
@@ -131,7 +131,7 @@ def _eliminate(block: np.ndarray, width: int, pivots: np.ndarray, scratch: np.nd
             share = block[i * width + j] = scratch[column + i] / pivot
             scratch[lumped + i] -= share * scratch[lumped + j]
             for k in range(j + 1, i):
-                block[np.uint64(i * width + k)] -= share * scratch[np.uint64(column + k)]
+                block[unsigned(i * width + k)] -= share * scratch[unsigned(column + k)]
     if width * width * (height - width) >= WORTH_A_CALL:
         dtrsm((LEFT, UPPER, TRANSPOSED, UNIT, width, height - width, 1.0, block, width, block[width * width :], width))
     else:
@@ -141,7 +141,7 @@ def _eliminate(block: np.ndarray, width: int, pivots: np.ndarray, scratch: np.nd
                     block[i * width + j] -= block[i * width + k] * block[j * width + k]
     for i in range(width, height):
         for j in range(width):
-            block[np.uint64(i * width + j)] /= pivots[np.uint64(j)]
+            block[unsigned(i * width + j)] /= pivots[unsigned(j)]
 
 
 @kernel

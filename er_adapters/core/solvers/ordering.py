@@ -1,11 +1,13 @@
 """Fill-reducing orders, and cuts, from METIS."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import progress
 
 
-def _adjacency(offsets: np.ndarray, neighbors: np.ndarray) -> object:
+def _adjacency(offsets: np.ndarray, neighbors: np.ndarray) -> Any:
     import pymetis
 
     return pymetis.CSRAdjacency(offsets.astype(np.int64), neighbors.astype(np.int64))

@@ -6,7 +6,7 @@ Z_BJ = Z_BB U, and Z_JJ = L_JJ'^-1 D^-1 L_JJ^-1 + U' Z_BJ. No term is negative, 
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, unsigned
 from .blas import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, WORTH_A_CALL, dgemm, dtrsm
 from .symbolic import Panels
 
@@ -45,7 +45,7 @@ def _spread(
             at = _seek(rows, at, row_start[source + 1], rows[p + i])
             origin = start[source] + (at - row_start[source]) * source_width - first[source]
             for j in range(shared):
-                gathered[np.uint64(i * shared + j)] = inverse[np.uint64(origin + rows[np.uint64(p + j)])]
+                gathered[unsigned(i * shared + j)] = inverse[unsigned(origin + rows[unsigned(p + j)])]
         near, far = (p - top) * width, (q - top) * width
         if height * shared * width >= WORTH_A_CALL:
             into = inverse[out + near :]
@@ -58,9 +58,9 @@ def _spread(
                 for i in range(height):
                     total, own = 0.0, u[near + i * width + k] if i >= shared else 0.0
                     for j in range(shared):
-                        entry = gathered[np.uint64(i * shared + j)]
-                        total += entry * u[np.uint64(near + j * width + k)]
-                        inverse[np.uint64(out + near + j * width + k)] += entry * own
+                        entry = gathered[unsigned(i * shared + j)]
+                        total += entry * u[unsigned(near + j * width + k)]
+                        inverse[unsigned(out + near + j * width + k)] += entry * own
                     inverse[out + near + i * width + k] += total
         p = q
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, signed, unsigned
 from .blas import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, dgemm, dtrsm
 from .symbolic import Panels
 
@@ -19,7 +19,7 @@ def forward(
     flat, product = z.reshape(-1), np.empty(0)
     for panel in route:
         width, height = first[panel + 1] - first[panel], row_start[panel + 1] - row_start[panel]
-        block, top, own = start[panel], row_start[panel], np.int64(place[first[panel]])
+        block, top, own = start[panel], row_start[panel], signed(place[first[panel]])
         if sides >= _BLAS_SIDES and width >= _BLAS_WIDTH and np.count_nonzero(z[:, own : own + width]) > 2 * width:
             if halt[0]:
                 return
@@ -33,9 +33,7 @@ def forward(
                 )
             for side in range(sides):
                 for i in range(under):
-                    flat[np.uint64(side * length + place[rows[top + width + i]])] -= product[
-                        np.uint64(side * under + i)
-                    ]
+                    flat[unsigned(side * length + place[rows[top + width + i]])] -= product[unsigned(side * under + i)]
             continue
         for side in range(sides):
             here, lead = side * length + own, 0
@@ -44,8 +42,8 @@ def forward(
             for i in range(lead + 1, height if lead < width else 0):
                 total = 0.0
                 for k in range(lead, min(i, width)):
-                    total += values[np.uint64(block + i * width + k)] * flat[np.uint64(here + k)]
-                flat[np.uint64(side * length + place[rows[np.uint64(top + i)]])] -= total
+                    total += values[unsigned(block + i * width + k)] * flat[unsigned(here + k)]
+                flat[unsigned(side * length + place[rows[unsigned(top + i)]])] -= total
 
 
 @kernel(reorder=True)
@@ -64,7 +62,7 @@ def backward(panels: Panels, values: np.ndarray, z: np.ndarray, halt: np.ndarray
             known = known if len(known) >= sides * under else np.empty(2 * sides * under)
             for side in range(sides):
                 for i in range(under):
-                    known[np.uint64(side * under + i)] = flat[np.uint64(side * length + rows[top + width + i])]
+                    known[unsigned(side * under + i)] = flat[unsigned(side * length + rows[top + width + i])]
             if under:
                 below = values[block + width * width :]
                 dgemm((PLAIN, PLAIN, width, sides, under, -1.0, below, width, known, under, 1.0, flat[own:], length))
@@ -72,9 +70,9 @@ def backward(panels: Panels, values: np.ndarray, z: np.ndarray, halt: np.ndarray
             continue
         for side in range(sides):
             for i in range(height - 1, 0, -1):
-                value = flat[np.uint64(side * length + rows[np.uint64(top + i)])]
+                value = flat[unsigned(side * length + rows[unsigned(top + i)])]
                 for k in range(min(i, width)):
-                    flat[np.uint64(side * length + own + k)] -= values[np.uint64(block + i * width + k)] * value
+                    flat[unsigned(side * length + own + k)] -= values[unsigned(block + i * width + k)] * value
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, signed
 from ..whole import WholeGraph
 
 _WIDEST_PANEL = 256
@@ -107,7 +107,7 @@ def _panel_starts(parent: np.ndarray, below: np.ndarray, widest: int) -> np.ndar
         if j and parent[j - 1] == j and width <= widest and stored - needed <= 8 + 0.15 * stored:
             starts[j] = 0
         else:
-            width, needed = 1, np.int64(below[j])
+            width, needed = 1, signed(below[j])
     return starts
 
 
