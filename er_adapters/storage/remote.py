@@ -19,7 +19,7 @@ from .database import Database
 View = TypeVar("View")
 
 SAMPLE_ROWS = 1000
-_LEAST_BYTES = 32 * 2**20
+_BYTES_PER_NEIGHBOR = 240  # At the peak of a query: the reply, the cached list, and the search over it.
 _ROWS_PER_REQUEST = 400_000
 _IDS_TO_COMPARE = 10_000
 
@@ -31,7 +31,7 @@ class RemoteStore(Database, Generic[View]):
     """Whether ids of any type may turn up, whatever `id_type` a sample suggested."""
 
     def __init__(self, capacity: float) -> None:
-        self._most_neighbors = int(max(capacity, _LEAST_BYTES) / BYTES_PER_LOADED_ROW)
+        self._most_neighbors = max(int(capacity / _BYTES_PER_NEIGHBOR), _ROWS_PER_REQUEST)
         self._thread = threading.local()
         self._closed = False
 
@@ -99,7 +99,7 @@ class RemoteStore(Database, Generic[View]):
         if len(part) == 1:
             raise TooLarge(
                 f"Node {plain(part[0])!r} has more than {self._most_neighbors:,} edges, too many for the cache. "
-                f"Raise cache_mb: a million edges of one node need {BYTES_PER_LOADED_ROW * 1e6 / 2**20:.0f} MB."
+                f"Raise cache_mb: a million edges of one node need {_BYTES_PER_NEIGHBOR} MB."
             )
         counts = Counter(seen.source.tolist())
         counts.update(seen.target.tolist())
@@ -144,8 +144,9 @@ def _is_storable(node: Any) -> bool:
 
 def among(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Which ids are exactly among the wanted ones, whatever the database's collation thinks."""
-    if ids.dtype != object and wanted.dtype != object:
-        return np.isin(ids, wanted)
+    if ids.dtype != object and wanted.dtype != object and len(wanted):
+        ordered = np.sort(wanted)  # Several times faster than np.isin on small batches of scattered ids.
+        return ordered.take(np.searchsorted(ordered, ids), mode="clip") == ids
     try:
         return np.fromiter(map(set(wanted.tolist()).__contains__, ids.tolist()), np.bool_, len(ids))
     except TypeError as error:

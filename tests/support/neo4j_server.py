@@ -125,8 +125,9 @@ class Neo4jServer(Server):
         self._close_driver()
         self._driver = self.new_driver()
         self.query("MATCH (n) RETURN count(n)")
-        for label in self.graphs:
-            self.query(f"CREATE CONSTRAINT IF NOT EXISTS FOR (n:{label}) REQUIRE n.id IS UNIQUE")
+
+    def constrain(self, label):
+        self.query(f"CREATE CONSTRAINT FOR (n:{label}) REQUIRE n.id IS UNIQUE")
 
     def query(self, cypher, **parameters):
         with self._driver.session(database="neo4j") as session:

@@ -1,6 +1,5 @@
 """Reading a graph from Neo4j. Replies are a few long lists, which decode far faster than a record per edge."""
 
-from collections import Counter
 from collections.abc import Hashable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 
 from ...core.access import Price
 from ...core.errors import InputError
-from ...core.ids import as_ids
+from ...core.ids import as_ids, encode
 from ...core.rows import Edges, as_weights
 from ..mapping import Mapping
 from ..remote import RemoteStore, among
@@ -90,14 +89,16 @@ class Neo4jStore(RemoteStore[Chain]):
     def _request(self, view: Chain, nodes: np.ndarray, limit: int) -> tuple[Edges, bool]:
         wanted = nodes.tolist() if nodes.dtype != object else [node for node in nodes.tolist() if _is_key(node)]
         query = _batch_query(self._shape, self._key.unique)
-        ((keys, owners, others, weights, shared),) = self._client.read(view, query, keys=wanted, limit=limit + 1)
-        self._refuse_shared(keys + shared + shared)
+        ((keys, owners, others, weights, holders),) = self._client.read(view, query, keys=wanted, limit=limit + 1)
         if len(others) < len(owners):
             raise self._keyless()
-        keys, owners, others = as_ids(keys), np.array(owners, np.int64), as_ids(others)
+        if len(set(keys)) < len(keys) or (holders and holders > len(encode([others])[0])):
+            self._require_unique_keys(view, keys + others)
+        keys, owners, others = as_ids(keys), np.fromiter(owners, np.int64, len(owners)), as_ids(others)
         outgoing = owners >= 0
         # A relationship between two of the nodes came from both. The copy from its start is kept.
-        keep = outgoing | ~among(others, keys)
+        keep = outgoing.copy()
+        keep[~outgoing] = ~among(others[~outgoing], keys)
         own, others, outgoing = keys[np.where(outgoing, owners, ~owners)[keep]], others[keep], outgoing[keep]
         weight = None if self._shape.weight is None else _weights(weights)[keep]
         edges = Edges(np.where(outgoing, own, others), np.where(outgoing, others, own), weight, keys)
@@ -105,7 +106,8 @@ class Neo4jStore(RemoteStore[Chain]):
 
     def scan(self) -> Iterator[Edges]:
         with self._view() as chain:
-            self._require_unique_keys(chain)
+            if not self._key.unique:
+                self._require_unique_keys(chain)
             for keys, lists, weights in self._client.stream(chain, _scan_query(self._shape)):
                 others = list(chained.from_iterable(lists))
                 if None in keys:
@@ -132,16 +134,16 @@ class Neo4jStore(RemoteStore[Chain]):
         query = f"MATCH (n{self._shape.on_label}) WITH n LIMIT $count RETURN collect(n{self._shape.dot_key})"
         return self._client.read(view, query, count=count)[0][0]
 
-    def _require_unique_keys(self, chain: Chain) -> None:
-        if not self._key.unique:
-            query = _shared_keys_query(self._shape, "IS NOT NULL")
-            self._refuse_shared(2 * [key for (key,) in self._client.read(chain, query)])
-
-    def _refuse_shared(self, keys: list[Any]) -> None:
-        if len(set(keys)) < len(keys):
-            ((key, _),) = Counter(keys).most_common(1)
+    def _require_unique_keys(self, chain: Chain, keys: list[Any] | None = None) -> None:
+        """Raise if several nodes share one of these keys, or any key."""
+        shape = self._shape
+        query = (
+            f"MATCH (n{shape.on_label}) WHERE n{shape.dot_key} {'IS NOT NULL' if keys is None else 'IN $keys'} "
+            f"WITH n{shape.dot_key} AS key, count(*) AS holders WHERE holders > 1 RETURN key LIMIT 1"
+        )
+        for (key,) in self._client.read(chain, query, keys=keys):
             raise InputError(
-                f"Several {self._shape.nodes} have {self._shape.key!r} equal to {key!r}. "
+                f"Several {shape.nodes} have {shape.key!r} equal to {key!r}. "
                 "Name a property that identifies a node with key."
             )
 
@@ -198,20 +200,17 @@ def _weights(values: list[Any]) -> np.ma.MaskedArray:
     return as_weights([None if value == {} else value for value in values] if dict in map(type, values) else values)
 
 
-def _shared_keys_query(shape: Shape, condition: str) -> str:
-    return (
-        f"MATCH (x{shape.on_label}) WHERE x{shape.dot_key} {condition} "
-        f"WITH x{shape.dot_key} AS key, count(*) AS holders WHERE holders > 1 RETURN key LIMIT 1"
-    )
-
-
 def _batch_query(shape: Shape, unique: bool) -> str:
     """Each relationship gives its node's position in `found`, complemented if it points inwards, and its far key.
 
-    Without a constraint, two neighbours with one key would pass for one node and short a path, so they are sought.
+    Without a constraint, two neighbours with one key would pass for one node and short a path, so the nodes
+    that hold the far keys are counted.
     """
     weights = "collect(null)" if shape.weight is None else f"collect(coalesce(r.{quoted(shape.weight)}, {{}}))"
-    shared = "[]" if unique else f"COLLECT {{ {_shared_keys_query(shape, 'IN others')} }}"
+    holding = f"MATCH (x{shape.on_label}) WHERE x{shape.dot_key} IN others"
+    holders = (
+        "CALL { RETURN 0 AS holders }" if unique else f"CALL {{ WITH others {holding} RETURN count(x) AS holders }}"
+    )
     return f"""
         MATCH (n{shape.on_label}) WHERE n{shape.dot_key} IN $keys
         WITH collect(n) AS found
@@ -224,7 +223,8 @@ def _batch_query(shape: Shape, unique: bool) -> str:
             RETURN collect(CASE WHEN startNode(r) = n THEN i ELSE -1 - i END) AS owners,
                 collect(m{shape.dot_key}) AS others, {weights} AS weights
         }}
-        RETURN [n IN found | n{shape.dot_key}] AS keys, owners, others, weights, {shared} AS shared"""
+        {holders}
+        RETURN [n IN found | n{shape.dot_key}] AS keys, owners, others, weights, holders"""
 
 
 def _scan_query(shape: Shape) -> str:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ...core import progress
 from ...core.errors import InputError, NodeNotFound, StoreError
 from .changes import Changes, changing, steps
 from .client import Chain, Client
@@ -126,7 +127,9 @@ def _match(shape: Shape, variable: str, end: int) -> str:
 
 
 def _apply(changes: Changes, cypher: str, rows: list[list[Any]], values: Any, **parameters: Any) -> None:
-    for step in steps(len(rows)):
-        batch = [[*row, cells] for row, cells in zip(rows[step], values[step].to_pylist(), strict=True)]
-        if changes.run(cypher, rows=batch, **parameters)[0][0] != len(batch):
-            raise StoreError("Nodes were deleted while the results were being written. Run the query again.")
+    with progress.task("Writing", len(rows)) as advance:
+        for step in steps(len(rows)):
+            batch = [[*row, cells] for row, cells in zip(rows[step], values[step].to_pylist(), strict=True)]
+            if changes.run(cypher, rows=batch, **parameters)[0][0] != len(batch):
+                raise StoreError("Nodes were deleted while the results were being written. Run the query again.")
+            advance(len(batch))

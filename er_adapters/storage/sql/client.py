@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from ...core.errors import StoreError
 from ..requests import CONNECT_SECONDS, briefly, retrying, summary, within
-from .dialects import dialect_of
+from .dialects import MYSQL, dialect_of, refuse_uncommitted
 from .engines import new_engine, public_url, secrets_of
 
 Result = TypeVar("Result")
@@ -58,6 +58,8 @@ class Client:
             ) from None
 
     def connect(self) -> sa.Connection:
+        if self.dialect.in_process and isinstance(self.engine.pool, sa.StaticPool):
+            refuse_uncommitted(self.engine.pool.connection.driver_connection)  # Even a checkout would roll it back.
         try:
             return self.engine.connect()
         except (sa.exc.DBAPIError, OSError, TypeError) as error:  # A driver meets an unknown option with TypeError.
@@ -177,7 +179,7 @@ class Snapshot:
             raise
 
     def _end_early(self, result: Any) -> None:
-        if self._client.engine.dialect.name in ("mysql", "mariadb"):  # Closing would read all the remaining rows.
+        if self._client.engine.dialect.name in MYSQL:  # Closing would read all the remaining rows.
             self.close(broken=True)
         else:
             with suppress(Exception):
@@ -268,6 +270,7 @@ class _Link:
 
     def _release(self, broken: bool) -> None:
         if self._connection is not None:
-            if broken:
+            if broken or self._connection.invalidated:
+                self._client.dialect.forsake(self._raw)
                 self._connection.invalidate()
             self._connection.close()

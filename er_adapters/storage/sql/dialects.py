@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from ...core.errors import InputError
 
+MYSQL = ("mysql", "mariadb")
 _INTEGER_BITS = ((sa.SmallInteger, 16), (sa.BigInteger, 64), (sa.Integer, 32))
 
 
@@ -43,6 +44,9 @@ class Dialect:
 
     def cancel(self, engine: sa.Engine, driver_connection: Any) -> None:
         """Ask the server to stop what this connection is running. Called from another thread."""
+
+    def forsake(self, driver_connection: Any) -> None:
+        """Called before a connection is thrown away, perhaps in the middle of a result."""
 
     def close(self) -> None:
         pass
@@ -145,6 +149,11 @@ class MySql(Dialect):
         with engine.connect() as other:
             other.exec_driver_sql(f"KILL QUERY {int(driver_connection.thread_id())}")
 
+    def forsake(self, driver_connection: Any) -> None:
+        # PyMySQL's finalisers would try to read the remaining rows from the closed socket, and print a traceback.
+        with suppress(AttributeError):
+            driver_connection._result.unbuffered_active = False
+
 
 def _in_character_set(node: Any, declared: Any) -> bool:
     """Comparing a column with text that it cannot hold is an error in MySQL, where "not found" is the answer."""
@@ -183,8 +192,7 @@ class Sqlite(Dialect):
 
     def _begin(self, connection: sa.Connection, statement: str) -> None:
         raw: Any = connection.connection.driver_connection
-        if raw.in_transaction and getattr(raw, "autocommit", None) is not False:
-            raise InputError("The engine's only connection has uncommitted changes. Commit them first.")
+        refuse_uncommitted(raw)
         connection.begin()
         if not raw.in_transaction:  # The engine may be set up to say BEGIN itself.
             connection.exec_driver_sql(statement)
@@ -218,6 +226,12 @@ class Sqlite(Dialect):
         if self._watcher is not None:
             self._watcher.close()
             self._watcher = None
+
+
+def refuse_uncommitted(raw: Any) -> None:
+    """An engine in memory shares one connection with its owner, whose work our rollback would undo."""
+    if raw.in_transaction and getattr(raw, "autocommit", None) is not False:
+        raise InputError("The engine's only connection has uncommitted changes. Commit them first.")
 
 
 def _is_int64(node: Any) -> bool:

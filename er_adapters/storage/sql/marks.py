@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from ...core.errors import InputError
+from .dialects import MYSQL
 
 FORMAT = 1
 _MARK = re.compile(r"er_results_v(\d+)_(\w+)")
@@ -36,7 +37,7 @@ def new_mark(columns: Sequence[sa.Column[Any]]) -> Mark:
 
 def mark_of(inspector: sa.Inspector, schema: str | None, name: str) -> Mark | None:
     if inspector.dialect.supports_comments:
-        is_view = inspector.dialect.name in ("mysql", "mariadb") and name in inspector.get_view_names(schema)
+        is_view = inspector.dialect.name in MYSQL and name in inspector.get_view_names(schema)
         texts = [] if is_view else [inspector.get_table_comment(name, schema)["text"]]
     else:
         texts = [constraint["name"] for constraint in inspector.get_check_constraints(name, schema)]

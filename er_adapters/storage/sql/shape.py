@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from ...core.errors import InputError
 from ..mapping import Mapping, listing
 from ..remote import SAMPLE_ROWS, common_type
+from .dialects import MYSQL
 from .marks import check_format, is_staging, mark_of
 
 
@@ -33,7 +34,7 @@ def table_clause(name: str, schema: str | None, *columns: str) -> sa.TableClause
 
 
 def check_schema(inspector: sa.Inspector, schema: str | None) -> None:
-    if schema is None and inspector.default_schema_name is None and inspector.dialect.name in ("mysql", "mariadb"):
+    if schema is None and inspector.default_schema_name is None and inspector.dialect.name in MYSQL:
         raise InputError(f"Name the database in the URL, from: {listing(inspector.get_schema_names())}.")
     if schema is not None and schema not in (schemas := inspector.get_schema_names()):
         raise InputError(f"There is no schema {schema!r} for database. The schemas are: {listing(schemas)}.")
@@ -85,14 +86,22 @@ def _lone_table(inspector: sa.Inspector, schema: str | None, names: list[str], w
 def column_types(connection: sa.Connection, schema: str | None, name: str) -> dict[str, Any]:
     inspector = sa.inspect(connection)
     types: dict[str, Any] = {column["name"]: column["type"] for column in inspector.get_columns(name, schema)}
-    if connection.dialect.name in ("mysql", "mariadb"):  # Reflection leaves out a table's default character set.
-        query = (
-            "SELECT column_name, character_set_name FROM information_schema.columns "
-            "WHERE table_schema = COALESCE(:schema, DATABASE()) AND table_name = :name"
-        )
-        for column, characters in connection.execute(sa.text(query), {"schema": schema, "name": name}):
-            if characters and isinstance(types.get(column), sa.String):
-                types[column].charset = characters
+    return _as_mysql_has_them(connection, schema, name, types) if connection.dialect.name in MYSQL else types
+
+
+def _as_mysql_has_them(
+    connection: sa.Connection, schema: str | None, name: str, reflected: dict[str, Any]
+) -> dict[str, Any]:
+    """Reflection leaves backticks in names doubled, and omits a table's default character set."""
+    query = (
+        "SELECT column_name, character_set_name FROM information_schema.columns "
+        "WHERE table_schema = COALESCE(:schema, DATABASE()) AND table_name = :name ORDER BY ordinal_position"
+    )
+    types = {}
+    for column, characters in connection.execute(sa.text(query), {"schema": schema, "name": name}):
+        types[column] = reflected.get(column.replace("`", "``"), reflected.get(column, sa.types.NullType()))
+        if characters and isinstance(types[column], sa.String):
+            types[column].charset = characters
     return types
 
 
@@ -106,7 +115,7 @@ def indexed_columns(connection: sa.Connection, table: sa.TableClause) -> set[str
         partial = any(option.endswith(("_where", "_invalid")) for option in options)
         if not partial and options.get("mysql_prefix") is None and options.get("postgresql_using") in (None, "hash"):
             leading += [column for column in index["column_names"][:1] if column]
-    return set(leading)
+    return {column.replace("``", "`") if connection.dialect.name in MYSQL else column for column in leading}
 
 
 def readable(column: sa.ColumnClause[Any], declared: Any, dialect: str) -> Any:

@@ -13,16 +13,17 @@ import sqlalchemy as sa
 from ...core.access import Price
 from ...core.errors import StoreError
 from ...core.ids import as_ids, convert
-from ...core.rows import Edges, as_weights
+from ...core.rows import Edges, as_weights, concatenate
 from ..mapping import Mapping, choose_columns
 from ..remote import RemoteStore, among, select
 from .client import Client, Snapshot
+from .dialects import MYSQL
 from .shape import End, column_types, find_ends, find_table, indexed_columns, readable, table_clause, whole_numbers
 from .writing import create_index, write_results
 
 _OPENING_SECONDS = 60
 _ROWS_COUNTED = 20_000
-_ROWS_PER_SCAN_BATCH = 50_000
+_ROWS_AT_A_TIME = 50_000
 
 
 def open_sql(graph: Any, mapping: Mapping, capacity: float) -> "SqlStore":
@@ -126,10 +127,14 @@ class SqlStore(RemoteStore[Snapshot]):
         if self._has_index() and not self._client.dialect.uses_indexes_for_or:
             not_yet_read = sa.case((by_source, 0), else_=1) == 1
             query = sa.union_all(self._select().where(by_source), self._select().where(by_target, not_yet_read))
-        rows = view.run(lambda connection: connection.execute(query.limit(limit + 1)).all())
-        edges = self._edges(rows)
+        edges = view.run(lambda connection: self._fetch(connection, query.limit(limit + 1)))
         # A collation may also match other cases, accents or padding, and SQLite matches "007" with 7.
-        return select(edges, among(edges.source, nodes) | among(edges.target, nodes)), len(rows) <= limit
+        return select(edges, among(edges.source, nodes) | among(edges.target, nodes)), len(edges) <= limit
+
+    def _fetch(self, connection: sa.Connection, query: Any) -> Edges:
+        """Rows become arrays a part at a time. Only MySQL can stream them at no cost in round trips."""
+        result = connection.execute(query, execution_options={"stream_results": connection.dialect.name in MYSQL})
+        return concatenate([self._edges(rows) for rows in result.partitions(_ROWS_AT_A_TIME)] or [self._edges([])])
 
     def _edges(self, rows: Sequence[Any]) -> Edges:
         source, target, *weight = (list(map(itemgetter(at), rows)) for at in range(len(self._table.columns)))
@@ -144,7 +149,7 @@ class SqlStore(RemoteStore[Snapshot]):
     def scan(self) -> Iterator[Edges]:
         seen = 0
         with self._view() as snapshot:
-            for rows in snapshot.stream(self._select(), _ROWS_PER_SCAN_BATCH):
+            for rows in snapshot.stream(self._select(), _ROWS_AT_A_TIME):
                 # A scan that proves too long must not be started again for want of an estimate.
                 seen += len(rows)
                 self._rows_seen = max(self._rows_seen, seen)

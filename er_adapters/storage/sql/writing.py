@@ -11,11 +11,11 @@ import sqlalchemy as sa
 from ...core import progress
 from ...core.errors import InputError, notify
 from .client import Client
+from .dialects import MYSQL
 from .marks import Mark, apply_mark, check_format, is_staging, mark_of, new_mark, staging_name
 from .shape import check_schema, exact, view_names
 
 _ROWS_PER_INSERT = 10_000
-_MYSQL = ("mysql", "mariadb")
 _LONGEST_MYSQL_KEY = 191
 
 
@@ -37,7 +37,7 @@ def write_results(client: Client, edges: sa.TableClause, rows: Any, name: str, r
                     "Choose another name, or set replace=True."
                 )
             check_format(old, existing)
-        if old == mark and connection.dialect.name not in _MYSQL:
+        if old == mark and connection.dialect.name not in MYSQL:
             # Keeping the table keeps the views, grants and indexes that the user has put on it.
             table = _table(name, schema, columns)
             connection.execute(table.delete())
@@ -50,7 +50,7 @@ def check_name(client: Client, name: object) -> None:
     if not isinstance(name, str) or not name.strip() or not name.isprintable() or is_staging(name):
         raise InputError(f"{name!r} cannot be the name of a table. Choose another.")
     dialect = client.engine.dialect
-    longest = 64 if dialect.name in _MYSQL else dialect.max_identifier_length
+    longest = 64 if dialect.name in MYSQL else dialect.max_identifier_length
     if len(name.encode() if dialect.name == "postgresql" else name) > longest:
         raise InputError(f"{name!r} is too long for the name of a table in {client.product}. Choose a shorter one.")
 
@@ -96,7 +96,7 @@ def _sql_type(column: Any, dialect: str) -> Any:
             return kind()
     if pa.types.is_decimal(column.type):
         return sa.Numeric(column.type.precision, column.type.scale)
-    if dialect not in _MYSQL:
+    if dialect not in MYSQL:
         return sa.Text() if dialect in ("postgresql", "sqlite") else sa.Unicode(450)
     longest = pc.max(pc.utf8_length(column.cast(pa.large_string()))).as_py() or 0
     # The usual collations would take "Ada" and "ada" for one id.
@@ -115,7 +115,7 @@ def put_table(
 ) -> None:
     """Create or replace a table. One with no mark is a table of edges, and gets its indexes."""
     table = _table(name, schema, columns_for(rows, connection.dialect.name))
-    if connection.dialect.name in _MYSQL:
+    if connection.dialect.name in MYSQL:
         _swap_in(connection, table, rows, exists, mark)
         return
     if exists:
@@ -175,7 +175,7 @@ def _copy(connection: sa.Connection, table: sa.Table, rows: Any) -> None:
 def create_index(connection: sa.Connection, schema: str | None, name: str, column: str, declared: Any) -> str:
     table = _table(name, schema, [sa.Column(column, declared)])
     options = {}
-    if connection.dialect.name in _MYSQL and _is_long(declared):
+    if connection.dialect.name in MYSQL and _is_long(declared):
         options[f"{connection.dialect.name}_length"] = _LONGEST_MYSQL_KEY
     index = sa.Index(f"er_index_{secrets.token_hex(4)}", *table.columns, **options)  # type: ignore[arg-type]
     index.create(connection)

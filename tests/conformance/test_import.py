@@ -1,0 +1,53 @@
+"""An imported graph is the same graph, ready for fast queries."""
+
+import math
+import shlex
+
+import pytest
+
+import er_adapters as er
+
+from .stores import SQL, on
+
+DESTINATIONS = ("neo4j", *SQL)
+
+
+@pytest.mark.parametrize("ids", [["ada", "Ada", "007", "Жук " * 60], [7, 2**62, -1, 0]], ids=["text", "integers"])
+@on(DESTINATIONS)
+def test_rules_are_applied_and_isolated_nodes_kept(store, ids):
+    a, b, c, alone = ids
+    rows = [(a, b, 2), (b, a, 2), (b, c, 3), (alone, alone, 1)]
+    message = er.import_edges(rows, store.server.url, weight=3, weight_is="resistance", parallel="sum")
+    assert "4 nodes and 2 edges" in message
+    with er.connect(store.server.url, weight="weight") as graph:
+        assert graph.info()["advice"] == []
+        found = graph.resistances([(a, c), (a, alone)], method="local", rtol=1e-9)
+        assert found.value == pytest.approx([4, math.inf])
+        assert graph.info(check=True)["nodes"] == 4
+
+
+@on(DESTINATIONS)
+def test_the_message_says_how_to_query(store, er_command):
+    names = (
+        {"label": "My `nodes`", "rel_type": "a b", "key": "k'"} if store.name == "neo4j" else {"table": "My 'edges'"}
+    )
+    message = er.import_edges([("S", "x", 2), ("x", "T", 4)], store.server.url, weight=3, **names)
+    command, _, *rest = shlex.split(message.partition("with: er ")[2])
+    run = er_command(command, store.server.url, *rest)
+    assert run.status == 0 and "0.75" in run.out
+
+
+@on(DESTINATIONS)
+def test_nothing_is_overwritten_without_replace(store):
+    store.put([(1, 2), (2, 3)])
+    with pytest.raises(er.InputError, match="replace=True"):
+        er.import_edges([(1, 3)], store.origin)
+    assert store.connect().resistance(1, 3).value == pytest.approx(2)
+    er.import_edges([(1, 3)], store.origin, replace=True)
+    assert store.connect().info(check=True)["nodes"] == 2
+
+
+@on(DESTINATIONS)
+def test_ids_that_would_collide_as_text_are_refused(store):
+    with pytest.raises(er.InputError, match="'7'"):
+        er.import_edges([(7, "7")], store.server.url)
