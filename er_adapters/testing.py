@@ -53,7 +53,7 @@ def _rows_of(batch: Edges) -> list[_Row]:
 
 def _expect_rows(access: GraphAccess, found: list[_Row], wanted: list[_Row], call: str) -> None:
     if access._resident() is not None:  # A graph in memory has already lost its directions.
-        found, wanted = ([(*sorted(row[:2], key=repr), row[2]) for row in rows] for rows in (found, wanted))
+        found, wanted = ([min((a, b, w), (b, a, w), key=repr) for a, b, w in rows] for rows in (found, wanted))
     missing, extra = Counter(wanted) - Counter(found), Counter(found) - Counter(wanted)
     _expect(not missing, f"{call} misses the row {next(iter(missing), None)}. Rows count at both ends, as stored.")
     _expect(not extra, f"{call} returns the row {next(iter(extra), None)} too often. Return each stored row once.")

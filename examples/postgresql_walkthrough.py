@@ -13,7 +13,8 @@ import er_adapters as er
 CABLES = """
 CREATE SCHEMA er_example;
 CREATE TABLE er_example.cables (from_bus text, to_bus text, ohms float8);
-INSERT INTO er_example.cables VALUES ('plant', 'north', 2), ('north', 'town', 3), ('plant', 'town', 5), ('town', 'farm', 4)
+INSERT INTO er_example.cables
+VALUES ('plant', 'north', 2), ('north', 'town', 3), ('plant', 'town', 5), ('town', 'farm', 4)
 """
 # A cable whose ends are as far apart as its own resistance has no other path beside it.
 BRIDGES = """

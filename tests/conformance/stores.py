@@ -28,6 +28,16 @@ def on(names=EVERY, but=()):
     return pytest.mark.parametrize("store", each(*(name for name in names if name not in but)), indirect=True)
 
 
+def resistance(origin, s, t, **options):
+    """What `local` and `auto` agree on, ready to compare with the truth."""
+    values = []
+    for method in ("local", "auto"):
+        with er.connect(origin, **options) as graph:
+            values.append(graph.resistance(s, t, method=method, rtol=1e-9).value)
+    assert values[0] == pytest.approx(values[1])
+    return pytest.approx(values[0])
+
+
 class OwnStore(er.GraphAccess):
     """The least that a user could write."""
 

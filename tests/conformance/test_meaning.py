@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from itertools import pairwise
 from uuid import UUID
 
 import pytest
@@ -167,7 +168,7 @@ def test_an_unknown_node_is_named(store):
 @on()
 def test_64_bit_ids_come_back_unchanged(store):
     path = [-(2**63), 0, 2**53, 2**53 + 1, 2**63 - 1]
-    check(store.put(zip(path, path[1:], strict=False)), {(0, 2**53 + 1): 2, (path[0], path[-1]): 4})
+    check(store.put(pairwise(path)), {(0, 2**53 + 1): 2, (path[0], path[-1]): 4})
     assert store.connect().access.adjacency([2**53]).neighbors.tolist() == [0, 2**53 + 1]
 
 
@@ -185,7 +186,7 @@ def test_typed_text_is_converted_to_integer_ids(store):
 @on()
 def test_text_ids_that_look_alike_stay_apart(store):
     path = ["007", "7", "7.0", "ada", "Ada", "ADA", "áda", "NULL"] + ["ada "] * (store.name != "file")
-    store.put(zip(path, path[1:], strict=False))
+    store.put(pairwise(path))
     check(store, {("007", node): steps for steps, node in enumerate(path)})
     assert store.connect().access.degree("Ada") == 2
 
@@ -193,7 +194,7 @@ def test_text_ids_that_look_alike_stay_apart(store):
 @on()
 def test_ids_are_never_taken_for_code(store):
     path = ["o'hara", 'say "hi"', "a`b", "x; DROP TABLE edges; --", "back\\slash", "{1,2}", "%s :x $1 ?", "Жук 漢字 🙂"]
-    check(store.put(zip(path, path[1:], strict=False)), {(path[0], node): steps for steps, node in enumerate(path)})
+    check(store.put(pairwise(path)), {(path[0], node): steps for steps, node in enumerate(path)})
     for unknown in ("nul\0", "\udcff", ""):
         with pytest.raises(er.NodeNotFound):
             store.connect().resistance(unknown, path[0], method="local")

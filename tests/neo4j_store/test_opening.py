@@ -5,6 +5,7 @@ import math
 import pytest
 
 import er_adapters as er
+from tests.conformance.stores import resistance
 from tests.support.servers import ON
 
 pytestmark = ON["neo4j"]
@@ -14,15 +15,6 @@ CREATE (a:Person {name: 'ada', age: 36}), (b:Person {name: 'bob'}), (c:Person {n
        (m:Film {name: 'heat'}), (a)-[:KNOWS {weight: 2}]->(b), (c)-[:KNOWS {weight: 4}]->(b), (a)-[:BLOCKS]->(c),
        (a)-[:SAW]->(m), (c)-[:SAW]->(m)
 """
-
-
-def resistance(url, s, t, **options):
-    values = []
-    for method in ("local", "auto"):
-        with er.connect(url, **options) as graph:
-            values.append(graph.resistance(s, t, method=method, rtol=1e-9).value)
-    assert values[0] == pytest.approx(values[1])
-    return pytest.approx(values[0])
 
 
 def test_label_and_types_choose_the_graph(neo4j):

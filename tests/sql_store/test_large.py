@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 import er_adapters as er
 from tests.support.oracles import assert_certified
-from tests.support.servers import ON
+from tests.support.servers import ON, each
 
 
 def numbers(database, count):
@@ -39,6 +39,20 @@ def test_a_view_of_unknown_size_that_does_not_fit_is_searched_instead(database):
         assert len(next(scan)) < 120_000
         scan.close()
         assert graph.access.degree(6) == 2
+
+
+@pytest.mark.parametrize("name", each("postgresql", "mariadb"))
+def test_a_server_killed_during_a_scan_gives_an_error_and_no_part_of_a_graph(request, name):
+    database = request.getfixturevalue(name)
+    database.query(
+        f"CREATE TABLE wide AS SELECT REPEAT('x', 200) AS a, CONCAT('n', i) AS b FROM ({numbers(database, 200_000)}) n"
+    )
+    with er.connect(database.url) as graph:
+        scan = graph.access.scan()
+        next(scan)
+        with database.down(), pytest.raises(er.StoreError, match="Lost the connection"):
+            list(scan)
+        assert graph.access.degree("n1") == 1
 
 
 def test_facebook_reference_pairs(database, data):

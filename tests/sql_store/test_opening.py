@@ -9,20 +9,12 @@ import sqlalchemy as sa
 
 import er_adapters as er
 from er_adapters.testing import check_access
+from tests.conformance.stores import resistance
 from tests.support.processes import HOST, free_port
-from tests.support.servers import ON
+from tests.support.servers import ON, each
 
 ENDS = {"a": sa.Integer, "b": sa.Integer}
 PATH = [(1, 2), (2, 3)]
-
-
-def resistance(origin, s, t, **options):
-    values = []
-    for method in ("local", "auto"):
-        with er.connect(origin, **options) as graph:
-            values.append(graph.resistance(s, t, method=method, rtol=1e-9).value)
-    assert values[0] == pytest.approx(values[1])
-    return pytest.approx(values[0])
 
 
 def assert_unknown(origin, known, *nodes, **options):
@@ -73,7 +65,7 @@ def test_a_view(database):
         assert graph.prepare() == []
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=ON[name]) for name in ("postgresql", "mariadb")])
+@pytest.mark.parametrize("name", each("postgresql", "mariadb"))
 def test_another_schema(request, name):
     database = request.getfixturevalue(name)
     database.query("CREATE SCHEMA other")

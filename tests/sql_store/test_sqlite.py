@@ -77,6 +77,13 @@ def test_untyped_columns_with_mixed_ids(sqlite):
         assert found.value == pytest.approx([2, 2, 4])
 
 
+def test_text_late_in_an_integer_column_is_found_from_both_ends(sqlite):
+    sqlite.create("edges", {"a": sa.Integer, "b": sa.Text}, [(n, "hub") for n in range(1500)])
+    sqlite.query("INSERT INTO edges VALUES ('late', 'hub')")
+    with er.connect(sqlite.path) as graph:
+        assert graph.access.degrees(["late", "hub", 7]).tolist() == [1, 1501, 1]
+
+
 @pytest.mark.parametrize("pool", [sa.SingletonThreadPool, sa.StaticPool])
 def test_an_engine_in_memory(pool):
     engine = sa.create_engine("sqlite://", poolclass=pool)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...core.errors import InputError
+from ...core.errors import InputError, StoreError
 from ..mapping import Mapping, listing, notify_unused_weight
 from ..remote import SAMPLE_ROWS, common_type
 
@@ -186,7 +186,12 @@ def _indexes(read: Read, label: str | None) -> list[tuple[str, str | None]]:
         "WHERE entityType = 'NODE' AND labelsOrTypes = [$label] AND size(properties) = 1 AND state = 'ONLINE' "
         "RETURN properties[0], owningConstraint"
     )
-    return [] if label is None else [tuple(record) for record in read(query, label=label)]
+    try:
+        return [] if label is None else [tuple(record) for record in read(query, label=label)]
+    except StoreError as error:
+        if "not allowed" not in str(error):  # A role may read the graph and not its schema.
+            raise
+        return []
 
 
 def key_facts(read: Read, shape: Shape) -> KeyFacts:

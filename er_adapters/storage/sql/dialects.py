@@ -80,7 +80,7 @@ class Postgres(Dialect):
         bits = next((bits for kind, bits in _INTEGER_BITS if isinstance(declared, kind)), None)
         if bits:
             bound = 2 ** (bits - 1)
-            items = [str(node) for node in ids if -bound <= node < bound]
+            items = [str(int(node)) for node in ids if -bound <= node < bound and node == int(node)]
         else:
             texts = ["\\x" + node.hex() if isinstance(node, bytes) else str(node) for node in ids]
             held = [text for text in texts if "\0" not in text and text in getattr(declared, "enums", [text])]

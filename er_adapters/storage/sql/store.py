@@ -61,7 +61,7 @@ class SqlStore(RemoteStore[Snapshot]):
         self._ends = snapshot.run(lambda connection: find_ends(connection, self._table, self._types))
         kinds = {end.kind for end in self._ends}
         # An integer column and a text column meet in text, where 7 is "7" and "007" is not.
-        self._as_text = len(kinds) > 1 and not kinds & {object, float, Decimal}
+        self._as_text = len(kinds) > 1 and not kinds & {object, float, Decimal, bytes}
         self.id_type = str if self._as_text else kinds.pop() if len(kinds) == 1 else object
         self._counted: tuple[Hashable, int | None] | None = None
         self._rows_seen = 0
@@ -102,7 +102,7 @@ class SqlStore(RemoteStore[Snapshot]):
         return None if estimate is None else max(rows, estimate)
 
     def price(self) -> Price:
-        scanned_row = 3e-6 if self._client.engine.dialect.driver == "pymysql" else 1e-6
+        scanned_row = 4e-6 if self._client.engine.dialect.driver == "pymysql" else 1.5e-6
         search = 0.0 if self._has_index() else 2e-7 * (self.size() or 50 * _ROWS_COUNTED)
         latency = self._client.latency if self._client.latency < np.inf else 0.0
         return Price(batch=max(1e-3, latency / 2) + search, row=scanned_row + 2e-6, scanned_row=scanned_row)
@@ -113,12 +113,12 @@ class SqlStore(RemoteStore[Snapshot]):
         return sa.select(*ends, *list(self._table.columns)[2:])
 
     def _matching(self, end: End, nodes: list[Any]) -> Any:
-        if self._as_text or not self.loosely_typed:
-            numeric = end.kind in (int, float, Decimal)
-            nodes = [
-                node if numeric and isinstance(node, float | Decimal) else convert(node, end.kind) for node in nodes
-            ]
-            nodes = [node for node in nodes if node is not None]
+        if not self.loosely_typed:
+            kept = (float, Decimal) if end.kind in (int, float, Decimal) else ()
+            nodes = [node if isinstance(node, kept) else convert(node, end.kind) for node in nodes]
+        elif self._as_text:
+            nodes = nodes + [convert(node, int) for node in nodes]
+        nodes = [node for node in nodes if node is not None]
         return self._client.dialect.matching(end.column, end.declared, nodes)
 
     def _request(self, view: Snapshot, nodes: np.ndarray, limit: int) -> tuple[Edges, bool]:
