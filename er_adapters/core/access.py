@@ -148,8 +148,11 @@ class GraphAccess(ABC):
         """A graph in which these stored ids have their whole lists, and their codes in it."""
         graph = WholeGraph.from_rows(self.rows(encode([nodes])[0]), self._rules)
         codes = graph.table.find(nodes)
-        if len(codes) and codes.min() < 0:
-            raise self._not_found(nodes[np.argmin(codes)])
+        found = codes >= 0
+        # Another spelling of an id may be here as a mere neighbour, with only part of its list.
+        found[found] = graph.ids[codes[found]] == nodes[found]
+        if not found.all():
+            raise self._not_found(nodes[np.argmin(found)])
         return graph, codes
 
     def _resident(self) -> WholeGraph | None:

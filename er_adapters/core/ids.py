@@ -6,6 +6,7 @@ the sorted order of the ids, which is what makes a graph, and a seeded answer, t
 
 import difflib
 import re
+import unicodedata
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
@@ -18,6 +19,7 @@ from .errors import InputError
 
 _CANONICAL_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,38}")
 _INT64 = range(-(2**63), 2**63)
+_WORTH_A_KERNEL = 4_000_000
 
 
 def plain(value: Any) -> Any:
@@ -141,13 +143,23 @@ def _encode_text(columns: list[Any]) -> tuple[np.ndarray, list[np.ndarray]]:
 
     wide = [column.cast(pa.large_string()) for column in columns]
     chunks = [chunk for column in wide for chunk in getattr(column, "chunks", [column])]
-    encoded = pa.chunked_array(chunks).dictionary_encode()
-    dictionary = encoded.chunks[-1].dictionary
+    dictionary, indices = _intern(chunks)
     order = pc.sort_indices(dictionary).to_numpy()
     rank = np.empty(len(order), np.int32)
     rank[order] = np.arange(len(order), dtype=np.int32)
-    codes = rank[np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])]
-    return dictionary.take(order).to_numpy(zero_copy_only=False), _split_like(codes, columns)
+    return dictionary.take(order).to_numpy(zero_copy_only=False), _split_like(rank[indices], columns)
+
+
+def _intern(chunks: list[Any]) -> tuple[Any, np.ndarray]:
+    import pyarrow as pa
+
+    if sum(map(len, chunks)) >= _WORTH_A_KERNEL:
+        from .interning import intern
+
+        if found := intern(chunks):
+            return found
+    encoded = pa.chunked_array(chunks).dictionary_encode()
+    return encoded.chunks[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
 
 
 def _encode_objects(columns: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -172,6 +184,14 @@ def _encode_objects(columns: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndar
 
 def _order_key(node: Any) -> tuple[str, Any]:
     return ("" if isinstance(node, int | float) else type(node).__name__, node)
+
+
+def _other_spellings(node: Any) -> list[str]:
+    """How a file may hold what a user types: accents stored apart (macOS), or 7 as 7.0 (pandas, NumPy)."""
+    text = convert(node, str) or ""
+    if _CANONICAL_INTEGER.fullmatch(text) and len(text) < 16:
+        return [f"{text}.0", f"{int(text):.18e}"]
+    return [] if text.isascii() else [unicodedata.normalize(form, text) for form in ("NFC", "NFD")]
 
 
 def near_matches(node: Any, candidates: Sequence[Any]) -> list[Any]:
@@ -200,7 +220,11 @@ class NodeTable:
         if len(self.ids) == 0:
             return np.full(len(nodes), -1, np.int32)
         if self.ids.dtype == object:
-            return np.fromiter(map(self._finder(len(nodes)), nodes.tolist()), np.int32, len(nodes))
+            finder = self._finder(len(nodes))
+            codes = np.fromiter(map(finder, nodes.tolist()), np.int32, len(nodes))
+            for at in np.flatnonzero(codes < 0):
+                codes[at] = next((code for code in map(finder, _other_spellings(nodes[at])) if code >= 0), -1)
+            return codes
         if nodes.dtype != object:
             return self._find_integers(nodes)
         converted = [convert(node, int) for node in nodes]

@@ -10,6 +10,7 @@ from .errors import InputError, notify
 from .ids import encode, plain
 from .options import check_choice
 from .rows import Edges, as_weights
+from .sorting import sort, sorting_order
 
 # Past these, a sum of conductances or a potential can overflow.
 SMALLEST_WEIGHT, LARGEST_WEIGHT = 1e-290, 1e290
@@ -109,7 +110,7 @@ def _starts_run(values: np.ndarray) -> np.ndarray:
 
 
 def _merge_unweighted(keys: np.ndarray, rules: Rules, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, int]:
-    keys.sort()
+    sort(keys)
     repeated = np.flatnonzero(keys[1:] == keys[:-1])
     keys >>= 1
     first = _starts_run(keys)
@@ -149,10 +150,13 @@ def _checked_weights(given: np.ma.MaskedArray, rules: Rules, name: _Namer) -> np
 def _merge_weighted(
     keys: np.ndarray, weights: np.ndarray, rules: Rules, name: _Namer
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    # Repeats are added in order of weight, so that rounding does not depend on the order of the rows.
-    order = np.lexsort((weights, keys >> 1)) if rules.parallel in ("sum", "mean") else np.argsort(keys)
+    order = sorting_order(keys)
     keys, weights = keys[order], weights[order]
     first = _starts_run(keys >> 1)
+    if rules.parallel in ("sum", "mean"):
+        # Repeats are added in order of weight, so that rounding does not depend on the order of the rows.
+        repeats = np.flatnonzero(~(first & np.append(first[1:], True)[: len(first)]))
+        weights[repeats] = weights[repeats[np.lexsort((weights[repeats], keys[repeats] >> 1))]]
     starts = np.flatnonzero(first)
     mirrors = 0
     if rules.parallel is None:

@@ -47,23 +47,16 @@ class WholeGraph:
 
     @classmethod
     def from_edges(cls, edges: SimpleEdges) -> "WholeGraph":
-        count, size = len(edges.ids), len(edges.low)
-        keys = np.empty(2 * size, np.int64)
-        for half, owner, other in (
-            (keys[:size], edges.low, edges.high),
-            (keys[size:], edges.high, edges.low),
-        ):
-            half[:] = owner
-            half <<= 32
-            half |= other
-        weights = None
-        if edges.conductance is None:
-            keys.sort()
-        else:
-            order = np.argsort(keys)
-            keys, weights = keys[order], edges.conductance.take(order, mode="wrap")
-        offsets = np.searchsorted(keys, np.arange(count + 1, dtype=np.int64) << 32)
-        return cls(edges.ids, offsets, keys.astype(np.int32), weights, edges.tally)
+        from scipy.sparse import csr_array
+
+        count, weighted = len(edges.ids), edges.conductance is not None
+        # The sorted edges are the upper triangle, and transposing and adding it take linear time.
+        starts = np.zeros(count + 1, np.int32)
+        np.cumsum(np.bincount(edges.low, minlength=count), out=starts[1:])
+        values = edges.conductance if weighted else np.ones(len(edges.low), np.bool_)
+        upper = csr_array((values, edges.high, starts), shape=(count, count))
+        both = upper + upper.T.tocsr()
+        return cls(edges.ids, both.indptr, both.indices, both.data if weighted else None, edges.tally)
 
     @property
     def ids(self) -> np.ndarray:
@@ -90,7 +83,7 @@ class WholeGraph:
 
     @cached_property
     def component(self) -> np.ndarray:
-        """The number of each node's component, in order of first node."""
+        """The number of each node's component."""
         from scipy.sparse.csgraph import connected_components
 
         # The matrix is symmetric, so its strong components are its components, found with no transpose.

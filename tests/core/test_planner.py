@@ -154,3 +154,10 @@ def test_ctrl_c_stops_a_kernel(slow_query):
     assert time.monotonic() - started < 3
     time.sleep(0.3)
     assert threading.active_count() <= before
+
+
+def test_a_neighbour_spelled_like_a_missing_node_does_not_stand_in_for_it():
+    store = Counting([("a", "7.0"), ("7.0", "b"), ("a", "b")])
+    store.id_type = str
+    with pytest.raises(er.NodeNotFound):
+        er.connect(store).resistance("a", "7", method="local")
