@@ -52,7 +52,11 @@ class Batch:
         at = slice(None) if len(rows) == len(self.open) else rows
         lower, upper = np.maximum(lower, table.lower[at]), np.minimum(upper, table.upper[at])
         table.lower[at], table.upper[at] = lower, upper
-        table.value[at] = midpoint(lower, upper) if value is None else np.clip(value, lower, upper)
+        if value is None or np.isnan(value).any():
+            value = (
+                midpoint(lower, upper) if value is None else np.where(np.isnan(value), midpoint(lower, upper), value)
+            )
+        table.value[at] = np.clip(value, lower, upper)
         table.guarantee[at], table.method[at] = "certain", method
         table.converged[at] = met = self.job.options.met(lower, upper)
         self.open[at] = ~met
@@ -80,7 +84,7 @@ class Batch:
         found = search_pairs(self.job, s[~same], t[~same], policy_for(self.job, patience), carry_on)
         lower, upper = np.array([f.lower for f in found]), np.array([f.upper for f in found])
         exact = np.array([math.nan if f.exact is None else f.exact for f in found])
-        self.record(rows, "local", lower, upper, np.where(np.isnan(exact), midpoint(lower, upper), exact))
+        self.record(rows, "local", lower, upper, exact)
         self.estimates.entries_read[rows] = [f.entries for f in found]
         self.open[rows] &= np.array([not f.settled for f in found], np.bool_)
         return found
@@ -89,7 +93,7 @@ class Batch:
         if graph.node_count > DENSE_NODES:
             self._use_labels_if_cheaper(graph)
         rows = self.open_rows()
-        result = exact_pairs(graph, *self.codes(rows), self.job.budget)
+        result = exact_pairs(graph, *self.codes(rows), self.job.budget, self.job.options)
         self.record_exact(rows, "exact", result, len(graph.neighbors))
         self.open[rows] = False
 
@@ -121,7 +125,8 @@ class Batch:
             part = component_graph(graph, number)
             ends = part.locate(s[inside]), part.locate(t[inside])
             if part.node_count <= DENSE_NODES:
-                self.record_exact(rows[inside], "exact", exact_pairs(part, *ends, self.job.budget), len(part.neighbors))
+                result = exact_pairs(part, *ends, self.job.budget, self.job.options)
+                self.record_exact(rows[inside], "exact", result, len(part.neighbors))
             else:
                 self._iterate(part, rows[inside], *ends)
                 graph.derive("iterative ready", lambda: True)

@@ -175,4 +175,6 @@ def remedy(options: Options) -> str:
     limits = [
         name for name in ("timeout", "max_entries", "samples", "max_length") if getattr(options, name) is not None
     ]
+    if not limits and max(options.tolerance) < 1e-11:
+        return "Loosen eps or rtol: floating point can certify about 12 digits."
     return f"Raise {' or '.join(limits or ['cache_mb'])}, loosen eps or rtol, or try another method."

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import er_adapters as er
-from er_adapters.core.bounds.certificate import Network, certify, heavy_forest
+from er_adapters.core.bounds.certificate import certify, heavy_forest, network_of
 from er_adapters.core.bounds.local import search_once
 from er_adapters.core.bounds.search import EXHAUSTED, Policy
 from tests.support.oracles import assert_certified, dense_resistances, fraction_resistance, grid_edges, random_edges
@@ -32,7 +32,7 @@ def random_case(seed, count, extra):
 def test_any_potential_gives_true_bounds(seed):
     rng, edges = random_case(seed, 14, 16)
     graph = er.connect(edges, weight=3).access.graph
-    network = Network(graph.offsets.view(np.uint32), graph.neighbors.view(np.uint32), graph.lists.weights)
+    network = network_of(graph)
     forest = heavy_forest(network, int(rng.integers(graph.node_count)))
     truth = fraction_resistance(edges, 0, 13)
     laplacian = np.diag(graph.lists.degree) - graph.adjacency().toarray()

@@ -114,3 +114,14 @@ def test_matrix_edge_cases():
         graph.matrix(["z"])
     with pytest.raises(er.InputError, match="as a list"):
         graph.matrix("abc")
+
+
+@pytest.mark.parametrize("count", [100, 250])
+@pytest.mark.parametrize("method", ["auto", "local", "exact"])
+def test_twelve_digits_are_certified_and_sixteen_are_not(count, method):
+    edges = random_edges(np.random.default_rng(count), count, 30)
+    graph = er.connect(edges, weight=3)
+    estimate = graph.resistance(3, 90, rtol=1e-12, method=method)
+    assert estimate.lower <= fraction_resistance(edges, 3, 90) <= estimate.upper
+    with pytest.raises(er.NotConverged, match="12 digits"):
+        graph.resistance(3, 90, rtol=1e-16, method=method)

@@ -36,3 +36,10 @@ def test_exact_and_index(data, name, tmp_path):
     for estimates in answers:
         assert_certified(estimates, reference.resistance, rtol=1e-3)
         np.testing.assert_allclose(estimates.value, reference.resistance, rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["facebook", "ny"])
+def test_a_tolerance_finer_than_the_rounding_bound(data, name):
+    reference = data.reference(name)
+    estimates = er.connect(data.edges(name)).resistances(reference.pairs[:5], rtol=5e-12, method="exact")
+    assert_certified(estimates, reference.resistance[:5], rtol=5e-12)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import kernel, signed
+from ..whole import WholeGraph
 
 ROUNDOFF = 2.0**-52
 
@@ -21,6 +22,10 @@ class Network(NamedTuple):
     offsets: np.ndarray  # uint32
     neighbors: np.ndarray  # uint32
     weights: np.ndarray  # float64; empty if all are 1
+
+
+def network_of(graph: WholeGraph) -> Network:
+    return Network(graph.offsets.view(np.uint32), graph.neighbors.view(np.uint32), graph.lists.weights)
 
 
 class Forest(NamedTuple):
@@ -93,12 +98,20 @@ def heavy_forest(network: Network, root: int) -> Forest:
 
 
 @kernel
+def _add(running: tuple[float, float], term: float) -> tuple[float, float]:
+    """Kahan's summation, whose error does not grow with the number of terms. The sum comes first."""
+    total, lost = running
+    term -= lost
+    return total + term, ((total + term) - total) - term
+
+
+@kernel
 def certify(network: Network, forest: Forest, x: np.ndarray, s: int, t: int) -> tuple[float, float]:
     """A lower and an upper bound on R(s, t) in this network. s and t must be connected."""
     offsets, neighbors, weights = network
     count = len(offsets) - 1
     imbalance, doubt = np.empty(count), np.empty(count)
-    energy = 0.0
+    energy = before = after = (0.0, 0.0)
     longest = 0
     for node in range(count):
         outflow = traffic = part = 0.0
@@ -112,20 +125,18 @@ def certify(network: Network, forest: Forest, x: np.ndarray, s: int, t: int) -> 
         supply = 1.0 if node == s else -1.0 if node == t else 0.0
         imbalance[node] = supply - outflow
         doubt[node] = (length + 3) * ROUNDOFF * (traffic + abs(supply))
-        energy += 0.5 * part
+        energy = _add(energy, 0.5 * part)
         longest = max(longest, length)
 
-    before = after = 0.0
     for position in range(count - 1, -1, -1):
         child = forest.order[position]
         parent, weight = forest.parent[child], forest.weight[child]
         if parent != child:
             flow = weight * (x[child] - x[parent])
             routed = abs(flow + imbalance[child]) + doubt[child] + 2 * ROUNDOFF * abs(flow)
-            before += flow * (flow / weight)
-            after += routed * (routed / weight)
+            before = _add(before, flow * (flow / weight))
+            after = _add(after, routed * (routed / weight))
             imbalance[parent] += imbalance[child]
             doubt[parent] += doubt[child] + ROUNDOFF * abs(imbalance[parent])
-    terms = count + longest
-    upper = (energy - before) + after + (terms + 16) * ROUNDOFF * (2 * energy + after)
-    return dirichlet_bound(x[s] - x[t], energy, terms), upper if upper < math.inf else math.inf
+    upper = (energy[0] - before[0]) + after[0] + ROUNDOFF * ((longest + 16) * energy[0] + 8 * (before[0] + after[0]))
+    return dirichlet_bound(x[s] - x[t], energy[0], longest), upper if upper < math.inf else math.inf

@@ -107,6 +107,6 @@ def search_pairs(
 def _solve_component(job: Job, lists: Lists, found: Found, ends: tuple[int, int]) -> Found:
     component = subgraph(lists, found.nodes)
     codes = component.locate(np.array(ends))
-    result = exact_pairs(component, codes[:1], codes[1:], job.budget)
+    result = exact_pairs(component, codes[:1], codes[1:], job.budget, job.options)
     work = found.work + (1e-3 + 1e-6 * found.entries) / SECONDS_PER_WORK
     return found._replace(lower=result.lower[0], upper=result.upper[0], exact=result.value[0], work=work)

@@ -170,4 +170,5 @@ class Labels:
     def pairs(self, s: np.ndarray, t: np.ndarray, options: Options, budget: Budget) -> tuple[np.ndarray, ...]:
         """Values, lower bounds and upper bounds."""
         value, doubt, _ = self.look_up(s, t, options.tolerance, budget).T
-        return value, np.maximum(value - doubt, 0.0), value + doubt
+        upper = value + doubt
+        return np.maximum(value, 0.5 * upper), np.maximum(value - doubt, 0.0), upper

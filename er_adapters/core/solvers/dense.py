@@ -38,7 +38,7 @@ def coordinates(joins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class DenseFactor:
-    """Answers pairs as `Factor` does."""
+    """Answers as `Factor` does."""
 
     def __init__(self, graph: WholeGraph) -> None:
         check_range(graph)
@@ -58,6 +58,9 @@ class DenseFactor:
             doubt[part] = (blur * (2 * gap + blur)).sum(1) + self.relative_error * value[part]
         apart = self._ground[s] != self._ground[t]
         return Doubted(np.where(apart, np.inf, value[row]), np.where(apart | (s == t), 0.0, doubt[row]))
+
+    def solve(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
+        return currents @ self._y @ self._y.T
 
     def regrounded(self, s: int, t: int, budget: Budget) -> tuple[float, float]:
         order = np.append(np.delete(np.arange(self._graph.node_count), t), t)

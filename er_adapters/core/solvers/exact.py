@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..budget import Budget
+from ..options import Options
 from ..whole import WholeGraph
 from .dense import DENSE_NODES, DenseFactor
-from .doubt import FULL_PRECISION, Doubted
+from .doubt import FULL_PRECISION, ROUNDOFF, Doubted
 
 if TYPE_CHECKING:
     from .factor import Factor
@@ -21,8 +22,10 @@ def _factor(graph: WholeGraph, budget: Budget) -> "DenseFactor | Factor":
     return factor_of(graph, budget)
 
 
-def exact_pairs(graph: WholeGraph, s: np.ndarray, t: np.ndarray, budget: Budget) -> Doubted:
-    """Resistances between node codes, each to full precision."""
+def exact_pairs(
+    graph: WholeGraph, s: np.ndarray, t: np.ndarray, budget: Budget, asked: Options | None = None
+) -> Doubted:
+    """Resistances between node codes, each to full precision, and with bounds as narrow as `asked` if that can be."""
     factor = _factor(graph, budget)
     result = factor.pairs(s, t, budget)
     # Two close nodes far from the ground have nearly equal coordinates. Only extreme weights get here.
@@ -30,4 +33,24 @@ def exact_pairs(graph: WholeGraph, s: np.ndarray, t: np.ndarray, budget: Budget)
         if result.doubt[row] > 100 * factor.relative_error * result.value[row]:
             budget.check()
             result.value[row], result.doubt[row] = factor.regrounded(int(s[row]), int(t[row]), budget)
+    for row in np.flatnonzero(~asked.met(result.lower, result.upper)) if asked else ():
+        lower, upper = _certified(graph, factor, int(s[row]), int(t[row]), budget)
+        if upper - lower < 2 * result.doubt[row]:
+            result.value[row], result.doubt[row] = (
+                0.5 * lower + 0.5 * upper,
+                0.5 * (upper - lower) + 2 * ROUNDOFF * upper,
+            )
     return result
+
+
+def _certified(
+    graph: WholeGraph, factor: "DenseFactor | Factor", s: int, t: int, budget: Budget
+) -> tuple[float, float]:
+    """A worst-case rounding bound is pessimistic. Checking the whole potential costs a full solve, and is not."""
+    from ..bounds.certificate import certify, heavy_forest, network_of
+
+    budget.check()
+    currents = np.zeros((1, graph.node_count))
+    currents[0, [s, t]] = 1.0, -1.0
+    forest = graph.derive("forest", lambda: heavy_forest(network_of(graph), int(graph.lists.degree.argmax())))
+    return certify(network_of(graph), forest, np.ascontiguousarray(factor.solve(currents, budget)[0]), s, t)

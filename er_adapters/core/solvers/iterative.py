@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import progress
-from ..bounds.certificate import Network, certify, heavy_forest
+from ..bounds.certificate import Network, certify, heavy_forest, network_of
 from ..budget import Budget
 from ..jit import kernel, unsigned
 from ..options import Options
@@ -77,14 +77,11 @@ class IterativeSolver:
 
     def __init__(self, graph: WholeGraph, budget: Budget) -> None:
         self.graph = graph
-        self._network = Network(graph.offsets.view(np.uint32), graph.neighbors.view(np.uint32), graph.lists.weights)
+        self._network = network_of(graph)
         hub = int(graph.lists.degree.argmax())
         with progress.task("Preparing the solver"):
-            builders: tuple[Callable[[], Any], ...] = (
-                lambda: preconditioner(graph),
-                lambda: heavy_forest(self._network, hub),
-            )
-            self._smooth, self._forest = budget.map(lambda build: build(), builders)
+            self._forest = budget.run(heavy_forest, self._network, hub)
+            self._smooth = preconditioner(graph)  # It holds the GIL, so a worker thread would not help.
 
     def bounds(self, s: int, t: int, options: Options, budget: Budget) -> tuple[float, float, np.ndarray]:
         """Bounds on R(s, t), as narrow as asked unless time runs out or the iteration stalls, and the potential."""
