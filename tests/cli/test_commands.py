@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -101,3 +102,10 @@ def test_messages_speak_of_flags_and_hide_passwords():
     )
     assert as_flags("Node 'max_length' and column 'key=1'") == "Node 'max_length' and column 'key=1'"
     assert without_passwords("bolt://me:p@ss@host/x?password=abc&y=1") == "bolt://me:***@host/x?password=***&y=1"
+
+
+def test_a_parquet_graph_from_a_newer_release_is_refused(tmp_path, er_command):
+    for version, status in (("1", 0), ("2", 2)):
+        edges = pa.table({"source": [1], "target": [2]}, metadata={"er_adapters.format_version": version})
+        pq.write_table(edges, tmp_path / f"{version}.parquet")
+        assert er_command("query", tmp_path / f"{version}.parquet", 1, 2).status == status

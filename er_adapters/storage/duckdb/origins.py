@@ -152,11 +152,20 @@ class Parquet(Origin):
         stamp = _stat_all(self._files())
         if known is not None and known.stamp == stamp:
             return known
+        self._refuse_newer_format(session)
         source = self.source(session, names)
         if len(stamp) > 1 and {name for name, _ in session.columns(self.relation())} >= _RESULT_COLUMNS:
             raise InputError(f"{self.where} includes a file of results, which are not edges. Move that file away.")
         rows = session.fetch(f"SELECT count(*) FROM {source.sql}")[0][0]
         return State(source, stamp, rows, 2 * _scan_seconds(source, rows) + 1e-3 * len(stamp), False, stamp)
+
+    def _refuse_newer_format(self, session: Session) -> None:
+        from ..files.marks import VERSION_KEY, check_version
+
+        files = ", ".join(literal(glob.escape(name)) for name in self._files())
+        marks = f"SELECT value, file_name FROM parquet_kv_metadata([{files}]) WHERE key = {literal(VERSION_KEY)}::BLOB"
+        for version, name in session.fetch(marks):
+            check_version(version, name)
 
 
 def is_parquet(path: Path) -> bool:
