@@ -12,7 +12,7 @@ import numpy as np
 
 from .analysis import Analysis
 from .core.access import GraphAccess
-from .core.engine import Engine
+from .core.engine import Engine, PairMethod
 from .core.errors import InputError, NodeNotFound
 from .core.ids import as_ids
 from .core.options import PAIR_METHODS, Options, QueryOptions, check_choice, check_positive
@@ -97,7 +97,9 @@ class Graph(Analysis):
 
     def resistance(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
         """The effective resistance between two nodes. Raises `NotConverged` if a budget runs out first."""
-        return converged_only(self.resistances([(s, t)], **options)[0], Options(**options))
+        from .core.planner import resistances
+
+        return self._one_pair(resistances, s, t, options)
 
     def resistances(self, pairs: Any, *, client: Any = None, **options: Unpack[QueryOptions]) -> Estimates:
         """The resistance of each pair, in input order. Rows that miss the tolerance are marked in `converged`.
@@ -116,7 +118,9 @@ class Graph(Analysis):
 
     def commute_time(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
         """The expected steps of a random walk from s to t and back: the component's volume times the resistance."""
-        return converged_only(self.commute_times([(s, t)], **options)[0], Options(**options))
+        from .core.commute import commute_times
+
+        return self._one_pair(commute_times, s, t, options)
 
     def commute_times(self, pairs: Any, **options: Unpack[QueryOptions]) -> Estimates:
         """`commute_time` for a batch. The tolerance applies to the times."""
@@ -210,6 +214,10 @@ class Graph(Analysis):
             self._engine.forget()
             if underlying(self.access) is not self._origin:
                 self.access.close()
+
+    def _one_pair(self, answer: PairMethod, s: Any, t: Any, options: QueryOptions) -> Estimate:
+        asked = _pair_options(options)
+        return converged_only(self._engine.run_pairs(answer, as_ids([s]), as_ids([t]), asked)[0], asked)
 
     def _read_pairs(self, path: str | PathLike[str], header: bool | None) -> np.ndarray:
         return np.column_stack(pair_columns(path, header, self._has_node, self._mapping.encoding))

@@ -56,7 +56,7 @@ class Batch:
             value = (
                 midpoint(lower, upper) if value is None else np.where(np.isnan(value), midpoint(lower, upper), value)
             )
-        table.value[at] = np.clip(value, lower, upper)
+        table.value[at] = np.minimum(np.maximum(value, lower), upper)
         table.guarantee[at], table.method[at] = "certain", method
         table.converged[at] = met = self.job.options.met(lower, upper)
         self.open[at] = ~met
@@ -79,9 +79,10 @@ class Batch:
 
         s, t = self.codes(rows)
         same = s == t
-        self.record(rows[same], "local", np.zeros(same.sum()), np.zeros(same.sum()))
-        rows = rows[~same]
-        found = search_pairs(self.job, s[~same], t[~same], policy_for(self.job, patience), carry_on)
+        if same.any():
+            self.record(rows[same], "local", np.zeros(same.sum()), np.zeros(same.sum()))
+            rows, s, t = rows[~same], s[~same], t[~same]
+        found = search_pairs(self.job, s, t, policy_for(self.job, patience), carry_on)
         lower, upper = np.array([f.lower for f in found]), np.array([f.upper for f in found])
         exact = np.array([math.nan if f.exact is None else f.exact for f in found])
         self.record(rows, "local", lower, upper, exact)

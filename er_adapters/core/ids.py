@@ -244,7 +244,7 @@ class NodeTable:
 
     def _find_integers(self, nodes: np.ndarray) -> np.ndarray:
         low, high = int(self.ids[0]), int(self.ids[-1])
-        inside = np.clip(nodes, low, high)
+        inside = np.minimum(np.maximum(nodes, low), high)
         if high - low + 1 == len(self.ids):
             return np.where(inside == nodes, inside - low, -1).astype(np.int32)
         if high - low < 8 * min(len(self.ids), 16 * len(nodes)):

@@ -87,7 +87,7 @@ class Estimates:
             given = columns.pop(name, unknown.get(name))
             if given is None:
                 column = np.zeros(len(source), dtype)
-            elif np.ndim(given):
+            elif isinstance(given, np.ndarray | list):
                 column = np.asarray(given, dtype)
             else:
                 column = np.empty(len(source), dtype)

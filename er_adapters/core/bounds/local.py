@@ -16,6 +16,7 @@ from .search import CONVERGED, EXHAUSTED, MISSING, NO_ROOM, OUT_OF_BUDGET, UNPRO
 
 SECONDS_PER_WORK = 2e-9
 BYTES_PER_ENTRY = 64  # held by a search, in the cache and in its region
+_BRIEF_SECONDS = 0.15
 _FIRST_ROOM = 1 << 18
 _MOST_ENTRIES = 2**31
 
@@ -92,7 +93,10 @@ def search_pairs(
                 if not job.budget.halt[0]:
                     found[row] = search_once(lists, *ends[row], policy, job.budget.halt, found[row].entries)
 
-            job.budget.map(advance, active)
+            if len(ends) == 1 and job.subgraph.complete and job.budget.deadline is None:
+                found[0] = _search_briefly_first(job, lists, ends[0], policy)
+            else:
+                job.budget.map(advance, active)
             for row in active:
                 if found[row].status == EXHAUSTED:
                     found[row] = _solve_component(job, lists, found[row], ends[row])
@@ -102,6 +106,15 @@ def search_pairs(
     stopped = OUT_OF_BUDGET if job.budget.expired else UNPROMISING
     unfinished = [f.status == MISSING or (f.status == EXHAUSTED and f.exact is None) for f in found]
     return [f._replace(status=stopped) if open_ else f for f, open_ in zip(found, unfinished, strict=True)]
+
+
+def _search_briefly_first(job: Job, lists: Lists, ends: tuple[int, int], policy: Policy) -> Found:
+    """Most searches are over too soon to need interrupting, and sooner than a new thread warms its caches."""
+    brief = policy._replace(max_work=min(policy.max_work, _BRIEF_SECONDS / SECONDS_PER_WORK))
+    found = search_once(lists, *ends, brief, job.budget.halt)
+    if found.status == UNPROMISING and brief != policy:
+        return job.budget.run(search_once, lists, *ends, policy, job.budget.halt, found.entries)
+    return found
 
 
 def _solve_component(job: Job, lists: Lists, found: Found, ends: tuple[int, int]) -> Found:

@@ -81,6 +81,11 @@ def _affordable(region: Region, lists: Lists, queued: int, max_entries: int) -> 
 
 
 @kernel
+def _most_steps(policy: Policy, size: int) -> int:
+    return int(min(policy.max_steps, 1 + policy.max_work / size))
+
+
+@kernel
 def _upper_bound(
     region: Region, weighted: bool, lower: float, allowed: float, insist: bool, policy: Policy, halt: np.ndarray
 ) -> tuple[float, float, float]:
@@ -93,7 +98,8 @@ def _upper_bound(
     s, t, goal = system.first, system.first + 1, lower + allowed
     size = system.offsets[len(x)] + len(x)
     aim = (_SOLVE_SLACK * allowed, 0.0, math.inf if insist else lower + _FAR_OFF * allowed)
-    forecast, steps = relax(system, x, s, t, aim, policy.max_steps, halt)
+    most = _most_steps(policy, size)
+    forecast, steps = relax(system, x, s, t, aim, most, halt)
     work = float(region.counts[ENTRIES] + size * steps)
     if forecast > goal and not insist:
         return math.inf, forecast, work
@@ -104,7 +110,7 @@ def _upper_bound(
     forest = heavy_forest(network, hub)
     upper, slack = math.inf, max(goal - forecast, 0.05 * allowed) * _TREE_SLACK
     for _ in range(4):
-        forecast, steps = relax(system, x, s, t, (slack, 0.0, math.inf if insist else goal), policy.max_steps, halt)
+        forecast, steps = relax(system, x, s, t, (slack, 0.0, math.inf if insist else goal), most, halt)
         upper = min(upper, certify(network, forest, x, s, t)[1])
         work += size * (steps + 4.0)
         if upper <= goal or (forecast > goal and upper < forecast + allowed):
@@ -146,8 +152,9 @@ def _rounds(region: Region, lists: Lists, policy: Policy, halt: np.ndarray) -> O
         solved_in_round = rounds
         grounded = grounded_system(region)
         aim = (_SOLVE_SLACK * policy.eps, _SOLVE_SLACK * policy.rtol, math.inf)
-        _, steps = relax(grounded, region.potential[:reach], signed(0), signed(1), aim, policy.max_steps, halt)
-        work += steps * (grounded.offsets[reach] + reach) + 3 * entries
+        size = grounded.offsets[reach] + reach
+        _, steps = relax(grounded, region.potential[:reach], signed(0), signed(1), aim, _most_steps(policy, size), halt)
+        work += steps * size + 3 * entries
         rise = lower_bound(region) - lower
         lower += max(rise, 0.0) * (1 - 2.0**-50)
         allowed = 2 * max(policy.eps, policy.rtol * lower)
