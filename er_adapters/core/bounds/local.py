@@ -11,7 +11,7 @@ from ..engine import Job
 from ..lists import Lists
 from ..solvers.exact import exact_pairs
 from ..whole import subgraph
-from .region import Region, allocate
+from .region import Region, allocate, clear
 from .search import CONVERGED, EXHAUSTED, MISSING, NO_ROOM, OUT_OF_BUDGET, UNPROMISING, Policy, search
 
 SECONDS_PER_WORK = 2e-9
@@ -69,6 +69,7 @@ def search_once(lists: Lists, s: int, t: int, policy: Policy, halt: np.ndarray, 
     while True:
         with _region(len(lists.span), max(_FIRST_ROOM, min(room, len(lists.neighbors) + 1))) as region:
             status, lower, upper, entries, work, wanted = search(region, lists, s, t, policy, halt)
+            clear(region)
             if status != NO_ROOM:
                 return Found(status, lower, upper, entries, work, region.code[region.read[:wanted]].view(np.int32))
         room *= 32

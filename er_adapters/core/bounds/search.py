@@ -22,7 +22,6 @@ from .region import (
     SEEN,
     Region,
     absorb,
-    clear,
     grounded_system,
     known_system,
     lower_bound,
@@ -104,7 +103,7 @@ def _upper_bound(
     if forecast > goal and not insist:
         return math.inf, forecast, work
     network = both_ways(system, weighted)
-    hub = 0
+    hub = signed(0)
     for node in range(len(x)):
         hub = node if system.diagonal[node] > system.diagonal[hub] else hub
     forest = heavy_forest(network, hub)
@@ -120,10 +119,12 @@ def _upper_bound(
 
 
 @kernel
-def _rounds(region: Region, lists: Lists, policy: Policy, halt: np.ndarray) -> Outcome:
+def search(region: Region, lists: Lists, s: int, t: int, policy: Policy, halt: np.ndarray) -> Outcome:
+    """The region must be clear, and needs clearing afterwards."""
+    start(region, s, t)
     counts = region.counts
     lower, upper, work = 0.0, math.inf, 0.0
-    queued = target = 2
+    queued = target = signed(2)
     rounds = solved_in_round = 0
     growth = policy.most_growth
     while True:
@@ -172,11 +173,3 @@ def _rounds(region: Region, lists: Lists, policy: Policy, halt: np.ndarray) -> O
         batch = max(reach * (growth - 1), _LEAST_BATCH, reach * policy.cheap_entries / entries)
         target = reach + int(min(batch, affordable))
         queued = queue_frontier(region, target - reach)
-
-
-@kernel
-def search(region: Region, lists: Lists, s: int, t: int, policy: Policy, halt: np.ndarray) -> Outcome:
-    start(region, s, t)
-    outcome = _rounds(region, lists, policy, halt)
-    clear(region)
-    return outcome

@@ -9,6 +9,17 @@ from .symbolic import Panels
 _BLAS_SIDES, _BLAS_WIDTH = 4, 16  # From these on, BLAS beats plain loops that can skip zeros.
 
 
+@kernel
+def _busy_sides(z: np.ndarray, first: int, width: int) -> int:
+    count = 0
+    for side in range(len(z)):
+        for column in range(first, first + width):
+            if z[side, column] != 0.0:
+                count += 1
+                break
+    return count
+
+
 @kernel(reorder=True)
 def forward(
     panels: Panels, values: np.ndarray, route: np.ndarray, place: np.ndarray, z: np.ndarray, halt: np.ndarray
@@ -20,7 +31,7 @@ def forward(
     for panel in route:
         width, height = first[panel + 1] - first[panel], row_start[panel + 1] - row_start[panel]
         block, top, own = start[panel], row_start[panel], signed(place[first[panel]])
-        if sides >= _BLAS_SIDES and width >= _BLAS_WIDTH and np.count_nonzero(z[:, own : own + width]) > 2 * width:
+        if sides >= _BLAS_SIDES and width >= _BLAS_WIDTH and _busy_sides(z, own, width) > 2:
             if halt[0]:
                 return
             under = height - width
