@@ -84,6 +84,14 @@ def test_a_large_store_is_read_in_part_and_the_bounds_close():
     assert holds(raised.value.estimate, whole.estimate.value)
 
 
+def test_a_hub_stays_compact():
+    spokes = range(2, 5002)
+    explanation = er.connect([(0, spoke) for spoke in spokes] + [(spoke, 1) for spoke in spokes]).explain(0, 1)
+    assert len(explanation) == 40
+    assert float(drawn(explanation, "svg")[0].get("height")) < 900
+    assert any(text.text.endswith(" more") for text in drawn(explanation, "text"))
+
+
 def test_long_paths_stay_compact():
     explanation = er.connect(grid_edges(3, 400)).explain(0, 1199)
     assert float(drawn(explanation, "svg")[0].get("width")) < 2000

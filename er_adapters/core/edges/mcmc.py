@@ -20,7 +20,7 @@ from ..walks.random import draw, key_of
 from ..walks.step import alias_table
 from ..whole import WholeGraph
 from .intervals import Intervals
-from .limits import refusal, too_long
+from .limits import announce, refusal, too_long
 from .scores import ranked, table_of
 from .visits import Counts, Lane, Watch, chance_bounds, walk_lane
 from .watching import Subject, all_edges, chosen_pairs
@@ -29,6 +29,7 @@ LANES = 8  # Fixed, so that the answer does not depend on the number of threads.
 _FIRST_STEPS = 2**14
 _ROUND_SECONDS = 5.0
 _SAVE_SECONDS = 60.0
+_SETTLED_SECONDS = 3.0  # of walking, after which the forecast is worth passing on
 
 
 @dataclass
@@ -88,6 +89,7 @@ class _Walks:
     def __init__(self, job: Job, subject: Subject, state: WalkState) -> None:
         self.job, self.subject, self.state = job, subject, state
         self._lock = threading.Lock()
+        self._announced = False
         counts = subject.pairs.counts.astype(float)
         self._step_seconds = 1e-8 + 6e-10 * (counts @ counts / max(counts.sum(), 1) if subject.every_node else 0)
 
@@ -129,6 +131,9 @@ class _Walks:
         seconds = spent * max(min(excess, 1e100) ** 2, 1)
         if too_long(self.job, seconds):
             raise refusal(self.job, "At best, walking to this accuracy", seconds)
+        if spent > _SETTLED_SECONDS and not self._announced and self.job.options.timeout is None:
+            self._announced = True
+            announce("At best, walking to this accuracy", seconds, "Set samples or timeout to stop sooner.")
         return False
 
     def _walk_to(self, goal: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """A layered drawing of a current (Sugiyama's scheme): s on the left, t on the right, and every edge flowing right."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -9,6 +9,7 @@ import numpy as np
 from .current import Current
 
 _MOST_COLUMNS = 16  # Past this, chains of edges are drawn as one.
+_MOST_LEAVES = 8  # Past this, a hub's weakest dead ends are drawn as one.
 _SWEEPS = 12
 
 
@@ -31,6 +32,7 @@ class Layout:
     strands: list[Strand]
     column: dict[int, int]
     row: dict[int, float] = field(default_factory=dict)
+    crowds: dict[int, int] = field(default_factory=dict)  # nodes that stand for so many
 
     def loose_ends(self) -> list[tuple[int, int, float]]:
         """Nodes whose current comes from (-1) or goes on to (1) edges that are not drawn, with that current."""
@@ -50,6 +52,7 @@ def lay_out(current: Current) -> Layout:
         return Layout([], {0: 0, 1: 1}, {0: 0.0, 1: 0.0})
     joined = {(strand.points[0], strand.points[1]) for strand in strands}
     strands += [Strand([tail, head], 0.0, hops) for tail, head, hops in current.detours if (tail, head) not in joined]
+    strands, crowds = _bundled_leaves(strands)
     column = _columns(strands)
     if column[1] >= _MOST_COLUMNS:
         strands = _joined_chains(strands)
@@ -60,7 +63,7 @@ def lay_out(current: Current) -> Layout:
         bends = range(bend, bend + column[head] - column[tail] - 1)
         column |= {point: column[tail] + 1 + step for step, point in enumerate(bends)}
         strand.points, bend = [tail, *bends, head], bend + len(bends)
-    layout = Layout(strands, column)
+    layout = Layout(strands, column, crowds=crowds)
     _place_rows(layout, len(current.ids))
     return layout
 
@@ -70,6 +73,20 @@ def _by_end(strands: list[Strand], end: int) -> dict[int, list[Strand]]:
     for strand in strands:
         touching[strand.points[end]].append(strand)
     return touching
+
+
+def _bundled_leaves(strands: list[Strand]) -> tuple[list[Strand], dict[int, int]]:
+    touches = Counter(point for strand in strands for point in strand.points)
+    crowds, dropped = {}, set()
+    for hub_end, leaf_end in ((0, -1), (-1, 0)):
+        for fan in _by_end(strands, hub_end).values():
+            leaves = [strand for strand in fan if strand.points[leaf_end] > 1 == touches[strand.points[leaf_end]]]
+            if len(leaves) > _MOST_LEAVES:
+                bundle, *others = leaves[_MOST_LEAVES - 2 :]
+                bundle.current += sum(strand.current for strand in others)
+                crowds[bundle.points[leaf_end]] = 1 + len(others)
+                dropped.update(strand.points[leaf_end] for strand in others)
+    return [strand for strand in strands if dropped.isdisjoint(strand.points)], crowds
 
 
 def _columns(strands: list[Strand]) -> dict[int, int]:

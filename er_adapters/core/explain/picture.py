@@ -31,6 +31,7 @@ def svg(current: Current) -> Markup:
     step, top = (width - 5 * _MARGIN) / columns, _HEADER + 38 - pitch * min(rows)
     places = {p: (2.5 * _MARGIN + step * layout.column[p], top + pitch * row) for p, row in layout.row.items()}
     scale = _WIDEST_LINE / max((strand.current for strand in layout.strands), default=1.0)
+    names = [f"{layout.crowds[at]} more" if at in layout.crowds else str(node) for at, node in enumerate(current.ids)]
     parts = [
         element("title", _title(current)),
         element("rect", width=width, height=height, fill="white"),
@@ -38,8 +39,8 @@ def svg(current: Current) -> Markup:
         label(resistance(current), _MARGIN, 62, 14, fill=INK),
         label(coverage(current), _MARGIN, 82, 13),
         *(_stub(current, *end, places, scale) for end in layout.loose_ends()),
-        *(_strand(current, strand, places, scale) for strand in layout.strands[::-1]),
-        *_nodes(current, layout, places, step),
+        *(_strand(current, names, strand, places, scale) for strand in layout.strands[::-1]),
+        *_nodes(current, names, layout, places, step),
     ]
     if layout.strands:
         parts += [
@@ -73,7 +74,8 @@ def page(current: Current) -> str:
     style = Markup(
         f"body{{font:14px {_FONT};color:{INK};background:white;margin:16px}}"
         f"table{{border-collapse:collapse;margin:8px {_MARGIN}px}}"
-        f"td,th{{text-align:left;padding:3px 28px 3px 0;border-bottom:1px solid {RULE};overflow-wrap:anywhere}}"
+        f"td,th{{text-align:left;padding:3px 28px 3px 0;border-bottom:1px solid {RULE}}}"
+        f"td:nth-child(-n+2){{overflow-wrap:anywhere}}"
     )
     settings = Markup('<meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">')
     head = element("head", settings, element("title", _title(current)), element("style", style))
@@ -120,14 +122,16 @@ def _level(current: Current, node: int) -> float:
     return float(current.potential[node] / highest) if 0 < highest < math.inf else float(node == 0)
 
 
-def _strand(current: Current, strand: Strand, places: dict[int, tuple[float, float]], scale: float) -> Markup:
+def _strand(
+    current: Current, names: list[str], strand: Strand, places: dict[int, tuple[float, float]], scale: float
+) -> Markup:
     tail, head, points = strand.points[0], strand.points[-1], [places[point] for point in strand.points]
     curve = f"M{points[0][0]:.1f} {points[0][1]:.1f}"
     for (x0, y0), (x1, y1) in pairwise(points):
         curve += f"C{(x0 + x1) / 2:.1f} {y0:.1f} {(x0 + x1) / 2:.1f} {y1:.1f} {x1:.1f} {y1:.1f}"
     chain = f" along {strand.hops} edges" if strand.hops > 1 else ""
     amount = percentage(strand.current) if strand.current else "a weaker current"
-    tip = element("title", f"{current.ids[tail]} → {current.ids[head]}: {amount}{chain}")
+    tip = element("title", f"{names[tail]} → {names[head]}: {amount}{chain}")
     colour, thickness = _colour((_level(current, tail) + _level(current, head)) / 2), max(scale * strand.current, 0.8)
     stroke = {"stroke": colour, "stroke_width": thickness, "stroke_opacity": "0.6"} if strand.current else _DASHED
     line = element("path", tip, d=curve, fill="none", **stroke)
@@ -148,14 +152,16 @@ def _stub(
     )
 
 
-def _nodes(current: Current, layout: Layout, places: dict[int, tuple[float, float]], step: float) -> list[Markup]:
+def _nodes(
+    current: Current, names: list[str], layout: Layout, places: dict[int, tuple[float, float]], step: float
+) -> list[Markup]:
     drawn = []
     for node in sorted(point for point in layout.column if point < len(current.ids)):
-        (x, y), name, is_end = places[node], current.ids[node], node < 2
+        (x, y), name, is_end = places[node], names[node], node < 2
         radius, size = (12, 13) if is_end else (6, 11)
-        room = int(min(step, 130 if is_end else 200) / (0.54 * size))
+        room = int((min(1.4 * step, 125) / 0.66 if is_end else min(step, 200) / 0.56) / size)
         weight = 700 if is_end else 400
-        tip = element("title", f"{name}: potential {current.potential[node]:.4g}")
+        tip = element("title", name if node in layout.crowds else f"{name}: potential {current.potential[node]:.4g}")
         dot = element(
             "circle", cx=x, cy=y, r=radius, fill=_colour(_level(current, node)), stroke="white", stroke_width=1.5
         )
@@ -201,7 +207,8 @@ def _bounds_chart(rounds: list[Round], left: float, top: float) -> list[Markup]:
     lower = [(x, y(stage.lower)) for x, stage in zip(xs, rounds, strict=True)]
     upper = [(x, y(stage.upper)) for x, stage in zip(xs, rounds, strict=True)]
     visible = [point for point, stage in zip(upper, rounds, strict=True) if stage.upper <= high]
-    parts = [title, element("polygon", points=_listed(lower + upper[::-1]), fill="#e9edf3")]
+    ceiling = [(x, y1) for x in xs[: len(rounds) - len(visible) + 1]] if len(visible) < len(rounds) else []
+    parts = [title, element("polygon", points=_listed(lower + (ceiling + visible)[::-1]), fill="#e9edf3")]
     for points, colour in ((lower, _colour(0)), (visible, _colour(1))):
         parts.append(element("polyline", points=_listed(points), fill="none", stroke=colour, stroke_width=1.5))
         parts += [element("circle", cx=x, cy=height, r=2.5, fill=colour) for x, height in points]
