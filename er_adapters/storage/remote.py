@@ -96,14 +96,14 @@ class RemoteStore(Database, Generic[View]):
 
     def _split(self, part: np.ndarray, seen: Edges) -> list[np.ndarray]:
         """Smaller batches, with any hub on its own."""
-        if len(part) == 1:
-            raise TooLarge(
-                f"Node {plain(part[0])!r} has more than {self._most_neighbors:,} edges, too many for the cache. "
-                f"Raise cache_mb: a million edges of one node need {_BYTES_PER_NEIGHBOR} MB."
-            )
         counts = Counter(seen.source.tolist())
         counts.update(seen.target.tolist())
         busiest = int(np.argmax([counts[node] for node in part.tolist()]))
+        if len(part) == 1 or counts[part[busiest]] > self._most_neighbors:
+            raise TooLarge(
+                f"Node {plain(part[busiest])!r} has more than {self._most_neighbors:,} edges, too many for the cache. "
+                f"Raise cache_mb: a million edges of one node need {_BYTES_PER_NEIGHBOR} MB."
+            )
         if 3 * counts[part[busiest]] > len(seen):
             return [np.delete(part, busiest), part[busiest : busiest + 1]]
         return np.array_split(part, 2)

@@ -8,7 +8,6 @@ from uuid import UUID
 import duckdb
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 import sqlalchemy as sa
 
@@ -89,8 +88,12 @@ class Store:
         return np.array(self.rows, None if plain else object)
 
     def _arrow(self):
-        columns = zip(*self.rows, strict=True)
-        return pa.table([pa.array(c, pa.float64() if at == 2 else None) for at, c in enumerate(columns)], self.names)
+        source, target, *weight = zip(*self.rows, strict=True)
+        ends = [
+            pa.array([node.bytes for node in end], pa.uuid()) if isinstance(end[0], UUID) else pa.array(end)
+            for end in (source, target)
+        ]
+        return pa.table(ends + [pa.array(column, pa.float64()) for column in weight], self.names)
 
     def _pandas(self):
         import pandas as pd
@@ -130,7 +133,7 @@ class Store:
         return connection
 
     def _parquet(self):
-        pq.write_table(self._arrow(), self.folder / "edges.parquet")
+        self._duckdb().table("edges").write_parquet(str(self.folder / "edges.parquet"))
         return self.folder / "edges.parquet"
 
     def _neo4j(self):

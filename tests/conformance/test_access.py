@@ -8,7 +8,7 @@ import er_adapters as er
 from er_adapters.testing import check_access
 from tests.support.oracles import random_edges
 
-from .stores import EVERY, FETCHING, WRITABLE, OwnStore, on
+from .stores import EVERY, FETCHING, SQL, WRITABLE, OwnStore, on
 
 
 def untidy_rows(name):
@@ -33,6 +33,15 @@ def test_the_contract_holds(store, name):
         assert graph.prepare()
         assert graph.info()["advice"] == graph.prepare() == []
         check_access(graph.access, store.rows)
+
+
+@on(["neo4j", *SQL])
+def test_a_batch_too_large_for_one_reply_is_split_without_losing_or_repeating_rows(store, monkeypatch):
+    monkeypatch.setattr("er_adapters.storage.remote._ROWS_PER_REQUEST", 25)
+    rows = [*untidy_rows(int), *((0, leaf, 1.0) for leaf in range(100, 140))]
+    access = store.put(rows).connect().access
+    found = access.rows(np.arange(140))
+    assert sorted(zip(found.source.tolist(), found.target.tolist(), found.weight.tolist(), strict=True)) == sorted(rows)
 
 
 @on()

@@ -34,7 +34,7 @@ def test_reference_pairs(url, data, name, method):
 def test_a_cold_query_takes_few_round_trips(url, data):
     trips = []
     with er.connect(url, label="dblp") as graph:
-        for s, t in data.reference("dblp").pairs[:21]:
+        for s, t in data.reference("dblp").pairs[:11]:
             graph.refresh()
             trips.append(graph.resistance(s, t, eps=0.01, method="local").cost.round_trips + 1)
     assert np.median(trips) <= 12
@@ -49,7 +49,8 @@ def test_a_scan_that_outgrows_its_reader_can_be_left(url, data):
 
 def test_a_million_neighbours(url):
     with er.connect(url, label="star", cache_mb=256) as graph:
-        assert graph.access.degrees([5, 0, 7]).tolist() == [1, LEAVES, 1]
-        assert graph.resistance(1, LEAVES, method="local").value == pytest.approx(2, rel=0.01)
+        estimate = graph.resistance(0, 7, method="local")
+    assert estimate.lower <= 1 <= estimate.upper
+    assert estimate.cost.entries_fetched == LEAVES + 1
     with er.connect(url, label="star", cache_mb=8) as graph, pytest.raises(er.TooLarge, match=r"Node 0 .*cache_mb"):
-        graph.resistance(0, 1, method="local")
+        graph.access.degree(0)

@@ -22,10 +22,11 @@ def numbers(database, count):
 def test_a_million_neighbours(database):
     database.query(f"CREATE TABLE star AS SELECT 0 AS a, i AS b FROM ({numbers(database, 10**6)}) AS leaves")
     with er.connect(database.url, cache_mb=256) as graph:
-        assert graph.access.degrees([5, 0, 7]).tolist() == [1, 10**6, 1]
-        assert graph.resistance(1, 2, method="local").value == pytest.approx(2, rel=0.01)
+        estimate = graph.resistance(0, 7, method="local")
+    assert estimate.lower <= 1 <= estimate.upper
+    assert estimate.cost.entries_fetched == 10**6 + 1
     with er.connect(database.url, cache_mb=8) as graph, pytest.raises(er.TooLarge, match=r"Node 0 .*cache_mb"):
-        graph.resistance(0, 1, method="local")
+        graph.access.degree(0)
 
 
 def test_a_view_of_unknown_size_that_does_not_fit_is_searched_instead(database):

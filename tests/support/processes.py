@@ -76,6 +76,8 @@ class Server:
         while True:
             try:
                 return self.ping()
+            except ModuleNotFoundError as error:
+                raise MissingSoftware(f"The driver {error.name} is not installed.") from error
             except Exception as error:
                 if self.process.poll() is not None or time.monotonic() > give_up:
                     raise RuntimeError(f"The server did not start:\n{log.read_text()[-3000:]}") from error

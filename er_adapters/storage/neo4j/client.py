@@ -163,7 +163,7 @@ class Client:
 
     def _explain(self, error: Exception) -> Error:
         code = getattr(error, "code", None) or ""
-        said = summary(getattr(error, "message", None) or error, [self._password])
+        said = summary(error.message if isinstance(error, exceptions.Neo4jError) else error, [self._password])
         if isinstance(error, exceptions.AuthError) or code.endswith("AuthenticationRateLimit"):
             return StoreError(f"{self.name} refused the login. Check NEO4J_USERNAME and NEO4J_PASSWORD, or the URL.")
         if code.endswith("DatabaseNotFound"):
