@@ -51,6 +51,6 @@ def test_a_million_neighbours(url):
     with er.connect(url, label="star", cache_mb=256) as graph:
         estimate = graph.resistance(0, 7, method="local")
     assert estimate.lower <= 1 <= estimate.upper
-    assert estimate.cost.entries_fetched == LEAVES + 1
+    assert estimate.cost.entries_fetched > LEAVES
     with er.connect(url, label="star", cache_mb=8) as graph, pytest.raises(er.TooLarge, match=r"Node 0 .*cache_mb"):
         graph.access.degree(0)

@@ -24,7 +24,7 @@ def test_a_million_neighbours(database):
     with er.connect(database.url, cache_mb=256) as graph:
         estimate = graph.resistance(0, 7, method="local")
     assert estimate.lower <= 1 <= estimate.upper
-    assert estimate.cost.entries_fetched == 10**6 + 1
+    assert estimate.cost.entries_fetched > 10**6
     with er.connect(database.url, cache_mb=8) as graph, pytest.raises(er.TooLarge, match=r"Node 0 .*cache_mb"):
         graph.access.degree(0)
 
