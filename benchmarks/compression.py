@@ -39,7 +39,7 @@ def curve(graph, cuts, s, t, truth):
             np.median(doubt / truth),
         )
 
-    exact, compressor = measure(labels), Compressor(labels, Budget())
+    exact, compressor = measure(labels), Compressor(labels, None, Budget())
     return np.array([*(measure(compressor.labels(threshold)) for threshold in np.geomspace(30, 1e-4, 90)), exact])
 
 

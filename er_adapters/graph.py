@@ -32,7 +32,7 @@ def connect(
     source: str | int | None = None,
     target: str | int | None = None,
     weight: str | int | None = None,
-    weight_is: str = "conductance",
+    weight_is: str | None = None,
     parallel: str | None = None,
     default_weight: float | None = None,
     bipartite: bool | None = None,
@@ -225,10 +225,13 @@ class Graph(Analysis):
     def _read_nodes(self, path: str | PathLike[str], header: bool | None) -> np.ndarray:
         return node_column(Path(path), header, self._has_node, self._mapping.encoding)
 
+    def _as_stored(self, nodes: np.ndarray) -> np.ndarray:
+        return self._engine.run(lambda job: job.subgraph.ids_of(job.locate(nodes)), Options())
+
     def _has_node(self, node: Any) -> bool:
         """Settles whether the first row of a file of pairs or nodes is a header."""
         try:
-            self._engine.run(lambda job: job.locate(as_ids([node])), Options())
+            self._as_stored(as_ids([node]))
         except NodeNotFound:
             return False
         return True

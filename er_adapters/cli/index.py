@@ -36,7 +36,7 @@ def matrix(
     check_output(output, graph, nodes)
     with store.connect(graph) as opened:
         chosen = as_ids(node) if nodes is None else opened._read_nodes(nodes, list_header)
-        chosen = as_ids(list(dict.fromkeys(chosen.tolist())))
+        chosen = as_ids(list(dict.fromkeys(opened._as_stored(chosen).tolist())))
         values = opened.matrix(chosen, method=method, **given(accuracy))
     names = [str(name) for name in chosen]
     corner = "node"

@@ -107,7 +107,7 @@ class Batch:
         if graph.derived("labels") or prices.labels(shape, self.job.capacity) < solving:
             from .index.building import exact_labels
 
-            labels = graph.derive("labels", lambda: exact_labels(graph, "vertices", budget))
+            labels = graph.derive("labels", lambda: exact_labels(graph, "vertices", budget), budget)
             value, doubt, _ = labels.look_up(*self.codes(rows), (0.0, 0.0), budget).T
             precise = doubt <= FULL_PRECISION * value
             self.record_exact(rows[precise], "exact", Doubted(value[precise], doubt[precise]), len(graph.neighbors))

@@ -8,7 +8,8 @@ caller's own thread, since some connections belong to one thread.
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,6 +50,16 @@ class Budget:
         """Raise `TimeoutError` once the time is up. The engine turns that into `NotConverged`."""
         if self.expired:
             raise TimeoutError
+
+    @contextmanager
+    def holding(self, lock: threading.Lock) -> Iterator[None]:
+        """Hold a lock, waiting for it no longer than the time left."""
+        while not lock.acquire(timeout=_POLL_SECONDS):
+            self.check()
+        try:
+            yield
+        finally:
+            lock.release()
 
     def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Make one long call, staying responsive. Raises `TimeoutError` if the call was cut short."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .engine import Job
-from .errors import TooLarge
+from .errors import InputError, TooLarge
 from .lists import gather
 from .planner import resistances
 from .results import Estimates
@@ -27,6 +27,9 @@ def commute_times(job: Job, sources: np.ndarray, targets: np.ndarray) -> Estimat
         job.options = replace(asked, eps=asked.eps / max(volume.max(initial=0), 1e-300))
     times = resistances(job, sources, targets)
     volume = np.where(volume > 0, volume, 1.0)  # A node with no edges has only 0 and infinity to scale.
+    finite = np.where(np.isfinite(times.upper), times.upper, np.where(np.isfinite(times.lower), times.lower, 0.0))
+    if (finite / 1e308 * volume > 1).any():
+        raise InputError("This commute time is too large for floating point. Narrow the range of the weights.")
     blur = _ROUNDOFF * (terms + 2)
     times.value *= volume
     times.lower *= volume * (1 - blur)

@@ -223,9 +223,7 @@ class Job:
 
     def _read_whole(self, most_rows: float) -> WholeGraph | None:
         cache = self._cache
-        while not cache.loading.acquire(timeout=0.05):
-            self.budget.check()
-        try:
+        with self.budget.holding(cache.loading):
             if cache.whole is None:
                 cache.whole = self._scan(most_rows)
                 cache.too_big = cache.whole is None
@@ -233,8 +231,6 @@ class Job:
                     self._scanned = True
                     self.entries_fetched += len(cache.whole.neighbors)
                     cache.hot = HotSubgraph(self.capacity)
-        finally:
-            cache.loading.release()
         self.subgraph = cache.whole or self.subgraph
         return cache.whole
 

@@ -171,7 +171,7 @@ def _encode_objects(columns: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndar
     if set(map(type, distinct)) <= {str}:
         ordered = sorted(distinct)
     else:
-        if any(node is None or node != node for node in distinct):
+        if any(node is None or (node == node) is not True for node in distinct):
             raise InputError("A row has no node id (NULL or NaN) at one end. Remove such rows, or fill in the ids.")
         try:
             ordered = sorted(distinct, key=_order_key)

@@ -93,7 +93,7 @@ def _from_potentials(job: Job, graph: WholeGraph, codes: np.ndarray) -> Doubted:
             return
         # A resistance is at least 1 / degree. For eps, a rough solve gives the scale.
         scale = 4 * solver.bounds(s, t, replace(job.options, eps=None, rtol=0.3), job.budget)[1] if eps else 1.0
-        gap = max(rtol**2 / degrees[i], eps**2 / scale) / 8
+        gap = min(max(rtol * rtol / float(degrees[i]), eps * (eps / scale), 1e-300) / 8, 1e300)
         lower, upper, x = solver.bounds(s, t, replace(job.options, eps=gap / 2, rtol=None), job.budget)
         drops[i] = (x[codes] - x[t]) * (lower / (x[s] - x[t]) if lower else 0.0)
         error[i] = math.sqrt(upper - lower)

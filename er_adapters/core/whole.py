@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .budget import Budget
 from .errors import NodeNotFound, TooLarge
 from .ids import NodeTable, plain
 from .lists import UNFETCHED, Lists, gather, list_sums
@@ -135,9 +136,9 @@ class WholeGraph:
             digest.update(self.weights.astype("<f8").tobytes())
         return digest.hexdigest()
 
-    def derive(self, name: str, build: Callable[[], Derived]) -> Derived:
+    def derive(self, name: str, build: Callable[[], Derived], budget: Budget | None = None) -> Derived:
         """Build something once for this graph (a factor, a spectrum), however many threads ask."""
-        with self._locks.setdefault(name, threading.Lock()):
+        with (budget or Budget(threads=1)).holding(self._locks.setdefault(name, threading.Lock())):
             if name not in self._derived:
                 self._derived[name] = build()
             return self._derived[name]

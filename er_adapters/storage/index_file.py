@@ -146,7 +146,7 @@ def open_index(path: str | os.PathLike[str], mapping: Mapping) -> MemoryStore:
 
 
 def _refuse_other_mapping(file: Container, mapping: Mapping) -> None:
-    built = file.header["mapping"]
+    built = {"weight_is": "conductance"} | file.header["mapping"]
     for name, value in mapping.given().items():
         if name not in built or str(np.ravel(built[name])) != str(np.ravel(value)):
             raise InputError(f"{name} was settled when {file.path} was built. Leave it out, or build the index again.")

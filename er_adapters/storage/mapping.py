@@ -19,7 +19,7 @@ class Mapping:
     source: Column | None = None
     target: Column | None = None
     weight: Column | None = None
-    weight_is: str = "conductance"
+    weight_is: str | None = None
     parallel: str | None = None
     default_weight: float | None = None
     bipartite: bool | None = None
@@ -35,7 +35,7 @@ class Mapping:
 
     def rules(self, parallel: str | None = None) -> Rules:
         """`parallel` is the store's own default."""
-        return Rules(self.weight_is, self.parallel or parallel, self.default_weight)
+        return Rules(self.weight_is or "conductance", self.parallel or parallel, self.default_weight)
 
     def given(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
@@ -48,7 +48,7 @@ class Mapping:
 
     def require_weight_for_its_options(self) -> None:
         for option in ("weight_is", "default_weight"):
-            if self.weight is None and option in self.given():
+            if self.weight is None and getattr(self, option) not in (None, "conductance"):
                 raise InputError(f"{option} has no effect without weights. Name them with weight.")
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, notify
+from ..core.ids import as_ids, convert
 from ..core.rows import Edges
 from ..core.rules import Rules, Tally
 from ..core.whole import WholeGraph
@@ -90,7 +91,7 @@ def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any
     mapping.allow_only("edges in memory", *_COLUMN_OPTIONS)
     names, columns = columns_of(table, "a graph")
     if names is None:
-        if mapping.source is None and _looks_like_adjacency(columns):
+        if mapping.source is None and mapping.weight is None and _looks_like_adjacency(columns):
             raise InputError(
                 "A square array is read as rows of edges. For an adjacency matrix, pass scipy.sparse.csr_array(a)."
             )
@@ -106,12 +107,29 @@ def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any
         "target": names[target],
         "weight": None if weight is None else names[weight],
     }
-    return build(edges, mapping, mapping.rules()), {"store": "edges in memory", **mapping.given(), **chosen}
+    graph = build(edges, mapping, mapping.rules())
+    if twin := _number_also_as_text(graph.ids):
+        notify(f"Ids such as {twin} occur both as numbers and as text. They are taken for the same nodes, as text.")
+        edges = replace(edges, source=_numbers_as_text(edges.source), target=_numbers_as_text(edges.target))
+        graph = build(edges, mapping, mapping.rules())
+    return graph, {"store": "edges in memory", **mapping.given(), **chosen}
+
+
+def _number_also_as_text(ids: np.ndarray) -> str | None:
+    """pandas makes a whole column text for one stray word, which would silently split every node in two."""
+    if ids.dtype != object or not len(ids) or type(ids[0]) is str:  # Numbers sort first.
+        return None
+    texts = {node for node in ids if type(node) is str}
+    return next((text for node in ids if (text := convert(node, str)) in texts and type(node) is not str), None)
+
+
+def _numbers_as_text(column: Any) -> list[Any]:
+    return [convert(node, str) or node for node in as_ids(column).tolist()]
 
 
 def _looks_like_adjacency(columns: list[Any]) -> bool:
     size = len(columns)
-    if size < 3 or size != len(columns[0]):
+    if size < 3 or size != len(columns[0]) or isinstance(columns[0][0], str):
         return False
     return size > 3 or all(columns[i][j] == (columns[j][i] if i != j else 0) for i in range(3) for j in range(3))
 
@@ -138,7 +156,7 @@ def columns_of(table: Any, purpose: str) -> tuple[list[str] | None, list[Any]]:
     if isinstance(table, np.ndarray) and table.dtype.names:
         return list(table.dtype.names), [table[name] for name in table.dtype.names]
     if isinstance(table, np.ndarray) and table.ndim == 2:
-        return None, list(np.asarray(table).T)
+        return None, list((table if np.ma.isMaskedArray(table) else np.asarray(table)).T)
     return None, _transpose(table, purpose)
 
 
@@ -146,6 +164,7 @@ def _from_series(series: Any) -> Any:
     """pandas marks a missing value as NaN, so here NaN is NULL."""
     if hasattr(series.array, "__arrow_array__"):
         return series.array.__arrow_array__()
+    series = series.astype(object) if series.dtype.kind in "mM" else series
     missing = series.isna().to_numpy()
     return np.ma.array(series.to_numpy(), mask=missing) if missing.any() else series.to_numpy()
 

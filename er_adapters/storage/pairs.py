@@ -37,6 +37,6 @@ def node_column(
         from .files import read_nodes
 
         return read_nodes(nodes, header, has_node, encoding)
-    if isinstance(nodes, str | bytes) or not hasattr(nodes, "__iter__"):
-        raise InputError(f"Give the nodes as a list, such as [{nodes!r}].")
+    if isinstance(nodes, str | bytes) or not hasattr(nodes, "__iter__") or getattr(nodes, "ndim", 1) != 1:
+        raise InputError("Give the nodes as a list of ids, such as ['a', 'b'].")
     return as_ids(nodes if hasattr(nodes, "type") or isinstance(nodes, np.ndarray) else list(nodes))

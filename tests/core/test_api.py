@@ -94,7 +94,7 @@ def test_networkx_agrees_on_its_own_graphs():
 
 @pytest.mark.parametrize(
     "ids",
-    [(0, 2**53, 2**53 + 1), (-(2**63), 5, 2**63 - 1), (1, 2**64, 2**70), ("7", "007", "7 "), (1, "1", (1,)),
+    [(0, 2**53, 2**53 + 1), (-(2**63), 5, 2**63 - 1), (1, 2**64, 2**70), ("7", "007", "7 "), (1, "2", (1,)),
      tuple(uuid.UUID(int=n) for n in (9, 3, 5)), (0.5, 1.5, 2)],
 )  # fmt: skip
 def test_ids_come_back_as_stored(ids):
@@ -128,6 +128,7 @@ def test_bad_options_are_named(options):
 @pytest.mark.parametrize(
     ("graph", "options", "words"),
     [(42, {}, "Cannot read"), ([(1, 2), (3,)], {}, "different lengths"), ([(1, None)], {}, "no node id"),
+     ([("a", pd.NA)], {}, "no node id"), (np.ma.masked_equal([[1, 2], [2, 3]], 3), {}, "no node id"),
      (PAW, {"table": "t"}, "does not apply"), (PAW, {"weight_is": "resistance"}, "without weights"),
      (PAW, {"parallel": "add"}, "sum, max"), (np.ones((5, 5)), {}, "adjacency"),
      (np.ones((3, 3)) - np.eye(3), {}, "adjacency"),
@@ -144,3 +145,35 @@ def test_a_closed_graph_says_so():
         pass
     with pytest.raises(er.InputError, match="closed"):
         graph.resistance("a", "b")
+
+
+@pytest.mark.parametrize(
+    "make", [pd.DataFrame, pl.DataFrame, pa.table, lambda columns: list(zip(*columns.values(), strict=True))]
+)
+def test_a_number_and_its_text_are_one_node(make):
+    with pytest.warns(er.Notice, match="as numbers and as text"):
+        graph = er.connect(make({"source": [1, 2, 3], "target": ["2", "3", "x"]}))
+    assert graph.resistance(1, "x").value == pytest.approx(3)
+
+
+def test_timestamps_stay_timestamps():
+    days = pd.date_range("2020-01-01", periods=3, unit="ns")
+    estimate = er.connect(pd.DataFrame({"source": days[:2], "target": days[1:]})).resistance(days[0], days[2])
+    assert (estimate.target, estimate.value) == (days[2], pytest.approx(2))
+
+
+def test_four_rows_of_four_values_are_still_edges():
+    ring = [(u, v, 1, "x") for u, v in ("ab", "bc", "cd", "da")]
+    assert (
+        er.connect(ring).resistance("a", "c").value
+        == er.connect(ring, weight=3).resistance("a", "c").value
+        == pytest.approx(1)
+    )
+
+
+def test_a_commute_time_never_overflows_to_infinity():
+    graph = er.connect([(node, node + 1, 1e-154 if node < 50 else 1e145) for node in range(100)], weight=3)
+    assert graph.commute_time(0, 50).value == pytest.approx(50e154 * 100e145)
+    graph = er.connect([(node, node + 1, 1e-150 if node < 20_000 else 1e149) for node in range(80_000)], weight=3)
+    with pytest.raises(er.InputError, match="too large"):
+        graph.commute_time(0, 20_000)

@@ -102,3 +102,13 @@ def test_cycle_of_40000_nodes():
     ring = np.column_stack([np.arange(40_000), np.roll(np.arange(40_000), 1)])
     estimates = er.connect(ring).resistances(ring, rtol=1e-7)
     assert_certified(estimates, np.full(40_000, float(Fraction(39_999, 40_000))), rtol=1e-7, slack=0)
+
+
+@pytest.mark.parametrize("weight", [1e-280, 1e-160, 1e160, 1e280])
+@pytest.mark.parametrize("method", ["local", "iterative", "exact"])
+def test_the_unit_of_the_weights_does_not_matter(method, weight):
+    edges = grid_edges(20, 20)
+    truth = dense_resistances(edges, 400) / weight
+    graph = er.connect([(u, v, weight) for u, v in edges.tolist()], weight=3)
+    assert_certified(graph.resistances([(0, 399), (210, 211)], method=method), truth[[0, 210], [399, 211]], rtol=0.01)
+    np.testing.assert_allclose(graph.matrix(range(0, 400, 80), method=method), truth[::80, ::80], rtol=0.01)

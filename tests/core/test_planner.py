@@ -161,3 +161,15 @@ def test_a_neighbour_spelled_like_a_missing_node_does_not_stand_in_for_it():
     store.id_type = str
     with pytest.raises(er.NodeNotFound):
         er.connect(store).resistance("a", "7", method="local")
+
+
+def test_timeout_holds_while_another_thread_builds_the_factor():
+    graph, building, release = er.connect(grid_edges(20, 20)), threading.Event(), threading.Event()
+    other = threading.Thread(
+        target=graph.access.graph.derive, args=("factor", lambda: building.set() or release.wait())
+    )
+    other.start()
+    building.wait()
+    assert not graph.resistances([(0, 399)], method="exact", timeout=0.2).converged.any()
+    release.set()
+    other.join()

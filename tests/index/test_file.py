@@ -116,6 +116,7 @@ def test_build_and_check_from_the_command_line(tmp_path, er_command):
         er_command("index", "build", edges, "--weight", "ohms", "--weight-is", "resistance", "--out", path).status == 0
     )
     assert json.loads(er_command("query", path, "a", "c", "--format", "json").out)["value"] == pytest.approx(5)
+    assert er_command("query", path, "a", "c", "--weight-is", "conductance").status == 2
     edges.write_text("source,target,ohms\nc,b,3\na,b,2\n")
     assert er_command("index", "check", path, edges).status == 0
     edges.write_text("source,target,ohms\na,b,2\nb,c,4\n")

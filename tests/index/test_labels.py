@@ -102,3 +102,10 @@ def test_refuses_labels_that_will_not_fit(monkeypatch, tmp_path):
     with pytest.raises(er.TooLarge, match="no small cuts"):
         er.connect(np.random.default_rng(0).integers(8000, size=(30_000, 2))).build_index(tmp_path / "graph.erx")
     assert not list(tmp_path.iterdir())
+
+
+@both_cuts
+@pytest.mark.parametrize("weight", [1e-42, 1e-17, 1e17, 1e42])
+def test_compression_keeps_values_that_float32_cannot_hold(cuts, weight, tmp_path):
+    index, _ = index_of([(0, leaf, weight) for leaf in range(1, 50)], tmp_path, cuts=cuts, rtol=0.01)
+    assert_certified(index.resistances([(0, 7), (3, 7)], method="index"), [1 / weight, 2 / weight], rtol=0.01)

@@ -46,7 +46,7 @@ def build_labels(
     if rtol is not None or labels.values.nbytes > room:
         s, t = sample_pairs(graph.component)
         truth = labels.look_up(s, t, (0.0, 0.0), budget)[:, 0]
-        compressor = Compressor(labels, budget)
+        compressor = Compressor(labels, graph.weights, budget)
         threshold = _threshold(compressor, s, t, rtol, room, overhead(labels))
         labels = compressor.labels(threshold)
         value = labels.look_up(s, t, (0.0, 0.0), budget)[:, 0]

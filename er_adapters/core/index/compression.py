@@ -91,7 +91,7 @@ def _principal_axes(centred: Iterator[np.ndarray], count: int, width: int) -> tu
 class Compressor:
     """Turns exact labels in place, and then offers truncations of them at any threshold."""
 
-    def __init__(self, labels: Labels, budget: Budget) -> None:
+    def __init__(self, labels: Labels, weights: np.ndarray | None, budget: Budget) -> None:
         self._labels, self._budget = labels, budget
         tree = labels.tree
         self._nodes, self._first, self._count = _node_ranges(tree.parent, labels.block)
@@ -104,8 +104,9 @@ class Compressor:
         with progress.task("Compressing", float(self._count[blocks] @ widths[blocks])) as advance, blas_threads(1):
             budget.map(lambda b: advance(self._turn(b)), blocks.tolist())
         budget.check()
-        typical = self._radius[self._radius > 0]
-        self.dtype = np.dtype(np.float32 if ((typical > 1e-12) & (typical < 1e12)).all() else np.float64)
+        # Exit values lie between 1 / degree and nodes / weight, so with these weights float32 holds them.
+        ordinary = weights is None or bool(((weights > 1e-18) & (weights < 1e18)).all())
+        self.dtype = np.dtype(np.float32 if ordinary else np.float64)
 
     def _turn(self, block: int) -> float:
         if self._budget.expired:

@@ -33,9 +33,9 @@ def shape_of(graph: WholeGraph) -> Shape:
     return graph.derive("shape", analyse)
 
 
-def factor_of(graph: WholeGraph, budget: Budget, shape: Shape | None = None) -> "Factor":
+def factor_of(graph: WholeGraph, budget: Budget) -> "Factor":
     """The graph's factor, built once. Raises `TooLarge` before allocating what will not fit."""
-    return graph.derive("factor", lambda: Factor(shape or shape_of(graph), budget))
+    return graph.derive("factor", lambda: Factor(shape_of(graph), budget), budget)
 
 
 class Factor:

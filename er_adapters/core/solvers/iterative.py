@@ -62,13 +62,20 @@ def _advance(network: Network, x: np.ndarray, residual: np.ndarray, search: np.n
 
 
 @kernel(reorder=True)
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
 def _turn(residual: np.ndarray, smoothed: np.ndarray, search: np.ndarray, previous: float) -> float:
     """Make `search` the next conjugate direction. Returns the residual's size."""
-    size = 0.0
+    size = _dot(residual, smoothed)
+    carry = size / previous
     for node in range(len(search)):
-        size += residual[node] * smoothed[node]
-    for node in range(len(search)):
-        search[node] = smoothed[node] + size / previous * search[node]
+        search[node] = smoothed[node] + carry * search[node]
     return size
 
 
@@ -106,7 +113,7 @@ class IterativeSolver:
 
 
 def solver_of(graph: WholeGraph, budget: Budget) -> IterativeSolver:
-    return graph.derive("iterative solver", lambda: IterativeSolver(graph, budget))
+    return graph.derive("iterative solver", lambda: IterativeSolver(graph, budget), budget)
 
 
 def component_graph(graph: WholeGraph, component: int) -> WholeGraph:

@@ -42,7 +42,9 @@ def describe_spectrum(job: Job) -> dict[str, Any]:
 
 def spectral_radius(graph: WholeGraph, budget: Budget) -> float:
     """Rounded up, so that it is safe as a bound. It is 1 if float64 cannot tell it from 1."""
-    return graph.derive(NAME, lambda: min(1.0, math.ceil(_lanczos(graph, budget) * 10**_DECIMALS) / 10**_DECIMALS))
+    return graph.derive(
+        NAME, lambda: min(1.0, math.ceil(_lanczos(graph, budget) * 10**_DECIMALS) / 10**_DECIMALS), budget
+    )
 
 
 def _lanczos(graph: WholeGraph, budget: Budget) -> float:
