@@ -47,7 +47,15 @@ def against_networkit():
         ("dblp", "DBLP", 0.1),
     ):
         (seconds, foster, truth), memory = isolated("benchmarks.edges", "exact", name)
-        exact_rows.append([title, f"{len(truth):,}", duration(seconds), size(memory), f"{foster:.0e}"])
+        exact_rows.append(
+            [
+                title,
+                f"{len(truth):,}",
+                duration(seconds),
+                size(memory),
+                f"{foster:.0e}" if foster > 1e-15 else "below 1e-15",
+            ]
+        )
         if not eps:
             continue
         graph = matrix(name)[0]
@@ -91,11 +99,15 @@ def convergence():
         found = [1 / graph.edge_resistances(method="mcmc", samples=steps, seed=1).value for steps in STEPS]
         errors = [np.abs(conductance - truth).mean() for conductance in found]
         overlaps = [strongest[np.argsort(-conductance)[:TOP]].mean() for conductance in found]
-        slope = np.polyfit(np.log(STEPS), np.log(errors), 1)[0]
+        slope = np.polyfit(np.log(STEPS[1:]), np.log(errors[1:]), 1)[0]  # Before that, many edges are unvisited.
         assert -0.6 < slope < -0.4 and overlaps[0] < overlaps[-1], (title, slope, overlaps)
         cells = (f"{error:.3g}; {overlap:.0%}" for error, overlap in zip(errors, overlaps, strict=True))
         rows.append([title, *cells, f"{slope:.2f}"])
-    header = [f"Graph: mean error; top-{TOP} overlap", *(f"{steps:,} steps" for steps in STEPS), "Slope of log error"]
+    header = [
+        f"Graph: mean error; top-{TOP} overlap",
+        *(f"{steps:,} steps" for steps in STEPS),
+        "Log-log slope from a million steps",
+    ]
     publish("edges-mcmc", header, rows)
 
 

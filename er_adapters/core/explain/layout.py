@@ -77,7 +77,8 @@ def _by_end(strands: list[Strand], end: int) -> dict[int, list[Strand]]:
 
 def _bundled_leaves(strands: list[Strand]) -> tuple[list[Strand], dict[int, int]]:
     touches = Counter(point for strand in strands for point in strand.points)
-    crowds, dropped = {}, set()
+    crowds = {}
+    dropped: set[int] = set()
     for hub_end, leaf_end in ((0, -1), (-1, 0)):
         for fan in _by_end(strands, hub_end).values():
             leaves = [strand for strand in fan if strand.points[leaf_end] > 1 == touches[strand.points[leaf_end]]]
