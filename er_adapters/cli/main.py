@@ -3,8 +3,6 @@
 import os
 import sys
 import warnings
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +10,7 @@ import typer
 from .. import __version__
 from ..core import progress
 from ..core.errors import Error, NotConverged, Notice, StoreError
+from . import compare, databases, edges, explain, index, nodes, query
 from .flags import expand_groups
 from .terminal import TerminalReporter, say
 
@@ -25,25 +24,24 @@ app = typer.Typer(
 index_app = typer.Typer(help="Build and check .erx index files.", no_args_is_help=True)
 app.add_typer(index_app, name="index")
 
-for parent, name, module, function in (
-    (app, "query", "query", "query"),
-    (app, "info", "query", "info"),
-    (app, "matrix", "index", "matrix"),
-    (app, "nearest", "nodes", "nearest"),
-    (app, "edges", "edges", "edges"),
-    (app, "sparsify", "edges", "sparsify"),
-    (app, "kirchhoff", "nodes", "kirchhoff"),
-    (app, "closeness", "nodes", "closeness"),
-    (app, "explain", "explain", "explain"),
-    (app, "compare", "compare", "compare"),
-    (app, "sql", "databases", "sql"),
-    (app, "import", "databases", "import_edges"),
-    (app, "prepare", "databases", "prepare"),
-    (index_app, "build", "index", "build"),
-    (index_app, "check", "index", "check"),
+for command in (
+    query.query,
+    query.info,
+    index.matrix,
+    nodes.nearest,
+    edges.edges,
+    edges.sparsify,
+    nodes.kirchhoff,
+    nodes.closeness,
+    explain.explain,
+    compare.compare,
+    databases.sql,
+    databases.prepare,
 ):
-    if find_spec(f"{__package__}.{module}"):
-        parent.command(name)(expand_groups(getattr(import_module(f"{__package__}.{module}"), function)))
+    app.command()(expand_groups(command))
+app.command("import")(expand_groups(databases.import_edges))
+index_app.command()(expand_groups(index.build))
+index_app.command()(expand_groups(index.check))
 
 
 def _print_version(asked: bool) -> None:
