@@ -18,6 +18,7 @@ COUNTS = (1, 100, 1000, 10_000)
 SAMPLE = 20  # Peers solve this many pairs; they cost the same for every pair, so the rest is arithmetic.
 SLOW_PAIR = 1.0
 TITLES = {"facebook": "Facebook", "dblp": "DBLP", "ny": "NY roads", "generated": "Power law"}
+N_SQUARED = ("NetworkX", "NetworKit")  # Both allocate an n x n matrix.
 DENSE_FACTOR = ("dblp", "generated")
 
 
@@ -107,7 +108,7 @@ def compare(name, folder):
     (auto, set_up, warm), memory = isolated("benchmarks.pairs", "measure_auto", folder)
     details, peers = [[TITLES[name], "**er-adapters**", duration(set_up), duration(warm), size(memory)]], {}
     for peer in PEERS:
-        if (peer == "NetworkX" and graph.shape[0] > 10_000) or (peer == "SciPy splu" and name in DENSE_FACTOR):
+        if (peer in N_SQUARED and graph.shape[0] > 10_000) or (peer == "SciPy splu" and name in DENSE_FACTOR):
             continue
         peers[peer], memory = isolated("benchmarks.pairs", "measure_peer", folder, peer)
         details.append(["", peer, duration(peers[peer][0]), duration(peers[peer][2]), size(memory)])

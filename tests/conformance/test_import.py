@@ -3,6 +3,7 @@
 import math
 import shlex
 
+import networkx as nx
 import pytest
 
 import er_adapters as er
@@ -50,4 +51,4 @@ def test_nothing_is_overwritten_without_replace(store):
 @on(DESTINATIONS)
 def test_ids_that_would_collide_as_text_are_refused(store):
     with pytest.raises(er.InputError, match="'7'"):
-        er.import_edges([(7, "7")], store.server.url)
+        er.import_edges(nx.Graph([(7, "7")]), store.server.url)

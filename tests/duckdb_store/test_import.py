@@ -3,6 +3,7 @@
 import shlex
 from uuid import UUID
 
+import networkx as nx
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -93,7 +94,7 @@ def test_a_failed_import_changes_nothing(tmp_path, paw_file):
         ([(1, 2)], "nowhere/g.duckdb", {}, "does not exist"),
         ([(1, 2)], "g.duckdb", {"label": "Person"}, "label does not apply"),
         ([(1, 2)], "g.duckdb", {"database": "far"}, "No database 'far'"),
-        ([(7, "7")], "g.duckdb", {}, "differ only in type"),
+        (nx.Graph([(7, "7")]), "g.duckdb", {}, "differ only in type"),
     ],
 )
 def test_refusals_leave_no_file(tmp_path, edges, destination, options, message):

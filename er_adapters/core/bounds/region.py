@@ -37,6 +37,7 @@ class Region(NamedTuple):
     read: np.ndarray  # by rank: the local number. The next batch waits at its end.
     degree: np.ndarray  # by rank
     potential: np.ndarray  # by rank, with everything unread at ground
+    lift: np.ndarray  # by rank: what the potential on the known edges added to that, when last solved
     inward: Rows
     outward: Rows
 
@@ -60,6 +61,7 @@ def allocate(codes: int, entries: int) -> Region:
         read=np.empty(nodes, np.uint32),
         degree=np.empty(nodes),
         potential=np.empty(nodes),
+        lift=np.empty(nodes),
         inward=rows(),
         outward=rows(),
     )
@@ -84,42 +86,82 @@ def clear(region: Region) -> None:
 
 
 @kernel
+def _gather(region: Region, lists: Lists, until: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The waiting nodes' lists end to end, and what `number` holds for each entry so far.
+
+    These loops only load, so their cache misses overlap. Later loops then find what they need in the cache.
+    """
+    span, neighbors, _, _ = lists
+    first = region.counts[READ]
+    starts, ends = np.empty(until - first, np.uint32), np.zeros(until - first + 1, np.uint32)
+    for i in range(until - first):
+        code = region.code[region.read[first + i]]
+        starts[i], ends[i + 1] = span[code, 0], ends[i] + span[code, 1] - span[code, 0]
+        region.degree[first + i] = lists.degree[code]
+    found = np.empty(ends[until - first] + 1, np.uint32)
+    for i in range(until - first):
+        found[ends[i]] = neighbors[min(starts[i], len(neighbors) - 1)] if len(neighbors) else 0
+    for i in range(until - first):
+        for k in range(unsigned(ends[i + 1] - ends[i])):
+            found[ends[i] + k] = neighbors[starts[i] + k]
+    known = 0
+    for k in range(ends[until - first]):
+        known |= region.number[found[k]]
+    found[-1] = known  # Keeps that loop from being optimised away.
+    return starts, ends, found
+
+
+@kernel
+def _number(region: Region, ends: np.ndarray, found: np.ndarray) -> None:
+    """Turn codes into local numbers. Whether one is new is a coin toss, so there is no branch on it."""
+    counts, numbers, codes, sides = region.counts, region.number, region.code, region.side
+    seen, crossed = unsigned(counts[SEEN]), 0
+    for i in range(len(ends) - 1):
+        side, before = sides[region.read[counts[READ] + i]], seen
+        for k in range(unsigned(ends[i]), unsigned(ends[i + 1])):
+            code = found[k]
+            held = unsigned(numbers[code])
+            fresh = unsigned(held == 0)
+            codes[seen], sides[seen] = code, side
+            seen += fresh
+            numbers[code] = held = held | (seen * fresh)
+            found[k] = held - unsigned(1)
+        for k in range(unsigned(ends[i]), unsigned(ends[i if counts[MET] else i + 1])):
+            crossed |= sides[found[k]] ^ side
+        counts[OPEN_FROM_S + side] += signed(seen - before) - 1
+    for node in range(counts[SEEN], signed(seen)):
+        region.rank[node], region.sightings[node], region.contact[node] = UNREAD, 0, 0.0
+    counts[SEEN] = seen
+    counts[MET] |= crossed
+
+
+@kernel
 def absorb(region: Region, lists: Lists, until: int) -> None:
     """Read the waiting nodes, up to rank `until`."""
-    counts, numbers, codes, ranks, sides, sightings, contact, _, read, degree, potential, inward, outward = region
-    span, neighbors, weights, _ = lists
-    seen = counts[SEEN]
-    for rank in range(counts[READ], until):
-        node = read[rank]
-        code, side, seen_before = codes[node], sides[node], seen
+    counts, ranks, inward, outward, weights = region.counts, region.rank, region.inward, region.outward, lists.weights
+    starts, ends, found = _gather(region, lists, until)
+    _number(region, ends, found)
+    for i in range(len(starts)):
+        rank = counts[READ] + i
         inside, outside = unsigned(inward.offsets[rank]), unsigned(outward.offsets[rank])
-        crossed, pull = 0, 0.0
-        for entry in range(unsigned(span[code, 0]), unsigned(span[code, 1])):
-            neighbor = np.uint32(neighbors[entry])
-            weight = weights[entry] if len(weights) else 1.0
-            # Whether a neighbour is new is a coin toss, so this is written without a branch on it.
-            codes[seen], ranks[seen], sides[seen], sightings[seen], contact[seen] = neighbor, UNREAD, side, 0, 0.0
-            fresh = numbers[neighbor] == 0
-            other = np.uint32(seen if fresh else numbers[neighbor] - 1)
-            numbers[neighbor] = other + 1
-            seen += fresh
-            crossed |= sides[other] ^ side
-            if ranks[other] == UNREAD:
-                sightings[other] += 1
-                contact[other] += weight
-                outward.columns[outside], outward.weights[outside] = other, weight
-                outside += unsigned(1)
-            else:
-                inward.columns[inside], inward.weights[inside] = ranks[other], weight
-                inside += unsigned(1)
-                pull += weight * potential[np.uint32(ranks[other])]
-        inward.offsets[rank + 1], outward.offsets[rank + 1] = inside, outside
-        ranks[node], degree[rank] = rank, lists.degree[code]
-        potential[rank] = pull / degree[rank] if degree[rank] > 0 else 0.0
-        counts[ENTRIES] += span[code, 1] - span[code, 0]
-        counts[MET] |= crossed
-        counts[OPEN_FROM_S + side] += seen - seen_before - 1
-    counts[SEEN], counts[READ] = seen, until
+        for k in range(unsigned(ends[i + 1] - ends[i])):
+            other, weight = found[ends[i] + k], weights[starts[i] + k] if len(weights) else 1.0
+            region.sightings[other] += 1
+            region.contact[other] += weight
+            outward.columns[outside], outward.weights[outside] = other, weight
+            inward.columns[inside], inward.weights[inside] = ranks[other], weight
+            outside += unsigned(ranks[other] == UNREAD)
+            inside += unsigned(ranks[other] != UNREAD)
+        pull = lift = total = 0.0
+        for k in range(unsigned(inward.offsets[rank]), inside):
+            pull += inward.weights[k] * region.potential[inward.columns[k]]
+            lift += inward.weights[k] * region.lift[inward.columns[k]]
+            total += inward.weights[k]
+        inward.offsets[rank + 1], outward.offsets[rank + 1], ranks[region.read[rank]] = inside, outside, rank
+        region.potential[rank] = pull / region.degree[rank] if total else 0.0
+        region.lift[rank] = lift / total if total else 0.0
+    counts[ENTRIES] += ends[len(starts)]
+    counts[READ] = until
 
 
 @kernel
@@ -150,10 +192,11 @@ def lower_bound(region: Region) -> float:
 
 
 @kernel
-def known_system(region: Region) -> tuple[Triangle, np.ndarray]:
-    """The Laplacian of the known edges that can carry current, and a first guess at its potential.
+def known_system(region: Region, shrink: float) -> tuple[Triangle, np.ndarray]:
+    """The Laplacian of the known edges that can carry current, and a guess at its potential.
 
-    Frontier nodes seen at least twice come first, then the read nodes by rank.
+    Frontier nodes seen at least twice come first, then the read nodes by rank. The guess is the grounded
+    potential plus `shrink` times the last lift.
     """
     seen, count = region.counts[SEEN], region.counts[READ]
     inward, outward = region.inward, region.outward
@@ -162,26 +205,37 @@ def known_system(region: Region) -> tuple[Triangle, np.ndarray]:
     for node in range(seen):
         useful = (region.rank[node] == UNREAD) & (region.sightings[node] > 1)
         place[node] = first if useful else -1
-        x[first], diagonal[first] = region.pull[node] / region.contact[node], region.contact[node]
+        x[unsigned(first)], diagonal[unsigned(first)] = 0.0, region.contact[node]
         first += useful
     room = signed(outward.offsets[count]) + 1
     offsets, columns, weights = np.zeros(first + count + 1, np.uint32), np.empty(room, np.uint32), np.empty(room)
     size = unsigned(0)
     for rank in range(count):
-        total = 0.0
+        total, guess, start = 0.0, region.potential[rank] + shrink * region.lift[rank], size
         for entry in range(unsigned(outward.offsets[rank]), unsigned(outward.offsets[rank + 1])):
             column = place[outward.columns[entry]]
             columns[size], weights[size] = column, outward.weights[entry]
-            total += outward.weights[entry] * (column >= 0)
             size += unsigned(column >= 0)
+        for entry in range(start, size):
+            total += weights[entry]
+            x[columns[entry]] += weights[entry] * guess
         for entry in range(unsigned(inward.offsets[rank]), unsigned(inward.offsets[rank + 1])):
-            other = np.uint32(first + inward.columns[entry])
+            other = unsigned(first + inward.columns[entry])
             columns[size], weights[size] = other, inward.weights[entry]
             total += inward.weights[entry]
             diagonal[other] += inward.weights[entry]
             size += unsigned(1)
-        offsets[first + rank + 1], diagonal[first + rank], x[first + rank] = size, total, region.potential[rank]
+        offsets[first + rank + 1], diagonal[first + rank], x[first + rank] = size, total, guess
+    for node in range(first):
+        x[node] /= diagonal[node]
     return Triangle(offsets, columns, weights, diagonal[: first + count], first), x[: first + count]
+
+
+@kernel
+def remember_lift(region: Region, x: np.ndarray) -> None:
+    for rank in range(len(x)):
+        lift = x[rank] - region.potential[rank]
+        region.lift[rank] = lift if abs(lift) < np.inf else 0.0
 
 
 @kernel

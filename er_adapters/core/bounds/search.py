@@ -26,6 +26,7 @@ from .region import (
     known_system,
     lower_bound,
     queue_frontier,
+    remember_lift,
     start,
 )
 from .relax import both_ways, relax
@@ -36,7 +37,7 @@ CONVERGED, MISSING, NO_ROOM, OUT_OF_BUDGET, UNPROMISING, EXHAUSTED, RUNNING = ra
 SMALL_COMPONENT = 100  # Up to this many nodes, everything is read, so that it can be solved exactly.
 _THIN_AFTER = 600  # Read nodes after which a thin frontier marks a road-like graph.
 _LEAST_BATCH = 32
-_SOLVE_SLACK = 0.02  # The share of the allowed gap that an unfinished solve may waste.
+_SOLVE_SLACK = 0.04  # The share of the allowed gap that an unfinished solve may waste.
 _TREE_SLACK = 0.05  # Routing along a tree magnifies the solve's error by about the inverse of this.
 _FAR_OFF = 2.0  # With a gap of this many times the allowed one, a forecast is not worth refining.
 _GAP_EXPONENT = 0.55  # Paths between two balls multiply with the product of their sizes.
@@ -86,20 +87,28 @@ def _most_steps(policy: Policy, size: int) -> int:
 
 @kernel
 def _upper_bound(
-    region: Region, weighted: bool, lower: float, allowed: float, insist: bool, policy: Policy, halt: np.ndarray
+    region: Region,
+    weighted: bool,
+    gap: tuple[float, float],
+    shrink: float,
+    insist: bool,
+    policy: Policy,
+    halt: np.ndarray,
 ) -> tuple[float, float, float]:
     """Thomson's bound on the known edges, a forecast of the best it could be, and the work done.
 
     The solve approaches its result from below, so it shows early when the bound cannot be good enough. It is
     then left infinite, unless the caller insists.
     """
-    system, x = known_system(region)
+    lower, allowed = gap
+    system, x = known_system(region, shrink)
     s, t, goal = system.first, system.first + 1, lower + allowed
     size = system.offsets[len(x)] + len(x)
     aim = (_SOLVE_SLACK * allowed, 0.0, math.inf if insist else lower + _FAR_OFF * allowed)
     most = _most_steps(policy, size)
     forecast, steps = relax(system, x, s, t, aim, most, halt)
     work = float(region.counts[ENTRIES] + size * steps)
+    remember_lift(region, x[s:])
     if forecast > goal and not insist:
         return math.inf, forecast, work
     network = both_ways(system, weighted)
@@ -125,7 +134,7 @@ def search(region: Region, lists: Lists, s: int, t: int, policy: Policy, halt: n
     counts = region.counts
     lower, upper, work = 0.0, math.inf, 0.0
     queued = target = signed(2)
-    rounds = solved_in_round = 0
+    rounds = solved_in_round = lifted_at = 0
     growth = policy.most_growth
     while True:
         reach, status = _affordable(region, lists, queued, policy.max_entries)
@@ -159,10 +168,13 @@ def search(region: Region, lists: Lists, s: int, t: int, policy: Policy, halt: n
         rise = lower_bound(region) - lower
         lower += max(rise, 0.0) * (1 - 2.0**-50)
         allowed = 2 * max(policy.eps, policy.rtol * lower)
-        hopeful = rise < allowed or growth < policy.most_growth
+        # While the lower bound still moves, the far costlier upper one cannot be close.
+        hopeful = rise < 0.5 * allowed or growth < policy.most_growth
         growth = policy.most_growth
         if counts[MET] and (hopeful or last) and upper > lower + allowed:
-            bound, forecast, spent = _upper_bound(region, len(lists.weights) > 0, lower, allowed, last, policy, halt)
+            shrink, lifted_at = (lifted_at / entries) ** 1.5, entries
+            weighted = len(lists.weights) > 0
+            bound, forecast, spent = _upper_bound(region, weighted, (lower, allowed), shrink, last, policy, halt)
             upper, work = min(upper, bound), work + spent
             # The gap falls about as a power of the region's size, so the last batch can be cut to fit.
             needed = (1.02 * max(forecast - lower, allowed) / allowed) ** _GAP_EXPONENT
