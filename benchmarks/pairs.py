@@ -69,9 +69,11 @@ def _answer(graph, pairs, truth, **options):
 def measure_auto(folder):
     graph, pairs, truth = load(folder)
     result = {}
+    for method in ("local", "iterative", "exact"):  # Loads the kernels.
+        er.connect(power_law(5000)).resistances([(1, 2)], method=method)
     for count in COUNTS:
         seconds, estimates = timed(lambda count=count: _answer(graph, pairs[:count], truth))
-        if seconds < 3:  # The first run also loads kernels.
+        if seconds < 3:
             seconds = timed(lambda count=count: _answer(graph, pairs[:count], truth), 1 if seconds > 1 else 4)[0]
         names, uses = np.unique(estimates.method.astype(str), return_counts=True)
         result[count] = seconds, str(names[uses.argmax()])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -129,20 +130,22 @@ class Batch:
                 result = exact_pairs(part, *ends, self.job.budget, self.job.options)
                 self.record_exact(rows[inside], "exact", result, len(part.neighbors))
             else:
-                self._iterate(part, rows[inside], *ends)
-                graph.derive("iterative ready", lambda: True)
+                self._iterate(graph, part, rows[inside], *ends)
 
-    def _iterate(self, part: WholeGraph, rows: np.ndarray, s: np.ndarray, t: np.ndarray) -> None:
-        from .solvers.iterative import solver_of
+    def _iterate(self, graph: WholeGraph, part: WholeGraph, rows: np.ndarray, s: np.ndarray, t: np.ndarray) -> None:
+        from .solvers.iterative import IterativeSolver, is_small_world, solver_of
 
-        options, budget = self.job.options, self.job.budget
-        budget.check()
-        solver = solver_of(part, budget)
+        options, budget, spent = self.job.options, self.job.budget, self.job.spent
 
-        def solve(at: int) -> None:
+        def solve(solver: IterativeSolver, at: int) -> None:
             if not budget.expired:
                 lower, upper, _ = solver.bounds(int(s[at]), int(t[at]), options, budget)
                 self.record(rows[at : at + 1], "iterative", np.array([lower]), np.array([upper]))
 
-        budget.map(solve, range(len(rows)))
         self.share_entries(rows, len(part.neighbors))
+        spent["iterative pairs"] = spent.get("iterative pairs", 0) + len(rows)
+        if spent["iterative pairs"] <= prices.PLAIN_PAIRS and is_small_world(part):
+            budget.map(partial(solve, IterativeSolver(part, budget, plain=True)), range(len(rows)))
+        if self.open[rows].any():
+            budget.map(partial(solve, solver_of(part, budget)), np.flatnonzero(self.open[rows]).tolist())
+            graph.derive("iterative ready", lambda: True)

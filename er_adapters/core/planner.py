@@ -204,10 +204,7 @@ class _InMemory:
             ):
                 return
             rival = min(self._iterative(), self._exact(), key=lambda plan: plan.total(untried))
-            patience = min(
-                0.5 * self._iterative().total(1), 0.25 * rival.set_up + 4 * lanes * rival.total(untried) / untried
-            )
-            found = batch.search_locally(wave, patience)
+            found = batch.search_locally(wave, prices.patience(self.graph, rival, untried))
             seconds = sum(f.work for f in found) * SECONDS_PER_WORK + 3e-5 * len(wave)
             totals = {"local": seconds, "local pairs": len(wave), "local entries": sum(f.entries for f in found)}
             for name, amount in (totals | {"solving": seconds / lanes}).items():

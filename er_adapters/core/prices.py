@@ -15,6 +15,7 @@ from .whole import WholeGraph
 if TYPE_CHECKING:
     from .solvers.symbolic import Shape
 
+PLAIN_PAIRS = 3  # Up to this many, a preconditioner may cost more than it saves.
 _ROWS_IF_UNKNOWN = 1_000_000
 
 
@@ -48,7 +49,7 @@ def local_on_store(job: Job, pairs: int) -> float:
 
 
 def ordering(graph: WholeGraph) -> float:
-    return 3e-6 * graph.node_count + 4e-7 * len(graph.neighbors)
+    return 1.5e-6 * graph.node_count + 2.5e-7 * len(graph.neighbors)
 
 
 def iterative(graph: WholeGraph, options: Options) -> Plan:
@@ -58,6 +59,12 @@ def iterative(graph: WholeGraph, options: Options) -> Plan:
     eps, rtol = options.tolerance
     steps = 4 - 3 * math.log10(min(max(eps, rtol), 0.1))
     return Plan(0.0 if graph.derived("iterative ready") else 2.2e-7 * size, 1e-4 + 5e-9 * size * steps)
+
+
+def patience(graph: WholeGraph, rival: Plan, pairs: int) -> float:
+    """How long one local search may take: its share of the rival plan, and less than a plain solve at its best."""
+    plain_solve = 5e-8 * (len(graph.neighbors) + 3 * graph.node_count)
+    return min(1e-3 + 0.25 * plain_solve, 0.03 * rival.set_up + 4 * rival.total(pairs) / pairs)
 
 
 def exact(graph: WholeGraph, shape: "Shape | None") -> Plan:

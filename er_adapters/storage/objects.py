@@ -15,6 +15,7 @@ from .mapping import Mapping, choose_columns, listing, notify_unused_weight
 from .memory import MemoryStore
 from .sides import split_sides
 
+_WORTH_A_KERNEL = 20_000
 _COLUMN_OPTIONS = ("source", "target", "weight", "bipartite")
 
 
@@ -48,13 +49,13 @@ def _from_matrix(matrix: Any, mapping: Mapping) -> WholeGraph:
             f"A {rows} x {columns} matrix is not square. If rows and columns are two sides, set bipartite=True."
         )
     rules = mapping.rules()
+    csr = matrix.tocsr()
+    if not mapping.bipartite and rules == Rules() and (graph := _as_it_is(csr, rules)):
+        return graph
     # In SciPy, entries stored twice add up, and a stored zero is the same as none.
-    csr = matrix.tocsr().astype(np.float64, copy=True)
+    csr = csr.astype(np.float64, copy=True)
     csr.sum_duplicates()
     csr.eliminate_zeros()
-    if not mapping.bipartite and rules == Rules() and _is_simple_graph(csr, rules):
-        weights = None if (csr.data == 1).all() else csr.data
-        return WholeGraph(np.arange(rows), csr.indptr, csr.indices, weights, Tally(csr.nnz, mirrors=csr.nnz // 2))
     entries = csr.tocoo()
     if not mapping.bipartite:
         return WholeGraph.from_rows(Edges(entries.row, entries.col, entries.data, np.arange(rows)), rules)
@@ -63,12 +64,20 @@ def _from_matrix(matrix: Any, mapping: Mapping) -> WholeGraph:
     return WholeGraph.from_rows(replace(sided, nodes=nodes), rules)
 
 
-def _is_simple_graph(csr: Any, rules: Rules) -> bool:
-    if csr.nnz and rules.invalid(np.array([csr.data.min(), csr.data.max()])).any():
-        return False
-    mirror = csr.T.tocsr()
-    same = all(np.array_equal(getattr(csr, part), getattr(mirror, part)) for part in ("indptr", "indices", "data"))
-    return same and not csr.diagonal().any()
+def _as_it_is(csr: Any, rules: Rules) -> WholeGraph | None:
+    """A large symmetric matrix needs only checking and copying."""
+    if not _WORTH_A_KERNEL < csr.nnz < 2**31 - 1:
+        return None
+    from ..core.symmetry import is_adjacency
+
+    least, most = float(csr.data.min()), float(csr.data.max())
+    if least <= 0 or rules.invalid(np.array([least, most])).any():
+        return None
+    offsets, columns = csr.indptr.astype(np.int32), csr.indices[: csr.nnz].astype(np.int32)
+    weights = None if least == most == 1 else csr.data[: csr.nnz].astype(np.float64)
+    if not is_adjacency(offsets, columns, np.empty(0) if weights is None else weights):
+        return None
+    return WholeGraph(np.arange(csr.shape[0]), offsets, columns, weights, Tally(csr.nnz, mirrors=csr.nnz // 2))
 
 
 def _from_networkx(graph: Any, mapping: Mapping) -> WholeGraph:

@@ -177,3 +177,25 @@ def test_a_commute_time_never_overflows_to_infinity():
     graph = er.connect([(node, node + 1, 1e-150 if node < 20_000 else 1e149) for node in range(80_000)], weight=3)
     with pytest.raises(er.InputError, match="too large"):
         graph.commute_time(0, 20_000)
+
+
+@pytest.mark.parametrize("fault", [None, "weight", "one way", "loop", "unsorted", "negative"])
+def test_a_large_matrix_means_what_its_rows_mean(fault):
+    upper = sp.triu(sp.random_array((400, 400), density=0.2, rng=0), 1).toarray()
+    upper[3, 7] = 2
+    dense = upper + upper.T
+    for (row, column), value in {
+        "weight": {(7, 3): 5},
+        "one way": {(3, 7): 0},
+        "loop": {(9, 9): 1},
+        "negative": {(3, 7): -1, (7, 3): -1},
+    }.get(fault, {}).items():
+        dense[row, column] = value
+    matrix = sp.csr_array(dense)
+    if fault == "unsorted":
+        matrix.indices[:2], matrix.data[:2] = matrix.indices[1::-1].copy(), matrix.data[1::-1].copy()
+    if fault in ("weight", "negative"):
+        with pytest.raises(er.InputError, match=r"3 - 7|7 - 3"):
+            er.connect(matrix)
+    else:
+        np.testing.assert_array_equal(er.connect(matrix).access.graph.adjacency().toarray(), upper + upper.T)

@@ -140,3 +140,7 @@ def certify(network: Network, forest: Forest, x: np.ndarray, s: int, t: int) -> 
             doubt[parent] += doubt[child] + ROUNDOFF * abs(imbalance[parent])
     upper = (energy[0] - before[0]) + after[0] + ROUNDOFF * ((longest + 16) * energy[0] + 8 * (before[0] + after[0]))
     return dirichlet_bound(x[s] - x[t], energy[0], longest), upper if upper < math.inf else math.inf
+
+
+def forest_of(graph: WholeGraph) -> Forest:
+    return graph.derive("forest", lambda: heavy_forest(network_of(graph), int(graph.lists.degree.argmax())))

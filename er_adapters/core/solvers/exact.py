@@ -47,10 +47,9 @@ def _certified(
     graph: WholeGraph, factor: "DenseFactor | Factor", s: int, t: int, budget: Budget
 ) -> tuple[float, float]:
     """A worst-case rounding bound is pessimistic. Checking the whole potential costs a full solve, and is not."""
-    from ..bounds.certificate import certify, heavy_forest, network_of
+    from ..bounds.certificate import certify, forest_of, network_of
 
     budget.check()
     currents = np.zeros((1, graph.node_count))
     currents[0, [s, t]] = 1.0, -1.0
-    forest = graph.derive("forest", lambda: heavy_forest(network_of(graph), int(graph.lists.degree.argmax())))
-    return certify(network_of(graph), forest, np.ascontiguousarray(factor.solve(currents, budget)[0]), s, t)
+    return certify(network_of(graph), forest_of(graph), np.ascontiguousarray(factor.solve(currents, budget)[0]), s, t)

@@ -8,19 +8,34 @@ from typing import Any
 import numpy as np
 
 from .. import progress
-from ..bounds.certificate import Network, certify, heavy_forest, network_of
+from ..bounds.certificate import Network, certify, forest_of, network_of
 from ..budget import Budget
 from ..jit import kernel, unsigned
 from ..options import Options
 from ..whole import WholeGraph
 
 _MOST_STEPS = 1000
+_MOST_PLAIN_STEPS = 150
+_SMALL_WORLD_DEPTH = 25
 
 
 def laplacian(graph: WholeGraph) -> Any:
     from scipy.sparse import diags_array
 
     return (diags_array(graph.lists.degree, format="csr") - graph.adjacency()).tocsr()
+
+
+def _jacobi(graph: WholeGraph) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda residual: residual / graph.lists.degree
+
+
+def is_small_world(graph: WholeGraph) -> bool:
+    """Whether the spanning tree is shallow. If so, conjugate gradients may need no real preconditioner."""
+    forest = forest_of(graph)
+    node = forest.order[-1]
+    for _ in range(_SMALL_WORLD_DEPTH):
+        node = forest.parent[node]
+    return bool(node == forest.parent[node])
 
 
 def preconditioner(graph: WholeGraph) -> Callable[[np.ndarray], np.ndarray]:
@@ -35,7 +50,7 @@ def preconditioner(graph: WholeGraph) -> Callable[[np.ndarray], np.ndarray]:
                 laplacian(graph) / unit if unit != 1 else laplacian(graph), approx_chol.Config(seed=0)
             )
     except (ValueError, RuntimeError):  # Extreme weights. Any preconditioner leaves the bounds valid.
-        return lambda residual: residual / graph.lists.degree
+        return _jacobi(graph)
     return factor.solve if unit == 1 else lambda residual: factor.solve(residual) / unit
 
 
@@ -47,9 +62,14 @@ def _advance(network: Network, x: np.ndarray, residual: np.ndarray, search: np.n
     curvature = 0.0
     for node in range(len(x)):
         own, outflow = search[node], 0.0
-        for entry in range(unsigned(offsets[node]), unsigned(offsets[node + 1])):
-            drop = own - search[neighbors[entry]]
-            outflow += weights[entry] * drop if len(weights) else drop
+        entry, end = unsigned(offsets[node]), unsigned(offsets[node + 1])
+        while entry + unsigned(4) <= end and not len(weights):  # Four at a time: one long sum would wait on itself.
+            near = (own - search[neighbors[entry]]) + (own - search[neighbors[entry + unsigned(1)]])
+            far = (own - search[neighbors[entry + unsigned(2)]]) + (own - search[neighbors[entry + unsigned(3)]])
+            outflow, entry = outflow + (near + far), entry + unsigned(4)
+        for rest in range(entry, end):
+            drop = own - search[neighbors[rest]]
+            outflow += weights[rest] * drop if len(weights) else drop
         image[node] = outflow
         curvature += own * outflow
     if not 0.0 < curvature < math.inf:
@@ -80,15 +100,15 @@ def _turn(residual: np.ndarray, smoothed: np.ndarray, search: np.ndarray, previo
 
 
 class IterativeSolver:
-    """For a connected graph."""
+    """For a connected graph. A `plain` one has no set-up, and gives up after about as long as that would take."""
 
-    def __init__(self, graph: WholeGraph, budget: Budget) -> None:
+    def __init__(self, graph: WholeGraph, budget: Budget, plain: bool = False) -> None:
         self.graph = graph
-        self._network = network_of(graph)
-        hub = int(graph.lists.degree.argmax())
-        with progress.task("Preparing the solver"):
-            self._forest = budget.run(heavy_forest, self._network, hub)
-            self._smooth = preconditioner(graph)  # It holds the GIL, so a worker thread would not help.
+        self._network, self._forest = network_of(graph), forest_of(graph)
+        self._most_steps = _MOST_PLAIN_STEPS if plain else _MOST_STEPS
+        budget.check()
+        with progress.task("Preparing the solver"):  # It holds the GIL, so a worker thread would not help.
+            self._smooth = _jacobi(graph) if plain else preconditioner(graph)
 
     def bounds(self, s: int, t: int, options: Options, budget: Budget) -> tuple[float, float, np.ndarray]:
         """Bounds on R(s, t), as narrow as asked unless time runs out or the iteration stalls, and the potential."""
@@ -98,11 +118,11 @@ class IterativeSolver:
         eps, rtol = options.tolerance
         lower, upper, size, value = 0.0, math.inf, math.inf, 0.0
         stretch = 3.0  # How many times the latest rise the certified gap is expected to be.
-        for step in range(1, _MOST_STEPS + 1):
+        for step in range(1, self._most_steps + 1):
             size = _turn(residual, self._smooth(residual), search, size)
             rise = _advance(self._network, x, residual, search, size)
             value += rise
-            last = step == _MOST_STEPS or budget.expired or not rise > 1e-24 * value
+            last = step == self._most_steps or budget.expired or not rise > 1e-24 * value
             if last or rise * stretch <= 2 * max(eps, rtol * value):
                 below, above = certify(self._network, self._forest, x, s, t)
                 lower, upper = below, min(upper, above)
