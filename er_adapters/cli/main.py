@@ -1,5 +1,6 @@
 """The `er` command: its list of commands, and the translation of errors into messages and exit statuses."""
 
+import gc
 import os
 import sys
 import warnings
@@ -86,7 +87,18 @@ def run(arguments: list[str]) -> int:
     return 0
 
 
+class _NoPandas:
+    """pyarrow imports pandas wherever it is installed. No command needs it, and it is a quarter of a short run."""
+
+    def find_spec(self, name: str, *_: Any) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("The er command does not use pandas.", name=name)
+
+
 def main() -> None:
+    gc.set_threshold(200_000)  # Imports make many objects and no garbage.
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):  # Dask looks for pandas itself.
+        sys.meta_path.insert(0, _NoPandas())
     progress.install(TerminalReporter())
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -96,4 +108,5 @@ def main() -> None:
         # A worker may be inside a long library call, which an orderly exit would wait for.
         sys.stderr.flush()
         os._exit(status)
+    gc.freeze()  # Spares the exit a last search for garbage.
     sys.exit(status)
