@@ -24,8 +24,17 @@ def main():
         read = np.median([estimate.cost.entries_read for estimate in estimates]) / adjacency.nnz
         within = np.sum(np.abs(values - known.resistance) <= eps)
         peer = f"{duration(theirs / len(pairs))} (rtol {residual}, {within} within eps)"
-        rows.append([eps, duration(ours / len(pairs)), f"{read:.2%}", peer, times(theirs / ours)])
-    publish("local", ["eps", "`local`, a pair", "Entries read, median", "approx-chol CG, a pair", "Speed-up"], rows)
+        together = timed(lambda eps=eps: graph.resistances(pairs, method="local", eps=eps, threads=1), 5)[0]
+        cells = [f"{duration(seconds / len(pairs))} ({times(theirs / seconds)})" for seconds in (ours, together)]
+        rows.append([eps, *cells, f"{read:.2%}", peer])
+    header = [
+        "eps",
+        "A pair, call by call (speed-up)",
+        "In one batch",
+        "Entries read, median",
+        "approx-chol CG, a pair",
+    ]
+    publish("local", header, rows)
 
     batch = np.random.default_rng(0).integers(adjacency.shape[0], size=(1000, 2))
     one, two = (timed(lambda n=n: graph.resistances(batch, method="local", eps=0.01, threads=n), 3)[0] for n in (1, 2))
