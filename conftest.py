@@ -1,8 +1,12 @@
 import os
+import signal
 
 import pytest
 
 pytest_plugins = ["tests.support.fixtures", "tests.support.servers"]
+
+# A shell's background job starts with Ctrl-C ignored, and so would the processes that the Ctrl-C tests start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)

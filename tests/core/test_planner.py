@@ -150,7 +150,7 @@ def test_ctrl_c_stops_a_kernel(slow_query):
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     started = time.monotonic()
     with pytest.raises(KeyboardInterrupt):
-        slow_query()
+        slow_query(timeout=20)
     assert time.monotonic() - started < 3
     time.sleep(0.3)
     assert threading.active_count() <= before
