@@ -6,10 +6,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 import er_adapters as er
-from er_adapters.core.budget import Budget
-from er_adapters.core.index.building import CUTS, exact_labels
-from er_adapters.core.index.compression import Compressor
-
+from er_adapters.core.methods.index.building import CUTS, exact_labels
+from er_adapters.core.methods.index.compression import Compressor
+from er_adapters.core.runtime.budget import Budget
 from .harness import adjacency, matrix, publish, save_plot
 from .peers import superlu
 

@@ -6,7 +6,6 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 import er_adapters as er
-
 from .harness import adjacency, duration, isolated, matrix, publish, size, timed, times
 
 STEPS = (10**5, 10**6, 10**7, 10**8)

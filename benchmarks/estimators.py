@@ -8,7 +8,6 @@ import pyarrow as pa
 
 import er_adapters as er
 from tests.support.neo4j_server import Neo4jServer
-
 from .harness import data, duration, matrix, publish, reference, size, timed, times
 
 LENGTH = 100

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 import er_adapters as er
-
 from .harness import duration, isolated, publish, size, timed, times
 
 CASES = [

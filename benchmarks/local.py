@@ -3,7 +3,6 @@
 import numpy as np
 
 import er_adapters as er
-
 from .harness import duration, matrix, publish, reference, timed, times
 from .peers import approx_chol_cg
 

@@ -13,7 +13,6 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 import er_adapters as er
 from tests.support.neo4j_server import Neo4jServer
-
 from .harness import adjacency, data, duration, matrix, publish, timed, times
 
 EPS = 0.01

@@ -8,8 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import er_adapters as er
-from er_adapters.core.budget import core_count
-
+from er_adapters.core.runtime.budget import core_count
 from .harness import adjacency, duration, isolated, matrix, publish, save_plot, size, timed, times
 from .peers import PEERS
 

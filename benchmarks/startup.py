@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 
 import er_adapters as er
-
 from .harness import adjacency, data, duration, publish, timed, times
 from .peers import jacobi_cg
 

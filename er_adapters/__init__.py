@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from .core.errors import Error, InputError, NodeNotFound, NotConverged, Notice, StoreError, TooLarge
 
 if _TYPE_CHECKING:
-    from .core.access import GraphAccess, Price
-    from .core.nodes.table import NodeScores
-    from .core.results import Cost, Estimate, Estimates
-    from .core.rows import Edges
-    from .explanation import Explanation
+    from .core.model.access import GraphAccess, Price
+    from .core.model.estimates import Cost, Estimate, Estimates
+    from .core.model.rows import Edges
+    from .core.quantities.nodes.table import NodeScores
     from .graph import Graph, connect
+    from .results import Explanation
     from .storage.importing import import_edges
 
 __version__ = "0.1.0"
@@ -42,15 +42,15 @@ __all__ = [
 
 # Loaded on first use, so that `er --help` starts without NumPy.
 _HOMES = {
-    "Cost": "core.results",
-    "Edges": "core.rows",
-    "Estimate": "core.results",
-    "Estimates": "core.results",
-    "Explanation": "explanation",
+    "Cost": "core.model.estimates",
+    "Edges": "core.model.rows",
+    "Estimate": "core.model.estimates",
+    "Estimates": "core.model.estimates",
+    "Explanation": "results",
     "Graph": "graph",
-    "GraphAccess": "core.access",
-    "NodeScores": "core.nodes.table",
-    "Price": "core.access",
+    "GraphAccess": "core.model.access",
+    "NodeScores": "core.quantities.nodes.table",
+    "Price": "core.model.access",
     "connect": "graph",
     "import_edges": "storage.importing",
 }
@@ -68,4 +68,4 @@ def __dir__() -> list[str]:
 
 def _write_table(table: object, path: object) -> None:
     """The way from a result to a file. It lives here because `core` may not import `storage`."""
-    _import_module(f"{__name__}.storage.output").write_table(table, path)
+    _import_module(f"{__name__}.storage.output.tables").write_table(table, path)

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from .core.engine import Engine
 from .core.errors import InputError
-from .core.ids import arrow_ids, as_ids
-from .core.nodes.table import NodeScores
-from .core.options import EDGE_METHODS, Options, QueryOptions, check_choice, check_count
-from .core.results import Estimate, Estimates, converged_only
+from .core.model.estimates import Estimate, Estimates, converged_only
+from .core.model.ids import arrow_ids, as_ids
+from .core.quantities.nodes.table import NodeScores
+from .core.runtime.options import EDGE_METHODS, Options, QueryOptions, check_choice, check_count
 from .storage.pairs import node_column, pair_columns
 
 if TYPE_CHECKING:
-    from .explanation import Explanation
     from .graph import Graph
+    from .results import Explanation
 
 
 class Analysis:
@@ -43,7 +43,7 @@ class Analysis:
         For "mcmc" only: `pairs` are scored in place of the edges, `samples` is the total number of steps, and
         the walks resume from the file `checkpoint` if it exists, and are saved to it however they stop.
         """
-        from .core.edges.scores import RANKINGS, edge_resistances
+        from .core.quantities.edges.scores import RANKINGS, edge_resistances
 
         asked = _options(options, EDGE_METHODS)
         check_count("top", top, 1)
@@ -54,8 +54,8 @@ class Analysis:
             if pairs is not None or checkpoint is not None:
                 raise InputError("Chosen pairs and a checkpoint need method='mcmc'.")
             return self._engine.run(lambda job: edge_resistances(job, top, by), asked)
-        from .core.edges.mcmc import mcmc_resistances
-        from .storage.checkpoint import load_walks, save_walks
+        from .core.quantities.edges.mcmc import mcmc_resistances
+        from .storage.output.checkpoint import load_walks, save_walks
 
         ends = None if pairs is None else pair_columns(pairs, has_node=self._has_node)
         earlier, save = (
@@ -79,9 +79,9 @@ class Analysis:
         Give `eps`, to keep every resistance and cut within a factor of about 1 +- eps, or the number of `edges`
         to keep. The result's `info()` holds the measured `distortion`. `method` and `samples` score the edges.
         """
-        from .core.edges.sparsify import sparsify
+        from .core.quantities.edges.sparsify import sparsify
         from .graph import connect
-        from .storage.memory import MemoryStore
+        from .storage.memory.store import MemoryStore
 
         if (eps is None) == (edges is None):
             raise InputError("Give one of eps, the distortion allowed, and edges, the number to keep.")
@@ -97,7 +97,7 @@ class Analysis:
         """A `pyarrow.Table` with each edge once: `source`, `target`, and its conductance as `weight`."""
         import pyarrow as pa
 
-        from .core.edges.intervals import conductances
+        from .core.model.intervals import conductances
 
         edges = self._engine.run(lambda job: job.whole().edges(), Options())
         ids = arrow_ids(edges.ids)
@@ -120,7 +120,7 @@ class Analysis:
         latter predicts links better, and is the default with `exclude_neighbors`. `hops` and `among`, a list of
         nodes, limit the candidates, so that the whole graph need not be read.
         """
-        from .core.nodes.nearest import METHODS, RANKINGS, Search, nearest
+        from .core.quantities.nodes.nearest import METHODS, RANKINGS, Candidates, nearest
 
         asked = _options(options, METHODS)
         check_count("k", "None" if k is None else k, 1)
@@ -131,7 +131,7 @@ class Analysis:
             ranking = "corrected" if exclude_neighbors else "resistance"
         check_choice("ranking", ranking, RANKINGS)
         listed = None if among is None else node_column(among, has_node=self._has_node)
-        search = Search(k, ranking == "corrected", exclude_neighbors, hops, listed)
+        search = Candidates(k, ranking == "corrected", exclude_neighbors, hops, listed)
         return self._engine.run(lambda job: nearest(job, as_ids([s]), search), asked)
 
     def kirchhoff_index(self, **options: Unpack[QueryOptions]) -> Estimate:
@@ -139,7 +139,7 @@ class Analysis:
 
         It is exact where that fits in memory, and otherwise sampled, as with `method="projection"`.
         """
-        from .core.nodes.totals import METHODS, kirchhoff_index
+        from .core.quantities.nodes.farness import METHODS, kirchhoff_index
 
         asked = _options(options, METHODS)
         return converged_only(self._engine.run(kirchhoff_index, asked), asked)
@@ -149,14 +149,14 @@ class Analysis:
 
         It is exact where that fits in memory, and otherwise sampled, as with `method="projection"`.
         """
-        from .core.nodes.totals import METHODS, closeness
+        from .core.quantities.nodes.farness import METHODS, closeness
 
         return self._engine.run(closeness, _options(options, METHODS))
 
     def explain(self, s: Any, t: Any, *, top: int = 40, **options: Unpack[QueryOptions]) -> "Explanation":
         """The `top` edges that carry the most of a unit current from s to t, as data and as a picture."""
-        from .core.explain.current import METHODS, trace_current
-        from .explanation import Explanation
+        from .core.quantities.explain.current import METHODS, trace_current
+        from .results import Explanation
 
         asked = _options(options, METHODS)
         check_count("top", "None" if top is None else top, 1)

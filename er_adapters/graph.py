@@ -11,16 +11,16 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from .analysis import Analysis
-from .core.access import GraphAccess
 from .core.engine import Engine, PairMethod
 from .core.errors import InputError, NodeNotFound
-from .core.ids import as_ids
-from .core.options import PAIR_METHODS, Options, QueryOptions, check_choice, check_positive
-from .core.results import Estimate, Estimates, converged_only, single
-from .storage.database import Database, database_of, underlying
+from .core.model.access import GraphAccess
+from .core.model.estimates import Estimate, Estimates, converged_only, single
+from .core.model.ids import as_ids
+from .core.runtime.options import PAIR_METHODS, Options, QueryOptions, check_choice, check_positive
+from .storage.databases.contract import Database, database_of, underlying
 from .storage.mapping import Mapping
-from .storage.opening import open_store
 from .storage.pairs import node_column, pair_columns
+from .storage.registry import open_store
 
 DEFAULT_CACHE_MB = 1024
 
@@ -97,7 +97,7 @@ class Graph(Analysis):
 
     def resistance(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
         """The effective resistance between two nodes. Raises `NotConverged` if a budget runs out first."""
-        from .core.planner import resistances
+        from .core.planning.planner import resistances
 
         return self._one_pair(resistances, s, t, options)
 
@@ -106,11 +106,11 @@ class Graph(Analysis):
 
         `pairs` is a sequence of pairs, an array or a data frame. With a Dask `client`, its workers share the batch.
         """
-        from .core.planner import resistances
+        from .core.planning.planner import resistances
 
         asked = _pair_options(options)
         if client is not None:
-            from .cluster import gather_resistances
+            from .cluster.batches import gather_resistances
 
             return gather_resistances(self, pairs, client, dict(options))
         sources, targets = pair_columns(pairs, has_node=self._has_node)
@@ -118,13 +118,13 @@ class Graph(Analysis):
 
     def commute_time(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
         """The expected steps of a random walk from s to t and back: the component's volume times the resistance."""
-        from .core.commute import commute_times
+        from .core.quantities.commute import commute_times
 
         return self._one_pair(commute_times, s, t, options)
 
     def commute_times(self, pairs: Any, **options: Unpack[QueryOptions]) -> Estimates:
         """`commute_time` for a batch. The tolerance applies to the times."""
-        from .core.commute import commute_times
+        from .core.quantities.commute import commute_times
 
         return self._engine.run_pairs(
             commute_times, *pair_columns(pairs, has_node=self._has_node), _pair_options(options)
@@ -132,7 +132,7 @@ class Graph(Analysis):
 
     def matrix(self, nodes: Any, **options: Unpack[QueryOptions]) -> np.ndarray:
         """The k x k array of resistances among k nodes, from k solves. Every entry meets the tolerance."""
-        from .core.matrix import matrix
+        from .core.quantities.matrix import matrix
 
         chosen = node_column(nodes, has_node=self._has_node)
         return self._engine.run(lambda job: matrix(job, chosen), _pair_options(options))
@@ -151,7 +151,7 @@ class Graph(Analysis):
 
         It is exact unless `rtol` or `max_size` (bytes, or text such as "200MB") asks for compression.
         """
-        from .storage.index_file import build_index, save_index
+        from .storage.index_file.contents import build_index, save_index
 
         wanted = path, self._origin, self._mapping, cuts, rtol, max_size
         options = Options(rtol=rtol, threads=threads, timeout=timeout)
@@ -159,7 +159,7 @@ class Graph(Analysis):
 
     def check_index(self, path: str | PathLike[str]) -> bool:
         """Whether an index was built from the graph as the store holds it now. A damaged file raises."""
-        from .storage.index_file import verified_header
+        from .storage.index_file.contents import verified_header
 
         built_from = verified_header(path)["fingerprint"]
         self.refresh()
@@ -167,13 +167,13 @@ class Graph(Analysis):
 
     def compare(self, pairs: Any, methods: Sequence[str], **options: Unpack[QueryOptions]) -> Any:
         """An Arrow table of each method's error against the certified value, its time and its entries read."""
-        from .core.comparison import compare
+        from .core.quantities.comparison import compare
 
         return compare(self._engine, *pair_columns(pairs, has_node=self._has_node), methods, _pair_options(options))
 
     def register_sql(self, name: str = "resistance", **options: Unpack[QueryOptions]) -> Any:
         """Add the SQL functions `name` and `name_bounds` to the graph's DuckDB connection, and return it."""
-        from .storage.duckdb.functions import register_functions
+        from .storage.databases.duckdb.functions import register_functions
 
         _pair_options(options)
         return register_functions(self.access, name, self.resistances, dict(options))
@@ -196,7 +196,7 @@ class Graph(Analysis):
 
         `check` reads and validates every row. `spectrum` also computes the walk's spectral radius.
         """
-        from .core.summary import summarise
+        from .core.quantities.summary import summarise
 
         store = underlying(self.access)
         counts = self._engine.run(lambda job: summarise(job, check, spectrum), Options())

@@ -7,10 +7,10 @@ from uuid import UUID
 
 import numpy as np
 
-from .core.access import GraphAccess
 from .core.errors import NodeNotFound
-from .core.ids import as_ids, encode
-from .core.rows import Edges, as_weights
+from .core.model.access import GraphAccess
+from .core.model.ids import as_ids, encode
+from .core.model.rows import Edges, as_weights
 
 __all__ = ["check_access"]
 

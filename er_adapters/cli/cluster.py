@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ..core.errors import InputError, StoreError
-from ..core.options import Options
-from .flags import Output, WriteBack
+from er_adapters.core.errors import InputError, StoreError
+from er_adapters.core.runtime.options import Options
+from .flags import OutputFlags, WriteFlags
 from .printing import NOT_CONVERGED, show_estimates
 from .terminal import say
 
 if TYPE_CHECKING:
-    from ..core.results import Estimates
-    from ..graph import Graph
+    from er_adapters.core.model.estimates import Estimates
+    from er_adapters.graph import Graph
 
 _CONNECT_SECONDS = 3
 
@@ -28,12 +28,12 @@ def query_on_cluster(
     list_header: bool | None,
     scheduler: str,
     options: dict[str, Any],
-    output: Output,
-    write_back: WriteBack,
+    output: OutputFlags,
+    write_back: WriteFlags,
 ) -> None:
-    from ..cluster import MOST_PAIRS_PER_TASK, stream_resistances
-    from ..core.results import stack
-    from ..storage.files import stream_pairs
+    from er_adapters.cluster.batches import MOST_PAIRS_PER_TASK, stream_resistances
+    from er_adapters.core.model.estimates import stack
+    from er_adapters.storage.files import stream_pairs
 
     pairs = stream_pairs(pairs_path, list_header, graph._has_node, graph._mapping.encoding, MOST_PAIRS_PER_TASK)
     with _connect(scheduler) as client, closing(stream_resistances(graph, pairs, client, options)) as results:
@@ -47,7 +47,7 @@ def query_on_cluster(
 
 
 def _connect(address: str) -> Any:
-    from ..cluster import distributed
+    from er_adapters.cluster.batches import distributed
 
     if not address.strip():
         raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
@@ -61,20 +61,20 @@ def _connect(address: str) -> Any:
 
 def _at_least_one(results: Iterator["Estimates"]) -> Iterator["Estimates"]:
     """An empty batch still has columns."""
-    from ..core.ids import as_ids
-    from ..core.results import Estimates
+    from er_adapters.core.model.estimates import Estimates
+    from er_adapters.core.model.ids import as_ids
 
     yield next(results, Estimates(as_ids([]), as_ids([])))
     yield from results
 
 
 def _deliver(
-    graph: "Graph", results: Iterable["Estimates"], output: Output, write_back: WriteBack, options: Options
+    graph: "Graph", results: Iterable["Estimates"], output: OutputFlags, write_back: WriteFlags, options: Options
 ) -> None:
     """Pass each part on as it arrives. What goes into the database waits on disk, to be written in one piece."""
-    from ..core.results import remedy
-    from ..storage.database import database_of
-    from ..storage.output import stream_table, write_tables
+    from er_adapters.core.model.estimates import remedy
+    from er_adapters.storage.databases.contract import database_of
+    from er_adapters.storage.output.tables import stream_table, write_tables
 
     total = missed = 0
     with tempfile.TemporaryDirectory(prefix="er-adapters-") as folder:

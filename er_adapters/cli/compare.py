@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ..core.errors import InputError, require
-from ..core.options import ESTIMATORS, Options
-from .flags import Accuracy, GraphArgument, Output, Series, Store, given
+from er_adapters.core.errors import InputError, require
+from er_adapters.core.runtime.options import ESTIMATORS, Options
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, SeriesFlags, given
 from .printing import check_output, show_table
 from .query import ListHeader
 from .terminal import say
@@ -19,10 +19,10 @@ _DEFAULT_METHODS = "local,smm,geer,bisper"
 
 def compare(
     graph: GraphArgument,
-    store: Store,
-    accuracy: Accuracy,
-    series: Series,
-    output: Output,
+    store: GraphFlags,
+    accuracy: AccuracyFlags,
+    series: SeriesFlags,
+    output: OutputFlags,
     pairs: Annotated[Path, typer.Option(help="A file of pairs, or - for standard input.", show_default=False)],
     more_methods: Annotated[list[str] | None, typer.Argument(metavar="METHOD", hidden=True)] = None,
     list_header: ListHeader = None,
@@ -39,7 +39,7 @@ def compare(
     ] = None,
 ) -> None:
     """Each method's error against the certified value, its time and the entries that it reads."""
-    from ..core.comparison import method_names
+    from er_adapters.core.quantities.comparison import method_names
 
     if graph == "-" == str(pairs):
         raise InputError("The graph and the pairs cannot both come from standard input. Put one in a file.")
@@ -63,7 +63,7 @@ def compare(
 
 
 def _check_plot(path: Path, *inputs: object) -> None:
-    from ..storage.atomic import refuse_overwrite
+    from er_adapters.storage.output.atomic import refuse_overwrite
 
     if path.suffix.lower() not in _PLOT_FORMATS:
         raise InputError(f"Cannot tell the format of {path}. End its name with one of {', '.join(_PLOT_FORMATS)}.")
@@ -77,7 +77,7 @@ def _draw(rows: list[dict[str, Any]], path: Path) -> None:
     """A point at each method's mean error, with a line up to its largest."""
     from matplotlib.figure import Figure
 
-    from ..storage.atomic import replacing
+    from er_adapters.storage.output.atomic import replacing
 
     drawn = [row for row in rows if row["answered"] and math.isfinite(row["max_error"])]
     # A logarithmic axis has no place for an error of 0.

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..core.options import PAIR_METHODS, Options, check_choice
-from .flags import Accuracy, GraphArgument, Output, Series, Store, given
+from er_adapters.core.runtime.options import PAIR_METHODS, Options, check_choice
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, SeriesFlags, given
 from .printing import NOT_CONVERGED, check_output, show_table
 from .terminal import printable, say, without_passwords
 
@@ -14,15 +14,15 @@ from .terminal import printable, say, without_passwords
 def sql(
     graph: GraphArgument,
     statement: Annotated[str, typer.Argument(metavar="SQL", help="DuckDB SQL, or - for standard input.")],
-    store: Store,
-    accuracy: Accuracy,
-    series: Series,
-    output: Output,
+    store: GraphFlags,
+    accuracy: AccuracyFlags,
+    series: SeriesFlags,
+    output: OutputFlags,
     method: Annotated[str, typer.Option(help=", ".join(PAIR_METHODS) + ".")] = "auto",
 ) -> None:
     """Run DuckDB SQL in which resistance(a, b) and resistance_bounds(a, b) refer to the graph."""
-    from ..core.results import remedy
-    from ..storage.duckdb.statements import run_sql
+    from er_adapters.core.model.estimates import remedy
+    from er_adapters.storage.databases.duckdb.statements import run_sql
 
     check_choice("method", method, PAIR_METHODS)
     options: dict[str, Any] = {"method": method, **given(accuracy), **given(series)}
@@ -45,7 +45,7 @@ def import_edges(
     graph: Annotated[
         str, typer.Argument(metavar="GRAPH", help="A .duckdb or .sqlite file, or a bolt:// or SQLAlchemy URL.")
     ],
-    store: Store,
+    store: GraphFlags,
     from_table: Annotated[str | None, typer.Option(help="The table or worksheet of FILE to read.")] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite edges that are there.")] = False,
 ) -> None:
@@ -53,13 +53,13 @@ def import_edges(
 
     --table, --database, --label, --rel-type and --key name the destination. The other flags say how to read FILE.
     """
-    from ..storage.importing import import_edges
+    from er_adapters.storage.importing import import_edges
 
     message = import_edges(file, graph, replace=replace, from_table=from_table, **given(store))
     print(printable(without_passwords(message)))
 
 
-def prepare(graph: GraphArgument, store: Store) -> None:
+def prepare(graph: GraphArgument, store: GraphFlags) -> None:
     """Create, in the graph's database, the indexes that `er info` advises."""
     with store.connect(graph) as opened:
         for line in opened.prepare() or ["Nothing to do: the graph is already prepared."]:

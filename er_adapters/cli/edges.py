@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ..core.errors import InputError
-from ..core.options import EDGE_METHODS, Options
-from .flags import Accuracy, GraphArgument, Output, Store, WriteBack, given
+from er_adapters.core.errors import InputError
+from er_adapters.core.runtime.options import EDGE_METHODS, Options
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, WriteFlags, given
 from .printing import check_output, check_write_back, show_estimates, show_table
 from .query import ListHeader
 from .terminal import say
@@ -15,10 +15,10 @@ from .terminal import say
 
 def edges(
     graph: GraphArgument,
-    store: Store,
-    accuracy: Accuracy,
-    output: Output,
-    write_back: WriteBack,
+    store: GraphFlags,
+    accuracy: AccuracyFlags,
+    output: OutputFlags,
+    write_back: WriteFlags,
     method: Annotated[str, typer.Option(help=", ".join(EDGE_METHODS) + ".")] = "auto",
     top: Annotated[int | None, typer.Option(metavar="K", help="Keep the K highest edges, highest first.")] = None,
     by: Annotated[str, typer.Option(help="What --top ranks: resistance, conductance or leverage.")] = "resistance",
@@ -43,8 +43,8 @@ def edges(
 
 def sparsify(
     graph: GraphArgument,
-    store: Store,
-    output: Output,
+    store: GraphFlags,
+    output: OutputFlags,
     eps: Annotated[float | None, typer.Option(help="The spectral distortion allowed, below 1.")] = None,
     edges: Annotated[int | None, typer.Option(help="The number of edges to keep, in place of --eps.")] = None,
     method: Annotated[str, typer.Option(help="How edges are scored: auto, exact, projection or trees.")] = "auto",

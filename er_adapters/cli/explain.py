@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ..core.errors import InputError
-from ..core.options import Options
-from .flags import Accuracy, GraphArgument, Output, Store, WriteBack, given
+from er_adapters.core.errors import InputError
+from er_adapters.core.runtime.options import Options
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, WriteFlags, given
 from .nodes import write_if_asked
 from .printing import NOT_CONVERGED, check_output, check_write_back, show_table
 from .terminal import say
@@ -17,9 +17,9 @@ def explain(
     graph: GraphArgument,
     s: Annotated[str, typer.Argument(metavar="S", help="Where the current enters.", show_default=False)],
     t: Annotated[str, typer.Argument(metavar="T", help="Where it leaves.", show_default=False)],
-    store: Store,
-    accuracy: Accuracy,
-    write_back: WriteBack,
+    store: GraphFlags,
+    accuracy: AccuracyFlags,
+    write_back: WriteFlags,
     out: Annotated[
         Path | None, typer.Option(help="Write the picture (.html, .svg) or the table (.csv, .parquet, ...).")
     ] = None,
@@ -28,15 +28,15 @@ def explain(
     method: Annotated[str, typer.Option(help="auto, local or exact.")] = "auto",
 ) -> None:
     """The edges that carry most of the current between two nodes, as a table or a picture."""
-    from ..core.explain.picture import coverage, resistance
-    from ..core.results import remedy
-    from ..storage.atomic import refuse_overwrite
-    from ..storage.pictures import check_folder, is_picture
+    from er_adapters.core.model.estimates import remedy
+    from er_adapters.render.picture import coverage, resistance
+    from er_adapters.storage.output.atomic import refuse_overwrite
+    from er_adapters.storage.output.pictures import check_folder, is_picture
 
     options: dict[str, Any] = {"method": method, **given(accuracy)}
     asked = Options(**options)
     picture = out if out is not None and is_picture(out) else None
-    output = Output(format, None if picture else out)
+    output = OutputFlags(format, None if picture else out)
     try:
         check_output(output, graph)
     except InputError as error:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from ..graph import Graph
+    from er_adapters.graph import Graph
 
 GraphArgument = Annotated[
     str,
@@ -41,7 +41,7 @@ def given(group: Any) -> dict[str, Any]:
 
 
 @dataclass
-class Store:
+class GraphFlags:
     table: Annotated[str | None, _graph("The table, view or worksheet of edges.")] = None
     source: Annotated[str | None, _graph("The column of one end: a name, or a position from 1.")] = None
     target: Annotated[str | None, _graph("The column of the other end.")] = None
@@ -62,13 +62,13 @@ class Store:
     file_format: Annotated[str | None, _file("The format, where the content does not settle it.")] = None
 
     def connect(self, graph: str) -> "Graph":
-        from ..graph import connect
+        from er_adapters.graph import connect
 
         return connect(graph, **given(self))
 
 
 @dataclass
-class Accuracy:
+class AccuracyFlags:
     eps: Annotated[float | None, _accuracy("The absolute error allowed.")] = None
     rtol: Annotated[float | None, _accuracy("The relative error allowed (0.01 unless --eps is given).")] = None
     timeout: Annotated[float | None, _accuracy("Stop after this many seconds.")] = None
@@ -80,19 +80,19 @@ class Accuracy:
 
 
 @dataclass
-class Series:
+class SeriesFlags:
     spectral_radius: Annotated[float | None, _walks("The walk's radius, from `er info --spectrum`.")] = None
     max_length: Annotated[int | None, _walks("Cut the series off after this many steps.")] = None
 
 
 @dataclass
-class Output:
+class OutputFlags:
     format: Annotated[str | None, _output("table (default), json (one object a line) or csv.")] = None
     out: Annotated[Path | None, _output("Write a file: .csv, .tsv, .jsonl, .parquet or .xlsx.")] = None
 
 
 @dataclass
-class WriteBack:
+class WriteFlags:
     write: Annotated[str | None, _output("Store the results in the graph's database.", metavar="NAME")] = None
     replace: Annotated[bool, _output("Let --write overwrite what er did not create.", "--replace")] = False
 

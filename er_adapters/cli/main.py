@@ -8,10 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
-from ..core import progress
-from ..core.errors import Error, NotConverged, Notice, StoreError
-from . import compare, databases, edges, explain, index, nodes, query
+from er_adapters import __version__
+from er_adapters.core.errors import Error, NotConverged, Notice, StoreError
+from er_adapters.core.runtime import progress
+from . import compare, databases, edges, explain, nodes, query
+from . import index_file as index
 from .flags import expand_groups
 from .terminal import TerminalReporter, say
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ..core.errors import InputError, NotConverged
-from ..core.options import Options, check_count
-from .flags import Accuracy, GraphArgument, Output, Store, WriteBack, given
+from er_adapters.core.errors import InputError, NotConverged
+from er_adapters.core.runtime.options import Options, check_count
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, WriteFlags, given
 from .printing import NOT_CONVERGED, check_output, check_write_back, show_estimates, show_table
 from .query import ListHeader
 from .terminal import say
@@ -18,10 +18,10 @@ TotalsMethod = Annotated[str, typer.Option(help="auto, exact or projection.")]
 def nearest(
     graph: GraphArgument,
     s: Annotated[str, typer.Argument(metavar="S", help="The node to start from.", show_default=False)],
-    store: Store,
-    accuracy: Accuracy,
-    output: Output,
-    write_back: WriteBack,
+    store: GraphFlags,
+    accuracy: AccuracyFlags,
+    output: OutputFlags,
+    write_back: WriteFlags,
     k: Annotated[int, typer.Option("--k", "-k", help="How many nodes.")] = 10,
     exclude_neighbors: Annotated[
         bool, typer.Option("--exclude-neighbors", help="Leave out the neighbours of S, to predict links.")
@@ -36,7 +36,7 @@ def nearest(
     method: Annotated[str, typer.Option(help="auto, local, iterative, exact or index.")] = "auto",
 ) -> None:
     """The nodes closest to one node."""
-    from ..storage.pairs import node_column
+    from er_adapters.storage.pairs import node_column
 
     options: dict[str, Any] = {"method": method, **given(accuracy)}
     asked = Options(**options)
@@ -55,10 +55,10 @@ def nearest(
 
 
 def kirchhoff(
-    graph: GraphArgument, store: Store, accuracy: Accuracy, output: Output, method: TotalsMethod = "auto"
+    graph: GraphArgument, store: GraphFlags, accuracy: AccuracyFlags, output: OutputFlags, method: TotalsMethod = "auto"
 ) -> None:
     """The Kirchhoff index: the sum of the resistances of all pairs."""
-    from ..core.results import single
+    from er_adapters.core.model.estimates import single
 
     options: dict[str, Any] = {"method": method, **given(accuracy)}
     asked = Options(**options)
@@ -70,20 +70,20 @@ def kirchhoff(
             if error.estimate is None:
                 raise
             index = error.estimate
-        show_estimates(opened, single(index), output, WriteBack(), asked, "Kirchhoff index")
+        show_estimates(opened, single(index), output, WriteFlags(), asked, "Kirchhoff index")
 
 
 def closeness(
     graph: GraphArgument,
-    store: Store,
-    accuracy: Accuracy,
-    output: Output,
-    write_back: WriteBack,
+    store: GraphFlags,
+    accuracy: AccuracyFlags,
+    output: OutputFlags,
+    write_back: WriteFlags,
     top: Annotated[int | None, typer.Option(metavar="K", help="Keep the K most central nodes.")] = None,
     method: TotalsMethod = "auto",
 ) -> None:
     """Each node's current-flow closeness, most central first."""
-    from ..core.results import remedy
+    from er_adapters.core.model.estimates import remedy
 
     options: dict[str, Any] = {"method": method, **given(accuracy)}
     asked = Options(**options)
@@ -100,7 +100,7 @@ def closeness(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def write_if_asked(graph: Any, results: Any, write_back: WriteBack) -> None:
+def write_if_asked(graph: Any, results: Any, write_back: WriteFlags) -> None:
     if write_back.write is not None:
         graph.write(results, write_back.write, replace=write_back.replace)
         say(f"Stored {len(results):,} results as {write_back.write!r}.")

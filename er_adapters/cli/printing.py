@@ -7,37 +7,37 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ..core.options import Options, check_choice
-from .flags import Output, WriteBack
+from er_adapters.core.runtime.options import Options, check_choice
+from .flags import OutputFlags, WriteFlags
 from .terminal import printable, say
 
 if TYPE_CHECKING:
-    from ..core.results import Estimates
-    from ..graph import Graph
+    from er_adapters.core.model.estimates import Estimates
+    from er_adapters.graph import Graph
 
 NOT_CONVERGED = 3
 _MOST_ROWS_ON_A_TERMINAL = 200
 
 
-def check_output(output: Output, *inputs: object) -> None:
+def check_output(output: OutputFlags, *inputs: object) -> None:
     """Refuse a bad destination before the work, not after it."""
     check_choice("--format", output.format or "table", ("table", "json", "csv"))
     if output.out is not None:
-        from ..storage.atomic import refuse_overwrite
-        from ..storage.output import check_destination
+        from er_adapters.storage.output.atomic import refuse_overwrite
+        from er_adapters.storage.output.tables import check_destination
 
         refuse_overwrite(output.out, *inputs)
         check_destination(output.out)
 
 
-def check_write_back(graph: "Graph", write_back: WriteBack) -> None:
+def check_write_back(graph: "Graph", write_back: WriteFlags) -> None:
     if write_back.write is not None:
-        from ..storage.database import database_of
+        from er_adapters.storage.databases.contract import database_of
 
         database_of(graph.access, "--write").check_write(write_back.write, write_back.replace)
 
 
-def show_table(table: Any, output: Output) -> None:
+def show_table(table: Any, output: OutputFlags) -> None:
     """Deliver any Arrow table."""
     if not _delivered(table, output):
         rows = table.slice(0, _row_limit(len(table))).to_pydict().values()
@@ -47,13 +47,13 @@ def show_table(table: Any, output: Output) -> None:
 def show_estimates(
     graph: "Graph",
     estimates: "Estimates",
-    output: Output,
-    write_back: WriteBack,
+    output: OutputFlags,
+    write_back: WriteFlags,
     options: Options,
     title: str,
 ) -> None:
     """Deliver estimates, and end with status 3 if any did not converge."""
-    from ..core.results import remedy
+    from er_adapters.core.model.estimates import remedy
 
     if not (output.out or output.format in ("json", "csv")) or not _delivered(estimates.to_arrow(), output):
         _print_estimates(estimates, title)
@@ -81,8 +81,8 @@ def show_facts(facts: dict[str, Any], format: str | None) -> None:
             print(f"{name.replace('_', ' '):<{width}}  {text}")
 
 
-def _delivered(table: Any, output: Output) -> bool:
-    from ..storage.output import stream_table, write_table
+def _delivered(table: Any, output: OutputFlags) -> bool:
+    from er_adapters.storage.output.tables import stream_table, write_table
 
     if output.out is not None:
         write_table(table, output.out)

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ..core.errors import InputError
-from ..core.options import PAIR_METHODS, Options
-from .flags import Accuracy, GraphArgument, Output, Series, Store, WriteBack, given
+from er_adapters.core.errors import InputError
+from er_adapters.core.runtime.options import PAIR_METHODS, Options
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, SeriesFlags, WriteFlags, given
 from .printing import check_output, check_write_back, show_estimates, show_facts
 
 ListHeader = Annotated[
@@ -22,11 +22,11 @@ ListHeader = Annotated[
 
 def query(
     graph: GraphArgument,
-    store: Store,
-    accuracy: Accuracy,
-    series: Series,
-    output: Output,
-    write_back: WriteBack,
+    store: GraphFlags,
+    accuracy: AccuracyFlags,
+    series: SeriesFlags,
+    output: OutputFlags,
+    write_back: WriteFlags,
     s: Annotated[str | None, typer.Argument(metavar="[S]", help="One node.", show_default=False)] = None,
     t: Annotated[str | None, typer.Argument(metavar="[T]", help="The other node.", show_default=False)] = None,
     pairs: Annotated[Path | None, typer.Option(help="A file of pairs, or - for standard input.")] = None,
@@ -61,7 +61,7 @@ def query(
 
 def info(
     graph: GraphArgument,
-    store: Store,
+    store: GraphFlags,
     check: Annotated[bool, typer.Option("--check", help="Read and validate every row.")] = False,
     spectrum: Annotated[bool, typer.Option("--spectrum", help="Compute the walk's spectral radius.")] = False,
     format: Annotated[str, typer.Option(help="table or json.")] = "table",

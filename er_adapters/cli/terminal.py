@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..core.progress import Advance, Reporter
+from er_adapters.core.runtime.progress import Advance, Reporter
 
 _BAR_DELAY_SECONDS = 0.5
 _KEYWORDS = (

@@ -6,16 +6,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from . import progress
-from .access import GraphAccess
-from .budget import Budget, require_memory
 from .errors import InputError, NodeNotFound, NotConverged, StoreError, TooLarge
-from .hot import HotSubgraph
-from .lists import Lists
-from .options import Options
-from .results import Cost, Estimates
-from .rows import Edges
-from .whole import WholeGraph
+from .model.access import GraphAccess
+from .model.estimates import Cost, Estimates
+from .model.hot import HotSubgraph
+from .model.lists import Lists
+from .model.rows import Edges
+from .model.whole import WholeGraph
+from .runtime import progress
+from .runtime.budget import Budget, require_memory
+from .runtime.options import Options
 
 Result = TypeVar("Result")
 PairMethod = Callable[["Job", np.ndarray, np.ndarray], Estimates]

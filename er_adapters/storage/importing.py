@@ -7,13 +7,13 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
-from ..core.access import GraphAccess
-from ..core.engine import Engine, Job
-from ..core.errors import InputError
-from ..core.options import Options, check_positive
-from ..core.whole import WholeGraph
+from er_adapters.core.engine import Engine, Job
+from er_adapters.core.errors import InputError
+from er_adapters.core.model.access import GraphAccess
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.runtime.options import Options, check_positive
 from .mapping import Mapping
-from .opening import kind_of, open_store
+from .registry import kind_of, open_store
 
 _DESTINATION_OPTIONS = ("table", "label", "rel_type", "key", "database")
 
@@ -42,20 +42,20 @@ def import_edges(
         raise InputError(f"Cannot import into {named}. Name a .duckdb or .sqlite file, or a bolt:// or SQLAlchemy URL.")
     destination = Mapping(**{name: connect_options.pop(name, None) for name in _DESTINATION_OPTIONS})
     if kind == "duckdb":
-        from .duckdb.loading import check_import
+        from .databases.duckdb.importing import check_import
 
         check_import(graph, destination, replace)
     capacity = cache_mb * 2.0**20
     store = _open_input(file, Mapping(table=from_table, **connect_options), capacity)
     with nullcontext() if kind_of(file) == "access" else closing(store):
         if kind == "duckdb":
-            from .duckdb.loading import import_store
-            from .duckdb.reader import Reader
+            from .databases.duckdb.importing import import_store
+            from .databases.duckdb.reader import DuckDBReader
 
-            if isinstance(store, Reader):
+            if isinstance(store, DuckDBReader):
                 return import_store(graph, destination, store, replace)
         whole = _whole(store, capacity)
-    return import_module(f"{__package__}.{kind}").import_graph(graph, destination, whole, replace)
+    return import_module(f"{__package__}.databases.{kind}").import_graph(graph, destination, whole, replace)
 
 
 def _open_input(file: Any, mapping: Mapping, capacity: float) -> GraphAccess:

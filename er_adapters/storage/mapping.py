@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from ..core.errors import InputError, notify
-from ..core.rules import Rules
+from er_adapters.core.errors import InputError, notify
+from er_adapters.core.model.rules import Rules
 
 Column = str | int
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.ids import as_ids
+from er_adapters.core.errors import InputError
+from er_adapters.core.model.ids import as_ids
 from .mapping import listing, usual_ends
-from .objects import columns_of
+from .memory.objects import columns_of
 
 HasNode = Callable[[Any], bool]
 

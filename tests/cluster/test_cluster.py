@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import er_adapters as er
-from er_adapters.cluster import stream_resistances
+from er_adapters.cluster.batches import stream_resistances
 from er_adapters.storage.importing import import_edges
 from tests.duckdb_store.helpers import ask, make_file
 from tests.support.oracles import assert_certified, dense_resistances, grid_edges

@@ -7,7 +7,6 @@ from scipy.stats import chisquare
 import er_adapters as er
 from er_adapters.testing import check_access
 from tests.support.oracles import random_edges
-
 from .stores import EVERY, FETCHING, SQL, WRITABLE, OwnStore, on
 
 
@@ -37,7 +36,7 @@ def test_the_contract_holds(store, name):
 
 @on(["neo4j", *SQL])
 def test_a_batch_too_large_for_one_reply_is_split_without_losing_or_repeating_rows(store, monkeypatch):
-    monkeypatch.setattr("er_adapters.storage.remote._ROWS_PER_REQUEST", 25)
+    monkeypatch.setattr("er_adapters.storage.databases.remote._ROWS_PER_REQUEST", 25)
     rows = [*untidy_rows(int), *((0, leaf, 1.0) for leaf in range(100, 140))]
     access = store.put(rows).connect().access
     found = access.rows(np.arange(140))

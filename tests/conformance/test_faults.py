@@ -11,7 +11,6 @@ import pytest
 
 import er_adapters as er
 from tests.support.processes import free_port
-
 from .stores import on
 
 SERVERS = ("neo4j", "postgresql", "mariadb")

@@ -7,7 +7,6 @@ import networkx as nx
 import pytest
 
 import er_adapters as er
-
 from .stores import SQL, on
 
 DESTINATIONS = ("neo4j", *SQL)

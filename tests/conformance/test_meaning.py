@@ -9,7 +9,6 @@ import pytest
 import scipy.sparse as sp
 
 import er_adapters as er
-
 from .stores import on
 
 METHODS = ("local", "auto")

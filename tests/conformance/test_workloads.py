@@ -8,7 +8,6 @@ import pytest
 
 import er_adapters as er
 from tests.support.oracles import assert_certified, dense_resistances, random_edges
-
 from .stores import FETCHING, WRITABLE, on
 
 NODES = 600

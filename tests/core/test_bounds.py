@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import er_adapters as er
-from er_adapters.core.bounds.certificate import certify, heavy_forest, network_of
-from er_adapters.core.bounds.local import search_once
-from er_adapters.core.bounds.search import EXHAUSTED, Policy
+from er_adapters.core.methods.local.running import search_once
+from er_adapters.core.methods.local.search import EXHAUSTED, Policy
+from er_adapters.core.solvers.certificate import certify, heavy_forest, network_of
 from tests.support.oracles import assert_certified, dense_resistances, fraction_resistance, grid_edges, random_edges
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import er_adapters as er
-from er_adapters.core import budget
-from er_adapters.core.budget import Budget
+from er_adapters.core.runtime import budget
+from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers import factor as factor_module
 from er_adapters.core.solvers.factor import factor_of, shape_of
 from tests.support.oracles import dense_laplacian, dense_resistances, fraction_resistance, grid_edges, random_edges

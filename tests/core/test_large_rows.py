@@ -6,9 +6,9 @@ import pytest
 import scipy.sparse as sp
 
 import er_adapters as er
-from er_adapters.core import interning
-from er_adapters.core.rules import Rules
-from er_adapters.core.whole import WholeGraph
+from er_adapters.core.model import interning
+from er_adapters.core.model.rules import Rules
+from er_adapters.core.model.whole import WholeGraph
 
 
 @pytest.mark.parametrize("weighted", [False, True])

@@ -10,8 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import er_adapters as er
-from er_adapters.storage.duckdb import origins
-
+from er_adapters.storage.databases.duckdb import origins
 from .helpers import PAW, PAW_AD, make_file
 
 CHANGES = [

@@ -5,7 +5,7 @@ from uuid import UUID
 import pytest
 
 import er_adapters as er
-from er_adapters.core.ids import as_ids
+from er_adapters.core.model.ids import as_ids
 
 UUIDS = [UUID(int=number << 120 | number) for number in (1, 200, 3)]
 PATHS = [

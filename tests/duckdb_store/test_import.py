@@ -9,9 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import er_adapters as er
-from er_adapters.storage.duckdb import loading
+from er_adapters.storage.databases.duckdb import importing as loading
 from er_adapters.storage.importing import import_edges
-
 from .helpers import PAW_AD, ask
 
 ROWS = [(1, 2, 4.0), (2, 1, 4.0), (2, 3, 0.5), (3, 3, 1.0), (4, 4, 1.0), (3, 5, float("inf")), (5, 6, float("inf"))]

@@ -7,7 +7,6 @@ import pytest
 
 import er_adapters as er
 from tests.support.oracles import assert_certified
-
 from .helpers import make_file
 
 STAR = "CREATE TABLE edges AS SELECT 0::BIGINT AS src, range AS dst FROM range(1, 1000001)"

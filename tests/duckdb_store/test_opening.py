@@ -10,7 +10,6 @@ import pyarrow.parquet as pq
 import pytest
 
 import er_adapters as er
-
 from .helpers import PAW, PAW_AD, ask, held_open, make_file, quoted
 
 ODD_NAMES = ['a"b', "a'b", "a`b", "x; DROP TABLE edges; --", "two words", "рёбра 边", "a.b", "select", "?", "$1", "{x}"]

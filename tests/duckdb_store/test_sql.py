@@ -9,7 +9,6 @@ import pytest
 
 import er_adapters as er
 from tests.support.oracles import dense_resistances, grid_edges, random_edges
-
 from .helpers import PAW_AD, ask, make_file
 
 

@@ -9,16 +9,15 @@ import numpy as np
 import pytest
 
 import er_adapters as er
-from er_adapters.core.ids import as_ids
-from er_adapters.storage.duckdb import adjacency
-
+from er_adapters.core.model.ids import as_ids
+from er_adapters.storage.databases.duckdb import adjacency
 from .helpers import PAW_AD, ask, held_open, make_file, other_process
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "marks-v1.duckdb.gz"
 
 STALLED_WRITE = """
 import sys, pyarrow as pa, er_adapters as er
-from er_adapters.storage.duckdb import store
+from er_adapters.storage.databases.duckdb import store
 
 def stall(*arguments, **facts):
     print("ready", flush=True)

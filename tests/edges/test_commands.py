@@ -4,7 +4,6 @@ import duckdb
 import pytest
 
 import er_adapters as er
-
 from .helpers import PAW, complete
 
 

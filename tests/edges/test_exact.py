@@ -3,7 +3,6 @@ import pytest
 
 import er_adapters as er
 from tests.support.oracles import assert_certified, fraction_resistance
-
 from .helpers import PAW, complete, in_pieces, sample_graph, truth_of, weighted
 
 

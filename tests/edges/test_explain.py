@@ -8,7 +8,6 @@ import pytest
 import er_adapters as er
 from tests.conformance.stores import OwnStore
 from tests.support.oracles import dense_laplacian, fraction_resistance, grid_edges
-
 from .helpers import PAW, holds, in_pieces, sample_graph, weighted
 
 SVG = "{http://www.w3.org/2000/svg}"

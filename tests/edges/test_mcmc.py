@@ -8,7 +8,6 @@ from scipy.stats import binom
 
 import er_adapters as er
 from tests.conformance.stores import OwnStore
-
 from .helpers import PAW, complete, holds, in_pieces, sample_graph, truth_of, weighted
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "walks-v1.npz"
@@ -45,7 +44,7 @@ def test_intervals_hold_long_before_the_walk_has_mixed(steps):
 
 
 def test_chance_bounds_hold_at_all_times_together():
-    from er_adapters.core.edges.visits import chance_bounds
+    from er_adapters.core.quantities.edges.visits import chance_bounds
 
     trials = np.arange(1, 2001)
     for chance in (0.01, 0.5, 0.97):
@@ -119,7 +118,7 @@ def test_ctrl_c_keeps_the_work(tmp_path, monkeypatch):
 
     graph, path = weighted(complete(20)), tmp_path / "walks.npz"
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("er_adapters.core.progress.task", lambda *_: nullcontext(interrupt))
+        patch.setattr("er_adapters.core.runtime.progress.task", lambda *_: nullcontext(interrupt))
         walk(graph, checkpoint=path)
     with np.load(path) as saved:
         assert saved["age"].sum() > 0

@@ -9,7 +9,6 @@ import pytest
 import er_adapters as er
 from tests.conformance.stores import OwnStore
 from tests.support.oracles import dense_laplacian, fraction_resistance
-
 from .helpers import PAW, all_resistances, holds, in_pieces, sample_graph, truth_of, weighted
 
 

@@ -7,7 +7,6 @@ from scipy.stats import binom
 
 import er_adapters as er
 from tests.support.oracles import fraction_resistance, grid_edges
-
 from .helpers import all_resistances, complete, holds, in_pieces, sample_graph, truth_of, weighted
 
 SAMPLERS = pytest.mark.parametrize("method", ["trees", "projection"])
@@ -72,12 +71,12 @@ def test_projection_without_a_factor(no_room_for_a_factor, shape):
 
 
 def test_solver_errors_are_bounded_from_above():
-    from er_adapters.core.budget import Budget
-    from er_adapters.core.edges.potentials import Solver
+    from er_adapters.core.runtime.budget import Budget
+    from er_adapters.core.solvers.blocks import BlockSolver
     from tests.support.oracles import dense_laplacian
 
     edges, rng = sample_graph(6, 50, 100, decades=3), np.random.default_rng(0)
-    laplacian, solver = dense_laplacian(edges, 50), Solver(weighted(edges).access.graph, 1, Budget())
+    laplacian, solver = dense_laplacian(edges, 50), BlockSolver(weighted(edges).access.graph, 1, Budget())
     x, error = rng.standard_normal((50, 8)), rng.standard_normal((50, 8)) * np.logspace(-7, 0, 8)
     energy = np.einsum("ij,ik,kj->j", error, laplacian, error)
     bound = solver.errors(laplacian @ x, x + error)

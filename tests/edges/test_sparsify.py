@@ -4,7 +4,6 @@ from scipy.linalg import eigvalsh
 
 import er_adapters as er
 from tests.support.oracles import dense_laplacian
-
 from .helpers import PAW, complete, in_pieces, sample_graph, weighted
 
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from tests.conformance.stores import FETCHING, WRITABLE, on
-
 from .helpers import PAW, in_pieces, weighted
 
 EDGES = [(f"n{u}", f"n{v}", w) for u, v, w in in_pieces(1, 20, 1)]

@@ -7,7 +7,6 @@ from scipy.stats import binom
 
 import er_adapters as er
 from tests.support.oracles import grid_edges
-
 from .helpers import PAW, all_resistances, holds, in_pieces, sample_graph, weighted
 
 

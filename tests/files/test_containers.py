@@ -17,7 +17,6 @@ import pytest
 
 import er_adapters as er
 from er_adapters.storage.files import limits
-
 from .reading import edges, read, refusal, workbook
 
 ROWS = b"a,b\nb,c\n"

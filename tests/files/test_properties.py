@@ -10,7 +10,6 @@ import pytest
 
 import er_adapters as er
 from er_adapters.storage.files import delimited, read_nodes, read_pairs
-
 from .reading import edges, read
 from .writers import ANY_IDS, WITHOUT_LONE_NODES, WRITERS
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import er_adapters as er
-from er_adapters.storage.container import Container, write_container
+from er_adapters.storage.index_file.container import Container, write_container
 from tests.support.oracles import assert_certified, dense_resistances, grid_edges
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import er_adapters as er
-from er_adapters.core import budget
-from er_adapters.core.budget import Budget
-from er_adapters.core.index import bisection
+from er_adapters.core.methods.index import bisection
+from er_adapters.core.runtime import budget
+from er_adapters.core.runtime.budget import Budget
 from tests.support.oracles import assert_certified, dense_resistances, fraction_resistance, grid_edges, random_edges
 
 rng = np.random.default_rng(0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 import er_adapters as er
-from er_adapters.core.options import ESTIMATORS
+from er_adapters.core.runtime.options import ESTIMATORS
 from tests.support.oracles import dense_laplacian
 
 PAW = [("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 import er_adapters as er
-from er_adapters.core.budget import Budget
-from er_adapters.core.walks import allowance, escape
+from er_adapters.core.methods.walks import allowance, escape
+from er_adapters.core.runtime.budget import Budget
 from tests.support.oracles import dense_resistances, grid_edges, random_edges
-
 from .helpers import FOR_ANY_PAIR, PAW, connect
 
 EDGES = random_edges(np.random.default_rng(0), 300, 600)

@@ -5,7 +5,6 @@ import pytest
 
 import er_adapters as er
 from tests.support.oracles import dense_resistances, random_edges
-
 from .helpers import connect, series_terms
 
 EDGES = random_edges(np.random.default_rng(0), 60, 200) + random_edges(np.random.default_rng(0), 2, 0, first=60)

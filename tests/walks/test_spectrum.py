@@ -7,7 +7,6 @@ import pytest
 
 import er_adapters as er
 from tests.support.oracles import random_edges
-
 from .helpers import PAW, connect, dense_radius
 
 

@@ -6,16 +6,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from er_adapters.core.budget import Budget
-from er_adapters.core.options import Options
-from er_adapters.core.walks.allowance import Allowance
-from er_adapters.core.walks.query import Query
-from er_adapters.core.walks.random import key_of
-from er_adapters.core.walks.reader import Reader
-from er_adapters.core.walks.sampling import running_mean
-from er_adapters.core.walks.tree_count import TreeCount
+from er_adapters.core.methods.walks.allowance import Allowance
+from er_adapters.core.methods.walks.query import PairQuery
+from er_adapters.core.methods.walks.reader import ListReader
+from er_adapters.core.methods.walks.sampling import running_mean
+from er_adapters.core.methods.walks.tree_count import TreeCount
+from er_adapters.core.runtime.budget import Budget
+from er_adapters.core.runtime.options import Options
+from er_adapters.core.runtime.random import key_of
 from tests.support.oracles import dense_laplacian, dense_resistances, random_edges
-
 from .helpers import SERIES_SAMPLERS, connect, dense_radius, over_seeds, series_terms, standard_error
 
 # Two triangles with a weak link: every term of the series for its pairs is far from 0.
@@ -77,7 +76,7 @@ def test_st_is_centred_in_the_logarithm(pair):
 @pytest.mark.parametrize("edges", [DUMBBELL, [(0, 1), (1, 2), (2, 3), (3, 0), (3, 4), (4, 5), (5, 0)]])
 def test_tree_counts_match_the_matrix_tree_theorem(edges, merge):
     def sample(job):
-        query = Query(Reader(job), Allowance(job.options, job.budget), 0, 1, key_of(1), None, 1)
+        query = PairQuery(ListReader(job), Allowance(job.options, job.budget), 0, 1, key_of(1), None, 1)
         return TreeCount(query, np.ones(6, bool), 400, "test", merge).samples(0, 400_000)
 
     values = connect(edges)._engine.run(sample, Options())

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from er_adapters.core.walks.random import draw, key_of, uniform
-from er_adapters.core.walks.step import fill_aliases, next_entry
+from er_adapters.core.methods.walks.step import fill_aliases, next_entry
+from er_adapters.core.runtime.random import draw, key_of, uniform
 
 
 def test_draws_are_those_of_splitmix64():

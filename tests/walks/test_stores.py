@@ -8,11 +8,10 @@ import pytest
 
 import er_adapters as er
 from er_adapters.core import engine
-from er_adapters.core.options import ESTIMATORS
+from er_adapters.core.runtime.options import ESTIMATORS
 from tests.conformance.conftest import store  # noqa: F401
 from tests.conformance.stores import on
 from tests.support.oracles import grid_edges, random_edges
-
 from .helpers import answers, connect
 
 LENGTH = 12

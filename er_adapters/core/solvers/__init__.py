@@ -1,1 +1,1 @@
-"""Private: whole-graph solvers, iterative and direct."""
+"""Solving a whole graph: the certificate, and dense, iterative and sparse direct solvers."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..budget import Budget
-from ..whole import WholeGraph
-from .doubt import ROUNDOFF, Doubted, check_range
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.runtime.budget import Budget
+from .rounding import UNIT_ROUNDOFF, Rounded, check_range
 
 DENSE_NODES = 160
 _PAIRS_AT_ONCE = 4096
@@ -44,9 +44,9 @@ class DenseFactor:
         check_range(graph)
         self._graph = graph
         self._y, self._ground = coordinates(conductance_matrix(graph))
-        self.relative_error = 2 * ROUNDOFF * graph.node_count * (graph.node_count + 8)
+        self.relative_error = 2 * UNIT_ROUNDOFF * graph.node_count * (graph.node_count + 8)
 
-    def pairs(self, s: np.ndarray, t: np.ndarray, budget: Budget) -> Doubted:
+    def pairs(self, s: np.ndarray, t: np.ndarray, budget: Budget) -> Rounded:
         count = self._graph.node_count
         asked, row = np.unique(s * count + t, return_inverse=True)
         value, doubt = np.empty(len(asked)), np.empty(len(asked))
@@ -57,7 +57,7 @@ class DenseFactor:
             value[part] = np.square(gap).sum(1)
             doubt[part] = (blur * (2 * gap + blur)).sum(1) + self.relative_error * value[part]
         apart = self._ground[s] != self._ground[t]
-        return Doubted(np.where(apart, np.inf, value[row]), np.where(apart | (s == t), 0.0, doubt[row]))
+        return Rounded(np.where(apart, np.inf, value[row]), np.where(apart | (s == t), 0.0, doubt[row]))
 
     def solve(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
         return currents @ self._y @ self._y.T

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..budget import Budget
-from ..options import Options
-from ..whole import WholeGraph
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.runtime.budget import Budget
+from er_adapters.core.runtime.options import Options
 from .dense import DENSE_NODES, DenseFactor
-from .doubt import FULL_PRECISION, ROUNDOFF, Doubted
+from .rounding import FULL_PRECISION, UNIT_ROUNDOFF, Rounded
 
 if TYPE_CHECKING:
     from .factor import Factor
@@ -24,7 +24,7 @@ def _factor(graph: WholeGraph, budget: Budget) -> "DenseFactor | Factor":
 
 def exact_pairs(
     graph: WholeGraph, s: np.ndarray, t: np.ndarray, budget: Budget, asked: Options | None = None
-) -> Doubted:
+) -> Rounded:
     """Resistances between node codes, each to full precision, and with bounds as narrow as `asked` if that can be."""
     factor = _factor(graph, budget)
     result = factor.pairs(s, t, budget)
@@ -38,7 +38,7 @@ def exact_pairs(
         if upper - lower < 2 * result.doubt[row]:
             result.value[row], result.doubt[row] = (
                 0.5 * lower + 0.5 * upper,
-                0.5 * (upper - lower) + 2 * ROUNDOFF * upper,
+                0.5 * (upper - lower) + 2 * UNIT_ROUNDOFF * upper,
             )
     return result
 
@@ -47,7 +47,7 @@ def _certified(
     graph: WholeGraph, factor: "DenseFactor | Factor", s: int, t: int, budget: Budget
 ) -> tuple[float, float]:
     """A worst-case rounding bound is pessimistic. Checking the whole potential costs a full solve, and is not."""
-    from ..bounds.certificate import certify, forest_of, network_of
+    from .certificate import certify, forest_of, network_of
 
     budget.check()
     currents = np.zeros((1, graph.node_count))

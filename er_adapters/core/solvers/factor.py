@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from .. import progress
-from ..budget import Budget, require_memory
-from ..whole import WholeGraph
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.runtime import progress
+from er_adapters.core.runtime.budget import Budget, require_memory
 from .blas import blas_threads
-from .doubt import ROUNDOFF, Doubted, check_range
 from .numeric import allocate_scratch, factor_panels
 from .ordering import nested_dissection
+from .rounding import UNIT_ROUNDOFF, Rounded, check_range
 from .substitution import backward, distance, forward, pair_distances, path_solves
-from .symbolic import Shape, sum_to_root
+from .symbolic import FactorShape, sum_to_root
 
 _STAGE_FLOPS = 2e10
 _THREADED_FLOPS = 2e9
@@ -23,12 +23,12 @@ _PAIRS_IN_A_BLOCK = 64
 ALTERNATIVE = "Use method='auto', which certifies its answers without a factorisation."
 
 
-def shape_of(graph: WholeGraph) -> Shape:
+def shape_of(graph: WholeGraph) -> FactorShape:
     """The nested-dissection order and the factor's size, found once for a graph."""
 
-    def analyse() -> Shape:
+    def analyse() -> FactorShape:
         with progress.task("Ordering"):
-            return Shape.of(graph, nested_dissection(graph.offsets, graph.neighbors))
+            return FactorShape.of(graph, nested_dissection(graph.offsets, graph.neighbors))
 
     return graph.derive("shape", analyse)
 
@@ -41,7 +41,7 @@ def factor_of(graph: WholeGraph, budget: Budget) -> "Factor":
 class Factor:
     """Laplacian = L D L', with one node of each component grounded. Arguments are node codes."""
 
-    def __init__(self, shape: Shape, budget: Budget) -> None:
+    def __init__(self, shape: FactorShape, budget: Budget) -> None:
         graph = shape.graph
         check_range(graph)
         require_memory(shape.nbytes, f"An exact factorisation, with {shape.entries:,} entries,", ALTERNATIVE)
@@ -65,7 +65,7 @@ class Factor:
         along_path = sum_to_root(self.panels.parent, self._steps)[self.panels.panel_of]
         roots = np.flatnonzero(self.shape.parent < 0)
         starts = np.append(0, roots[:-1] + 1)
-        return np.repeat(4 * ROUNDOFF * np.maximum.reduceat(along_path, starts), roots + 1 - starts)
+        return np.repeat(4 * UNIT_ROUNDOFF * np.maximum.reduceat(along_path, starts), roots + 1 - starts)
 
     @cached_property
     def relative_error(self) -> float:
@@ -77,7 +77,7 @@ class Factor:
         roots = self.shape.parent < 0
         return (np.cumsum(roots) - roots)[self.shape.column]
 
-    def pairs(self, s: np.ndarray, t: np.ndarray, budget: Budget) -> Doubted:
+    def pairs(self, s: np.ndarray, t: np.ndarray, budget: Budget) -> Rounded:
         """Resistances, by solves along each node's path to its root."""
         columns = np.column_stack([self.shape.column[s], self.shape.column[t]])
         arrays = self.panels, self.values, self.scale, self.error
@@ -98,9 +98,9 @@ class Factor:
             value, doubt = np.concatenate([np.empty((0, 2)), *budget.map(solve, parts)]).T
         budget.check()
         apart = self.component[s] != self.component[t]
-        return Doubted(np.where(apart, np.inf, value), np.where(apart | (s == t), 0.0, doubt))
+        return Rounded(np.where(apart, np.inf, value), np.where(apart | (s == t), 0.0, doubt))
 
-    def matrix(self, nodes: np.ndarray, budget: Budget) -> Doubted:
+    def matrix(self, nodes: np.ndarray, budget: Budget) -> Rounded:
         """All resistances among some nodes, from one solve for each."""
         columns = self.shape.column[nodes]
         place = np.full(len(self.scale), -1, np.int32)
@@ -109,13 +109,13 @@ class Factor:
         y = budget.run(path_solves, self.panels, self.values, self.scale, columns, place, budget.halt)
         gram = budget.run(np.matmul, y, y.T)
         size = np.add.outer(gram.diagonal(), gram.diagonal())
-        error = self.error[columns] + ROUNDOFF * y.shape[1]
+        error = self.error[columns] + UNIT_ROUNDOFF * y.shape[1]
         value, doubt = size - 2 * gram, 6 * error * size
         for i, j in np.argwhere(np.triu(size > 1e4 * value, 1)):  # Close nodes, where the products cancel.
             value[i, j], doubt[i, j] = value[j, i], doubt[j, i] = distance(y[i], y[j], error[i])
         apart = np.not_equal.outer(self.component[nodes], self.component[nodes])
         same = np.equal.outer(nodes, nodes)
-        return Doubted(np.where(apart, np.inf, np.where(same, 0.0, value)), np.where(apart | same, 0.0, doubt))
+        return Rounded(np.where(apart, np.inf, np.where(same, 0.0, value)), np.where(apart | same, 0.0, doubt))
 
     def solve(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
         """The potentials for each row of currents (by node), with every ground at 0 and taking the remainder."""
@@ -130,7 +130,7 @@ class Factor:
         budget.run(substitute)
         return z[:, self.shape.column]
 
-    def inverse_entries(self, a: np.ndarray, b: np.ndarray, budget: Budget) -> Doubted:
+    def inverse_entries(self, a: np.ndarray, b: np.ndarray, budget: Budget) -> Rounded:
         """Entries of the grounded inverse, at pairs of nodes that are equal or joined by an edge."""
         from .selected import invert_panels, look_up
 
@@ -143,12 +143,12 @@ class Factor:
         value = look_up(self.panels, inverse, shape.column[a], shape.column[b])
         # Sums run over whole columns here, so their lengths count too.
         lengths = sum_to_root(self.panels.parent, shape.heights.astype(float)).max(initial=0)
-        return Doubted(value, (3 * self.error[shape.column[a]] + 2 * ROUNDOFF * lengths) * value)
+        return Rounded(value, (3 * self.error[shape.column[a]] + 2 * UNIT_ROUNDOFF * lengths) * value)
 
     def regrounded(self, s: int, t: int, budget: Budget) -> tuple[float, float]:
         """One resistance and its doubt from a new factor grounded at t, in which nothing can cancel."""
         order = self.shape.order
-        factor = Factor(Shape.of(self.shape.graph, np.append(order[order != t], np.int32(t))), budget)
+        factor = Factor(FactorShape.of(self.shape.graph, np.append(order[order != t], np.int32(t))), budget)
         value, doubt = factor.pairs(np.array([s]), np.array([t]), budget)
         return value[0], doubt[0]
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import progress
-from ..bounds.certificate import Network, certify, forest_of, network_of
-from ..budget import Budget
-from ..jit import kernel, unsigned
-from ..options import Options
-from ..whole import WholeGraph
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.runtime import progress
+from er_adapters.core.runtime.budget import Budget
+from er_adapters.core.runtime.jit import kernel, unsigned
+from er_adapters.core.runtime.options import Options
+from .certificate import Network, certify, forest_of, network_of
 
 _MOST_STEPS = 1000
 _MOST_PLAIN_STEPS = 150

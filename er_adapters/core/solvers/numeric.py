@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel, signed, unsigned
-from ..lists import Lists
+from er_adapters.core.model.lists import Lists
+from er_adapters.core.runtime.jit import kernel, signed, unsigned
 from .blas import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, WORTH_A_CALL, dgemm, dtrsm
-from .symbolic import Panels, Shape
+from .symbolic import FactorShape, Panels
 
 
 class Scratch(NamedTuple):
@@ -26,7 +26,7 @@ class Scratch(NamedTuple):
     product: np.ndarray
 
 
-def allocate_scratch(shape: Shape) -> Scratch:
+def allocate_scratch(shape: FactorShape) -> Scratch:
     count, widest = len(shape.widths), int(shape.widths.max(initial=0))
     return Scratch(
         np.full(count, -1),

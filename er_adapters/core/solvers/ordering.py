@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .. import progress
+from er_adapters.core.runtime import progress
 
 _WORTH_THINNING = 2000
 

@@ -6,7 +6,7 @@ Z_BJ = Z_BB U, and Z_JJ = L_JJ'^-1 D^-1 L_JJ^-1 + U' Z_BJ. No term is negative, 
 
 import numpy as np
 
-from ..jit import kernel, unsigned
+from er_adapters.core.runtime.jit import kernel, unsigned
 from .blas import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, WORTH_A_CALL, dgemm, dtrsm
 from .symbolic import Panels
 

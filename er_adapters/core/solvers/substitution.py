@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import kernel, signed, unsigned
+from er_adapters.core.runtime.jit import kernel, signed, unsigned
 from .blas import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, dgemm, dtrsm
 from .symbolic import Panels
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel, signed
-from ..whole import WholeGraph
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.runtime.jit import kernel, signed
 
 _WIDEST_PANEL = 256
 
@@ -151,7 +151,7 @@ def _renumbered(order: np.ndarray, parent: np.ndarray, number: np.ndarray) -> tu
 
 
 @dataclass(frozen=True)
-class Shape:
+class FactorShape:
     graph: WholeGraph
     order: np.ndarray  # the node of each column
     column: np.ndarray  # the column of each node
@@ -160,7 +160,7 @@ class Shape:
     first: np.ndarray
 
     @classmethod
-    def of(cls, graph: WholeGraph, order: np.ndarray) -> "Shape":
+    def of(cls, graph: WholeGraph, order: np.ndarray) -> "FactorShape":
         arrays = graph.offsets, graph.neighbors
         parent = _elimination_tree(*arrays, order, _inverse(order))
         order, parent = _renumbered(order, parent, _postorder(parent, np.zeros_like(parent)))

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from ...core.errors import InputError
-from .source import Source
+from er_adapters.core.errors import InputError
+from .source import ByteSource
 
 _CHUNK = 4 << 20
 _SAMPLE_BYTES = 1 << 16
@@ -21,7 +21,7 @@ _CODE_PAGES = (*(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 12
 _CODE_PAGES += ("euc_jp", "gb18030", "big5", "mac_roman")
 
 
-def marked_encoding(source: Source) -> tuple[str | None, int]:
+def marked_encoding(source: ByteSource) -> tuple[str | None, int]:
     """The encoding that the first bytes show, and the length of the byte-order mark."""
     start = source.read(0, 4096)
     for mark, encoding in _MARKS:
@@ -33,7 +33,7 @@ def marked_encoding(source: Source) -> tuple[str | None, int]:
     return None, 0
 
 
-def declared_encoding(source: Source) -> str | None:
+def declared_encoding(source: ByteSource) -> str | None:
     """An XML declaration that we could read as ASCII cannot truly be in UTF-16."""
     declared = _DECLARED.match(source.read(0, 1024))
     try:
@@ -54,7 +54,7 @@ def checked_encoding(name: str) -> str:
     return {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(found, found)
 
 
-def is_utf8(source: Source) -> bool:
+def is_utf8(source: ByteSource) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         for chunk in source.chunks(_CHUNK):
@@ -66,7 +66,7 @@ def is_utf8(source: Source) -> bool:
     return True
 
 
-def guess_code_page(source: Source) -> tuple[str, str] | None:
+def guess_code_page(source: ByteSource) -> tuple[str, str] | None:
     """A code page and a line as it reads in it, or None if the file is partly UTF-8.
 
     A wrong code page misspells ids, but alike on every line. A mixture would make two nodes of one.
@@ -84,7 +84,7 @@ def guess_code_page(source: Source) -> tuple[str, str] | None:
     return encoding, lines[0].decode(encoding, "replace")
 
 
-def _unusual_lines(source: Source) -> list[bytes]:
+def _unusual_lines(source: ByteSource) -> list[bytes]:
     """Lines that are not ASCII, from all through the file."""
     found: list[bytes] = []
     share = max(2048, _SAMPLE_BYTES * _CHUNK // max(source.size, _CHUNK))

@@ -8,11 +8,11 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
-from ...core.errors import InputError, notify
-from .quick import split_quickly
+from er_adapters.core.errors import InputError, notify
+from .quick_splitting import split_quickly
 from .sniffing import EXCEL_HINT, NAMES
-from .splitting import BadQuote, Dialect, Splitter
-from .table import HEAD_ROWS, Batch, Plan, Row, Table, filled_width, text_batch
+from .splitting import BadQuote, Splitter, TextDialect
+from .table import HEAD_ROWS, ReadPlan, Row, RowBatch, Table, filled_width, text_batch
 from .text import BLOCK_BYTES, SMALL_BLOCK_BYTES, Text, numbered_blocks
 
 _MOST_THREADS = 8
@@ -22,7 +22,7 @@ _HEAD_CELLS = 200_000
 class Delimited(Table):
     cells_span_lines = True
 
-    def __init__(self, text: Text, dialect: Dialect) -> None:
+    def __init__(self, text: Text, dialect: TextDialect) -> None:
         self.text, self.dialect, self.name = text, dialect, text.name
         self.facts = {"encoding": text.encoding, "delimiter": NAMES.get(dialect.delimiter, dialect.delimiter)}
         self._said: set[str] = set()
@@ -49,19 +49,19 @@ class Delimited(Table):
     def place(self, line: int) -> str:
         return self.text.place(line)
 
-    def batches(self, plan: Plan) -> Iterator[Batch]:
+    def batches(self, plan: ReadPlan) -> Iterator[RowBatch]:
         splitter = Splitter(self.text, self.dialect)
         self._check_comments_above(plan)
         quickly = partial(split_quickly, dialect=self.dialect, plan=plan)
         threads = min(_MOST_THREADS, os.cpu_count() or 1, self.text.source.size // BLOCK_BYTES + 1)
         for number, block, columns in _ahead(quickly, self.text.blocks(plan.start), threads):
             if columns is not None and not splitter.in_quotes:
-                yield Batch(columns, partial(self._place_of_row, number))
+                yield RowBatch(columns, partial(self._place_of_row, number))
                 continue
             chunks = (block[at : at + SMALL_BLOCK_BYTES] for at in range(0, len(block), SMALL_BLOCK_BYTES))
             for first, piece in numbered_blocks(chunks, number, self.name):
                 if not splitter.in_quotes and len(piece) < len(block) and (columns := quickly(piece)) is not None:
-                    yield Batch(columns, partial(self._place_of_row, first))
+                    yield RowBatch(columns, partial(self._place_of_row, first))
                 else:
                     yield from self._split_carefully(first, piece, splitter, plan)
         splitter.finish()
@@ -69,7 +69,7 @@ class Delimited(Table):
     def _place_of_row(self, first_line: int, row: int) -> str:
         return self.place(next(islice(self.text.filled_lines(first_line), row, None))[0])
 
-    def _split_carefully(self, first: int, block: bytes, splitter: Splitter, plan: Plan) -> Iterator[Batch]:
+    def _split_carefully(self, first: int, block: bytes, splitter: Splitter, plan: ReadPlan) -> Iterator[RowBatch]:
         rows, lines = [], []
         wanted = plan.columns
         for number, line in enumerate(block.splitlines(keepends=True), first):
@@ -82,7 +82,7 @@ class Delimited(Table):
         if rows:
             yield text_batch(rows, lines, self.place)
 
-    def _fitted(self, row: Row, plan: Plan) -> list[str]:
+    def _fitted(self, row: Row, plan: ReadPlan) -> list[str]:
         count = len(row.cells)
         too_few, too_many = count < plan.least, count > plan.width and filled_width(row.cells) > plan.least
         if too_many or (too_few and not (plan.short_rows and count > max(plan.ends))):
@@ -99,13 +99,13 @@ class Delimited(Table):
             self._notify_once("short", "A row stops short, and its last columns are taken to be empty ({}).", row.line)
         return row.cells + [""] * (plan.width - len(row.cells))
 
-    def _check_comments_above(self, plan: Plan) -> None:
+    def _check_comments_above(self, plan: ReadPlan) -> None:
         """Without a header, the first rows of data may be among the comments at the top."""
         for number, line in () if plan.named else self.text.head:
             if number < plan.start:
                 self._check_comment(number, line, plan)
 
-    def _check_comment(self, number: int, line: str, plan: Plan) -> None:
+    def _check_comment(self, number: int, line: str, plan: ReadPlan) -> None:
         tight = line[0] in "#%" and line[1:2].isalnum()
         if tight and "comment" not in self._said and plan.least <= len(self._cells_of(line)) <= plan.width:
             message = (

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...core.errors import InputError, notify
-from ...core.rows import Edges
-from ..mapping import Mapping
+from er_adapters.core.errors import InputError, notify
+from er_adapters.core.model.rows import Edges
+from er_adapters.storage.mapping import Mapping
 from .cells import as_numbers
 from .delimited import Delimited
 from .edge_table import judge_for, read_edge_table

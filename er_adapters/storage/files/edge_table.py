@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...core.errors import InputError, notify
-from ...core.rows import Edges
-from ..mapping import Columns, Mapping, choose_columns, folded, usual_ends
+from er_adapters.core.errors import InputError, notify
+from er_adapters.core.model.rows import Edges
+from er_adapters.storage.mapping import Columns, Mapping, choose_columns, folded, usual_ends
+from er_adapters.storage.output.marks import unguard_formulas
 from .cells import as_numbers, count_true, is_number
-from .layout import First, HeaderJudge, Layout, all_numbers, find_layout
-from .marks import unguard_formulas
-from .oddities import check_integer_columns
+from .layout import FirstRow, HeaderJudge, TableLayout, all_numbers, find_layout
 from .parsed import Parsed
-from .table import Batch, Table, join_batches, narrowed
+from .suspect_ids import check_integer_columns
+from .table import RowBatch, Table, join_batches, narrowed
 
 _NEO4J_END = re.compile(r"[^:]*:(START|END)_ID(?:\(([^)]*)\))?(\{.*\})?", re.IGNORECASE)
 _NEO4J_TYPE = re.compile(r":(int|long|float|double|short|byte|string|boolean)(\{.*\})?$", re.IGNORECASE)
@@ -48,7 +48,7 @@ def read_edge_table(table: Table, mapping: Mapping) -> Parsed:
     names = layout.names or [str(at + 1) for at in range(layout.width)]
     spaces = _neo4j_ends(names)
     columns = _choose(table, layout, mapping, spaces)
-    if layout.first is First.GUESSED_HEADER:
+    if layout.first is FirstRow.GUESSED_HEADER:
         notify(f"The first row is taken for a header ({table.place(layout.top)}). If it is an edge, set header=False.")
     plan = layout.plan(columns[:2], columns.weight, short_rows=told or layout.names is not None)
     rows = _settle_first_row(join_batches(table.checked_batches(plan), plan), table, layout, columns, mapping)
@@ -70,13 +70,13 @@ def read_edge_table(table: Table, mapping: Mapping) -> Parsed:
     return Parsed(Edges(*ends, weights), rows.locate, facts, two_sided)  # type: ignore[call-arg]
 
 
-def _why_empty(table: Table, layout: Layout) -> str:
+def _why_empty(table: Table, layout: TableLayout) -> str:
     if layout.top:
         return f"its one row is a header ({table.place(layout.top)}). If that row is an edge, set header=False"
     return "it is empty, or all comments. Check the step that wrote it"
 
 
-def _refuse_labelled_matrix(table: Table, layout: Layout) -> None:
+def _refuse_labelled_matrix(table: Table, layout: TableLayout) -> None:
     across = (layout.names or layout.rows[0].cells)[1:]
     down = [row.cells[0] for row in layout.rows[layout.names is None :]]
     labelled = layout.names is not None or not layout.rows[0].cells[0]
@@ -95,7 +95,7 @@ def _neo4j_ends(names: list[str]) -> dict[int, str]:
     return {at: space for _, at, space in sorted(found, reverse=True)}
 
 
-def _choose(table: Table, layout: Layout, mapping: Mapping, spaces: dict[int, str]) -> Columns:
+def _choose(table: Table, layout: TableLayout, mapping: Mapping, spaces: dict[int, str]) -> Columns:
     if layout.names is None:
         return _choose_unnamed(table, layout, mapping)
     names = layout.names
@@ -115,7 +115,7 @@ def _choose(table: Table, layout: Layout, mapping: Mapping, spaces: dict[int, st
     return choose_columns([*names, *[""] * (layout.width - len(names))], mapping, table.name)
 
 
-def _choose_unnamed(table: Table, layout: Layout, mapping: Mapping) -> Columns:
+def _choose_unnamed(table: Table, layout: TableLayout, mapping: Mapping) -> Columns:
     filled = [at for at in range(layout.width) if layout.column(at)]
     if len(filled) > 2 and set(layout.column(filled[1])) <= _ARROWS:
         del filled[1]
@@ -138,7 +138,7 @@ def _choose_unnamed(table: Table, layout: Layout, mapping: Mapping) -> Columns:
     return choose_columns([str(at + 1) for at in range(layout.width)], mapping, where)
 
 
-def _first_two_are_ends(layout: Layout, free: list[int]) -> bool:
+def _first_two_are_ends(layout: TableLayout, free: list[int]) -> bool:
     """They are if only numbers follow, as a weight and a time do, or if they alone share ids."""
     first, second, *others = (layout.column(at) for at in free)
     if _is_square_matrix([first, second, *others]):
@@ -158,14 +158,16 @@ def _is_square_matrix(columns: list[list[str]]) -> bool:
     )
 
 
-def _settle_first_row(rows: Batch, table: Table, layout: Layout, columns: Columns, mapping: Mapping) -> Batch:
+def _settle_first_row(
+    rows: RowBatch, table: Table, layout: TableLayout, columns: Columns, mapping: Mapping
+) -> RowBatch:
     """Check the judgement of the first row against all the rows, and drop repeats of the header."""
     source, target = rows.columns[:2]
     if source.type != pa.string():
         if layout.names is None and mapping.header is None and layout.width == 2:
             _check_for_counts(source, target, rows)
         return rows
-    if layout.first is First.MAYBE_DATA and _mentions(rows, [source[0].as_py(), target[0].as_py()]) == 1:
+    if layout.first is FirstRow.MAYBE_DATA and _mentions(rows, [source[0].as_py(), target[0].as_py()]) == 1:
         notify(f"The first row is read as an edge, but no other row has its ids ({rows.locate(0)}). {_HEADER_FLAGS}")
     if layout.names is None or not layout.first.is_header or table.names:
         return rows
@@ -177,11 +179,11 @@ def _settle_first_row(rows: Batch, table: Table, layout: Layout, columns: Column
     if mentions == echoes.sum() and min(map(len, names)) > 1:
         kept = np.flatnonzero(~echoes)
         notify(f"Rows that repeat the header are skipped ({rows.locate(int(np.argmax(echoes)))}).")
-        return Batch([column.take(kept) for column in rows.columns], lambda row: rows.locate(int(kept[row])))
+        return RowBatch([column.take(kept) for column in rows.columns], lambda row: rows.locate(int(kept[row])))
     doubt = (
         f"The first row looks like a header, but its names are also ids ({table.place(layout.top)}). {_HEADER_FLAGS}"
     )
-    if layout.first is not First.HEADER:
+    if layout.first is not FirstRow.HEADER:
         raise InputError(doubt)
     # `source,target` could be an edge of a flow network, unless some other column has a name too.
     if mapping.header is None and all_numbers([name for name in layout.names if name not in names]):
@@ -189,12 +191,12 @@ def _settle_first_row(rows: Batch, table: Table, layout: Layout, columns: Column
     return rows
 
 
-def _mentions(rows: Batch, ids: list[str]) -> int:
+def _mentions(rows: RowBatch, ids: list[str]) -> int:
     found = [pc.or_(*(pc.equal(end, node) for node in ids)) for end in rows.columns[:2]]
     return count_true(pc.or_(*found))
 
 
-def _check_for_counts(source: Any, target: Any, rows: Batch) -> None:
+def _check_for_counts(source: Any, target: Any, rows: RowBatch) -> None:
     """Many hand-made lists open with the numbers of nodes and edges."""
     nodes, edges = source[0].as_py(), target[0].as_py()
     if edges == len(source) - 1 > 1 and 0 <= nodes - max(pc.max(end[1:]).as_py() for end in (source, target)) <= 1:
@@ -203,6 +205,6 @@ def _check_for_counts(source: Any, target: Any, rows: Batch) -> None:
         )
 
 
-def _weights(rows: Batch, table: Table, mapping: Mapping) -> Any:
+def _weights(rows: RowBatch, table: Table, mapping: Mapping) -> Any:
     semicolons = table.facts.get("delimiter") == "semicolon"
     return as_numbers(rows.columns[2], rows.locate, mapping.decimal, semicolons)

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import pyarrow.compute as pc
 
-from ...core.errors import InputError
-from ...core.rows import Edges
-from ..mapping import Mapping, listing
+from er_adapters.core.errors import InputError
+from er_adapters.core.model.rows import Edges
+from er_adapters.storage.mapping import Mapping, listing
 from .cells import as_numbers, first_true
 from .parsed import EVERY_FORMAT, Parsed, check_attribute, labelled, same_name, text_column
 from .table import narrowed

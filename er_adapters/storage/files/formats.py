@@ -8,22 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...core.errors import InputError
-from ...core.ids import is_arrow
-from ...core.options import check_choice
-from ...core.rows import Edges
-from ...core.whole import WholeGraph
-from ..mapping import Mapping
-from ..memory import MemoryStore
-from ..sides import SIDES, on_side, split_sides
+from er_adapters.core.errors import InputError
+from er_adapters.core.model.ids import is_arrow
+from er_adapters.core.model.rows import Edges
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.runtime.options import check_choice
+from er_adapters.storage.bipartite import SIDES, on_side, split_sides
+from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.memory.store import MemoryStore
 from . import edge_lists, gml, json_files, metis, numbered, pajek, xml_graphs
 from .cells import checked_decimal
 from .edge_table import judge_for, read_edge_table
 from .npz import read_npz
-from .oddities import respell, respellings
-from .parquet import Parquet, is_parquet
+from .parquet import ParquetTable, is_parquet
 from .parsed import Parsed
-from .source import FileName, Source, can_reread, open_source
+from .source import ByteSource, FileName, can_reread, open_source
+from .suspect_ids import respell, respellings
 from .text import Text
 from .workbook import Worksheet
 
@@ -86,7 +86,7 @@ def _load(path: FileName, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any]]
     return graph, {name: value for name, value in description.items() if value is not None}
 
 
-def _parse(source: Source, mapping: Mapping) -> Parsed:
+def _parse(source: ByteSource, mapping: Mapping) -> Parsed:
     asked = None if mapping.file_format is None else str(mapping.file_format).lower().lstrip(".")
     asked = _ALIASES.get(asked or "", asked)
     if asked is not None:
@@ -103,7 +103,7 @@ def _parse(source: Source, mapping: Mapping) -> Parsed:
         return replace(parsed, facts={"format": "SciPy npz"})
     if is_parquet(source):  # Only from a pipe or an archive.
         mapping.allow_only("a Parquet file", *edge_lists.TABLE_OPTIONS)
-        return read_edge_table(Parquet(source), mapping)
+        return read_edge_table(ParquetTable(source), mapping)
     text = Text(source, mapping.encoding)
     format = _TEXT_FORMATS[asked] if asked else _recognise(text, mapping)
     parsed = format.read(text, mapping)

@@ -4,8 +4,8 @@ import html
 import re
 from collections.abc import Callable, Iterator
 
-from ...core.errors import InputError
-from ..mapping import Mapping
+from er_adapters.core.errors import InputError
+from er_adapters.storage.mapping import Mapping
 from . import limits
 from .elements import Attributes, Elements
 from .parsed import Parsed

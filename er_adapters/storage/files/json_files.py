@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import InputError
-from ..mapping import Mapping, listing
+from er_adapters.core.errors import InputError
+from er_adapters.storage.mapping import Mapping, listing
 from . import limits
 from .cells import id_text, weight_text
 from .edge_lists import TABLE_OPTIONS
 from .edge_table import read_edge_table
 from .elements import Elements
 from .parsed import Parsed, text_column
-from .table import BATCH_ROWS, HEAD_ROWS, Batch, Plan, Row, Table, narrowed
+from .table import BATCH_ROWS, HEAD_ROWS, ReadPlan, Row, RowBatch, Table, narrowed
 from .text import Text, shorten
 
 _OPENING = re.compile(r'\{\s*["}]|\[\s*([\[{\]]|("[^"]*"|-?[0-9][0-9.]*)\s*[,\]])')
@@ -130,7 +130,7 @@ class _JsonTable(Table):
     def place(self, line: int) -> str:
         return self._place(line)
 
-    def batches(self, plan: Plan) -> Iterator[Batch]:
+    def batches(self, plan: ReadPlan) -> Iterator[RowBatch]:
         records = (entry for entry in self._records() if entry[0] >= plan.start)
         while part := list(islice(records, BATCH_ROWS)):
             numbers = np.array([number for number, _ in part])
@@ -139,7 +139,7 @@ class _JsonTable(Table):
             if not any(isinstance(cell, str) for end in columns[: len(ends)] for cell in end):
                 ends = narrowed(ends)
             weights = [text_column([weight_text(cell) for cell in rest], self.name) for rest in columns[len(ends) :]]
-            yield Batch(ends + weights, lambda row, numbers=numbers: self._place(int(numbers[row])))  # type: ignore[misc]
+            yield RowBatch(ends + weights, lambda row, numbers=numbers: self._place(int(numbers[row])))  # type: ignore[misc]
 
     def _cells(self, number: int, record: Any) -> list[Any]:
         if self.names is None and isinstance(record, list):
@@ -149,7 +149,7 @@ class _JsonTable(Table):
         kind = "an array" if self.names is None else "an object"
         raise InputError(f"A record is not {kind}, as each must be ({self._place(number)}). Correct or remove it.")
 
-    def _wanted(self, number: int, record: Any, plan: Plan) -> list[Any]:
+    def _wanted(self, number: int, record: Any, plan: ReadPlan) -> list[Any]:
         cells = self._cells(number, record)
         if len(cells) > plan.width:
             raise InputError(f"A record has {len(cells)} values, not {plan.width} ({self._place(number)}). Correct it.")

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from ...core.errors import notify
-from ..mapping import WEIGHT_NAMES, folded, usual_ends
+from er_adapters.core.errors import notify
+from er_adapters.storage.mapping import WEIGHT_NAMES, folded, usual_ends
 from .cells import NO_VALUE, is_number
-from .table import Plan, Row, Table, filled_width
+from .table import ReadPlan, Row, Table, filled_width
 
 _TITLE_ROWS = 30
 _NAME_LIKE = re.compile(
@@ -17,7 +17,7 @@ _NAME_LIKE = re.compile(
 )
 
 
-class First(Enum):
+class FirstRow(Enum):
     """What the first row is."""
 
     HEADER = auto()
@@ -28,10 +28,10 @@ class First(Enum):
 
     @property
     def is_header(self) -> bool:
-        return self not in (First.MAYBE_DATA, First.DATA)
+        return self not in (FirstRow.MAYBE_DATA, FirstRow.DATA)
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """`rows` are the first rows of data, and `top` is the line of the row that was judged."""
 
     names: list[str] | None
@@ -39,13 +39,13 @@ class Layout(NamedTuple):
     start: int
     width: int
     least: int
-    first: First = First.HEADER
+    first: FirstRow = FirstRow.HEADER
     top: int = 0
     title_rows: int = 0
 
-    def plan(self, ends: tuple[int, ...], weight: int | None = None, short_rows: bool = False) -> Plan:
+    def plan(self, ends: tuple[int, ...], weight: int | None = None, short_rows: bool = False) -> ReadPlan:
         least = max(self.least, 1 + max(ends), 0 if weight is None else 1 + weight)
-        return Plan(self.start, max(self.width, least), least, ends, weight, short_rows, self.names is not None)
+        return ReadPlan(self.start, max(self.width, least), least, ends, weight, short_rows, self.names is not None)
 
     def column(self, at: int) -> list[str]:
         """The values that the first rows have in a column."""
@@ -71,51 +71,53 @@ class HeaderJudge:
         """Single letters do not count, since they are the ids of every small example."""
         return self.is_certain(cells) or any(len(folded(cells[at])) > 1 for at, _ in usual_ends(cells))
 
-    def judge(self, cells: list[str], below: list[Row]) -> First:
+    def judge(self, cells: list[str], below: list[Row]) -> FirstRow:
         usual = usual_ends(cells)
         if self.is_certain(cells) or (usual and any(folded(cell) in WEIGHT_NAMES for cell in cells)):
-            return First.HEADER
+            return FirstRow.HEADER
         below = [row for row in below if row.cells != cells] or below
         places = [at for at in (usual[0] if usual else self._ends) if at < len(cells)]
         ends = [cells[at] for at in places if cells[at]]
         ids = [value for at in places for value in _values(below, at)]
         if _is_indexed(cells, below):
-            return First.LIKELY_HEADER
+            return FirstRow.LIKELY_HEADER
         if any(map(is_number, ends)):
             over_words = len(cells) > 1 and ids and not any(map(is_number, ids))
-            return First.GUESSED_HEADER if over_words and cells == _counted(cells) else First.DATA
+            return FirstRow.GUESSED_HEADER if over_words and cells == _counted(cells) else FirstRow.DATA
         if set(ends) & set(ids):
-            return First.DATA
+            return FirstRow.DATA
         over_numbers = [at for at, cell in enumerate(cells) if _names_numbers(cell, _values(below, at))]
         if over_numbers:
             named = self.is_usual(cells) or any(folded(cells[at]) in WEIGHT_NAMES for at in over_numbers)
-            return First.LIKELY_HEADER if named or set(places) <= set(over_numbers) else First.GUESSED_HEADER
+            return FirstRow.LIKELY_HEADER if named or set(places) <= set(over_numbers) else FirstRow.GUESSED_HEADER
         if not below or set(map(_shape, ends)) <= set(map(_shape, ids)):
-            return First.DATA
+            return FirstRow.DATA
         if self.is_usual(cells):
-            return First.LIKELY_HEADER
+            return FirstRow.LIKELY_HEADER
         return (
-            First.GUESSED_HEADER if usual or all(_NAME_LIKE.search(folded(end)) for end in ends) else First.MAYBE_DATA
+            FirstRow.GUESSED_HEADER
+            if usual or all(_NAME_LIKE.search(folded(end)) for end in ends)
+            else FirstRow.MAYBE_DATA
         )
 
 
-def find_layout(table: Table, header: bool | None, judge: HeaderJudge, widest: bool = False) -> Layout:
+def find_layout(table: Table, header: bool | None, judge: HeaderJudge, widest: bool = False) -> TableLayout:
     """`header` is what the user said. `widest` lets the longest row set the width, instead of the commonest."""
     head = table.head
     if table.names is not None:
-        return Layout(table.names, head, 1, len(table.names), len(table.names))
+        return TableLayout(table.names, head, 1, len(table.names), len(table.names))
     if not head:
-        return Layout(None, [], 1, 0, 0, First.DATA)
+        return TableLayout(None, [], 1, 0, 0, FirstRow.DATA)
     top = 0 if header is False else _count_title_rows(head, judge)
     if top:
         count = "The first row is" if top == 1 else f"The first {top} rows are"
         notify(f"{count} skipped as a title ({table.place(head[0].line)}).")
     row, below = head[top], head[top + 1 :]
-    first = judge.judge(row.cells, below) if header is None else First.HEADER if header else First.DATA
+    first = judge.judge(row.cells, below) if header is None else FirstRow.HEADER if header else FirstRow.DATA
     if first.is_header:
         names = ["", *row.cells] if _has_row_names(row.cells, below) else row.cells
         after = row.line + 1 + sum(len(re.findall(r"\r\n?|\n", cell)) for cell in row.cells) * table.cells_span_lines
-        return Layout(names, below, after, len(names), filled_width(names), first, row.line, top)
+        return TableLayout(names, below, after, len(names), filled_width(names), first, row.line, top)
     rows = head[top:]
     width = max(len(row.cells) for row in rows) if widest else _commonest_width(rows)
     least = max(filled_width(row.cells) for row in rows if len(row.cells) == width)
@@ -124,8 +126,8 @@ def find_layout(table: Table, header: bool | None, judge: HeaderJudge, widest: b
     in_order = usual_ends(remark) == [(0, 1)] or judge.has_named(remark)
     prose = table.facts.get("delimiter") == "spaces"
     if header is None and least <= len(remark) <= width and (in_order or (judge.is_usual(remark) and not prose)):
-        return Layout(remark, rows, row.line, width, least, First.DATA, row.line, top)
-    return Layout(None, rows, row.line, width, least, first, row.line, top)
+        return TableLayout(remark, rows, row.line, width, least, FirstRow.DATA, row.line, top)
+    return TableLayout(None, rows, row.line, width, least, first, row.line, top)
 
 
 def all_numbers(values: Sequence[str]) -> bool:

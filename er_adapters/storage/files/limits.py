@@ -1,6 +1,6 @@
 """What a file may ask of us. Each limit lies well above real files, and docs/files.md states it."""
 
-from ...core.errors import InputError
+from er_adapters.core.errors import InputError
 
 LINE_BYTES = 64 << 20
 QUOTED_LINES = 1_000

@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...core.errors import InputError, notify
-from ...core.ids import as_ids
-from ..mapping import WEIGHT_NAMES, folded, listing, usual_ends
+from er_adapters.core.errors import InputError, notify
+from er_adapters.core.model.ids import as_ids
+from er_adapters.storage.mapping import WEIGHT_NAMES, folded, listing, usual_ends
+from er_adapters.storage.output.marks import unguard_formulas
 from .cells import first_true, is_number, whole_numbers
 from .delimited import Delimited
 from .json_files import is_json, json_table
-from .layout import First, HeaderJudge, Layout, find_layout
-from .marks import unguard_formulas
-from .parquet import Parquet, is_parquet
+from .layout import FirstRow, HeaderJudge, TableLayout, find_layout
+from .parquet import ParquetTable, is_parquet
 from .sniffing import sniff
-from .source import FileName, Source, open_source
-from .splitting import SPACES, WHOLE_LINE, WIDE_SPACES, Dialect
+from .source import ByteSource, FileName, open_source
+from .splitting import SPACES, WHOLE_LINE, WIDE_SPACES, TextDialect
 from .table import Row, Table, narrowed
 from .text import Text
 from .workbook import Worksheet
@@ -61,30 +61,30 @@ class _ListJudge(HeaderJudge):
     def is_usual(self, cells: Sequence[str]) -> bool:
         return super().is_usual(cells) if self.count == 2 else any(folded(cell) in _NODE_NAMES for cell in cells)
 
-    def judge(self, cells: list[str], below: list[Row]) -> First:
+    def judge(self, cells: list[str], below: list[Row]) -> FirstRow:
         usual = self.is_usual(cells)
         if self.has_node is None:
-            return First.HEADER if usual and (self.count == 1 or not below) else super().judge(cells, below)
+            return FirstRow.HEADER if usual and (self.count == 1 or not below) else super().judge(cells, below)
         places = self.named_columns(cells)
         ids = [cells[at] for at in places] if places else [cell for cell in cells if cell][: self.count]
         known = [self.has_node(node) for node in ids]
         if all(known) and usual:
             # Our own results have more columns, and their header is a header whatever the nodes are called.
-            alone = super().judge(cells, below) if self.count == 2 else First.DATA
-            return First.HEADER if alone is First.HEADER and len(cells) > 2 else First.MAYBE_DATA
+            alone = super().judge(cells, below) if self.count == 2 else FirstRow.DATA
+            return FirstRow.HEADER if alone is FirstRow.HEADER and len(cells) > 2 else FirstRow.MAYBE_DATA
         if (usual and self.is_certain(cells)) or ((usual or places) and not any(known)):
-            return First.HEADER
+            return FirstRow.HEADER
         if any(map(is_number, ids)):
             return super().judge(cells, below)
         if any(known) or not below:
-            return First.DATA
+            return FirstRow.DATA
         alone = super().judge(cells, below)
         return (
-            First.DATA
-            if alone is First.DATA
-            else First.HEADER
-            if alone is First.LIKELY_HEADER
-            else First.GUESSED_HEADER
+            FirstRow.DATA
+            if alone is FirstRow.DATA
+            else FirstRow.HEADER
+            if alone is FirstRow.LIKELY_HEADER
+            else FirstRow.GUESSED_HEADER
         )
 
     def named_columns(self, names: Sequence[str]) -> tuple[int, ...]:
@@ -154,21 +154,21 @@ def _joined(parts: list[list[Any]]) -> list[Any]:
     return [pa.chunked_array([piece.cast(kind) for piece in pieces]) for pieces in zip(*parts, strict=True)]
 
 
-def _table_of(source: Source, judge: _ListJudge, encoding: str | None) -> Table:
+def _table_of(source: ByteSource, judge: _ListJudge, encoding: str | None) -> Table:
     if source.package == "xlsx":
         return Worksheet(source, None, judge)
     if is_parquet(source):
-        return Parquet(source)
+        return ParquetTable(source)
     text = Text(source, encoding, prefer_utf8=True)
     if is_json(text):
         return json_table(text, single_values=judge.count == 1)
     lines = [line for _, line in text.head[:5] if line[0] not in "#%"]
     if judge.count == 1 and judge.has_node and any(judge.has_node(line) for line in lines):
-        return Delimited(text, Dialect(WHOLE_LINE))
+        return Delimited(text, TextDialect(WHOLE_LINE))
     dialect = sniff(text, None, judge.is_usual)
     # A list of names, such as `Ann Lee`, is far likelier than a table between spaces.
     if judge.count == 1 and dialect.delimiter in (SPACES, WIDE_SPACES) and not _starts_with_node(lines, judge):
-        dialect = Dialect(WHOLE_LINE)
+        dialect = TextDialect(WHOLE_LINE)
     return Delimited(text, dialect)
 
 
@@ -176,14 +176,14 @@ def _starts_with_node(lines: list[str], judge: _ListJudge) -> bool:
     return judge.has_node is not None and any(judge.has_node(line.split()[0]) for line in lines)
 
 
-def _tell_of_first_row(table: Table, layout: Layout, judge: _ListJudge) -> None:
-    if layout.first is First.GUESSED_HEADER:
+def _tell_of_first_row(table: Table, layout: TableLayout, judge: _ListJudge) -> None:
+    if layout.first is FirstRow.GUESSED_HEADER:
         notify(f"The first row is taken for a header ({table.place(layout.top)}). {_FLAGS}")
-    elif layout.first is First.MAYBE_DATA and judge.has_node is not None:
+    elif layout.first is FirstRow.MAYBE_DATA and judge.has_node is not None:
         notify(f"The first row names nodes of the graph, so it is not a header ({table.place(layout.top)}). {_FLAGS}")
 
 
-def _choose(table: Table, layout: Layout, judge: _ListJudge) -> tuple[int, ...]:
+def _choose(table: Table, layout: TableLayout, judge: _ListJudge) -> tuple[int, ...]:
     names, count = layout.names, judge.count
     if names is not None:
         free = [at for at, name in enumerate(names) if name]

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...core.errors import InputError
-from ...core.lists import gather
-from ...core.rows import Edges
-from ..mapping import Mapping
+from er_adapters.core.errors import InputError
+from er_adapters.core.model.lists import gather
+from er_adapters.core.model.rows import Edges
+from er_adapters.storage.mapping import Mapping
 from .cells import as_numbers
 from .numbered import counts_in, integers
 from .parsed import Parsed, check_range, uses_builtin_weight

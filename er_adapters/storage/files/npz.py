@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import Error, InputError
-from ...core.rows import Edges
-from ..mapping import Mapping
+from er_adapters.core.errors import Error, InputError
+from er_adapters.core.model.rows import Edges
+from er_adapters.storage.mapping import Mapping
 from . import limits
 from .numbered import matrix_graph
 from .parsed import Parsed, uses_builtin_weight
-from .source import Source
+from .source import ByteSource
 
 
-def read_npz(source: Source, mapping: Mapping) -> Parsed:
+def read_npz(source: ByteSource, mapping: Mapping) -> Parsed:
     try:
         entries = _load(source)
     except Error:
@@ -32,7 +32,7 @@ def read_npz(source: Source, mapping: Mapping) -> Parsed:
     return matrix_graph(edges, entries.shape, locate, mapping, source.name, half=False, first=0)
 
 
-def _load(source: Source) -> Any:
+def _load(source: ByteSource) -> Any:
     from scipy.sparse import load_npz
 
     source.file.seek(0)

@@ -7,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...core.errors import InputError, notify
-from ...core.rows import Edges
-from ...core.rules import Locate
-from ..mapping import Mapping
+from er_adapters.core.errors import InputError, notify
+from er_adapters.core.model.rows import Edges
+from er_adapters.core.model.rules import Locate
+from er_adapters.storage.mapping import Mapping
 from .cells import as_numbers, first_true
 from .delimited import Delimited
 from .parsed import Parsed, check_range, numbered_nodes, uses_builtin_weight
-from .splitting import SPACES, Dialect
-from .table import Batch, Plan, join_batches
+from .splitting import SPACES, TextDialect
+from .table import ReadPlan, RowBatch, join_batches
 from .text import Text
 
 _BANNER = re.compile(r"%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
@@ -38,8 +38,8 @@ def integers(column: Any, locate: Locate) -> np.ndarray:
     return column.cast(pa.int64()).to_numpy()
 
 
-def _read_rows(text: Text, comments: str, plan: Plan, delimiter: str = SPACES) -> Batch:
-    return join_batches(Delimited(text, Dialect(delimiter, comments)).checked_batches(plan), plan)
+def _read_rows(text: Text, comments: str, plan: ReadPlan, delimiter: str = SPACES) -> RowBatch:
+    return join_batches(Delimited(text, TextDialect(delimiter, comments)).checked_batches(plan), plan)
 
 
 def is_matrix_market(text: Text) -> bool:
@@ -58,7 +58,7 @@ def read_matrix_market(text: Text, mapping: Mapping) -> Parsed:
     weighted = uses_builtin_weight(mapping, "Matrix Market", width == 3)
     if not 2 <= width <= 4:
         raise InputError(f"An entry needs a row, a column and a value ({text.place(size_line + 1)}). Correct it.")
-    plan = Plan(size_line + 1, width, width, (0, 1), 2 if weighted else None)
+    plan = ReadPlan(size_line + 1, width, width, (0, 1), 2 if weighted else None)
     body = _read_rows(text, "%#", plan, "," if first.count(",") == width - 1 else SPACES)
     source, target = (integers(column, body.locate) for column in body.columns[:2])
     if len(source) != entries:
@@ -120,7 +120,7 @@ def _read_dense(text: Text, mapping: Mapping, kind: list[str]) -> Parsed:
     if len(shape) != 2 or "complex" in kind or "skew-symmetric" in kind:
         raise InputError(f"An array must be real and give its rows and columns ({where}). Save it as coordinates.")
     weighted = uses_builtin_weight(mapping, "Matrix Market", True)
-    body = _read_rows(text, "%", Plan(number + 1, 1, 1, (0,), 0))
+    body = _read_rows(text, "%", ReadPlan(number + 1, 1, 1, (0,), 0))
     values = as_numbers(body.columns[1], body.locate, ".").to_numpy()
     half = _is_half(kind) and shape[0] == shape[1]
     expected = shape[0] * (shape[0] + 1) // 2 if half else shape[0] * shape[1]
@@ -160,7 +160,7 @@ def read_dimacs(text: Text, mapping: Mapping) -> Parsed:
     width = max(len(first), lead + 2)
     weighted = uses_builtin_weight(mapping, "DIMACS", width == lead + 3)
     # The leading letter is read too, so that a line of another kind cannot pass for an edge.
-    plan = Plan(rows[0][0] + 1, width, width, (lead, lead + 1), lead + 2 if weighted else None, extra=(0,) * lead)
+    plan = ReadPlan(rows[0][0] + 1, width, width, (lead, lead + 1), lead + 2 if weighted else None, extra=(0,) * lead)
     body = _read_rows(text, "cn%#", plan)
     if lead and pc.any(foreign := pc.invert(pc.is_in(body.columns[-1], pa.array(["a", "e"])))).as_py():
         raise InputError(f"A line is neither an edge nor a comment ({body.locate(first_true(foreign))}). Remove it.")

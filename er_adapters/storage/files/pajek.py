@@ -5,9 +5,9 @@ from array import array
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.rows import Edges
-from ..mapping import Mapping
+from er_adapters.core.errors import InputError
+from er_adapters.core.model.rows import Edges
+from er_adapters.storage.mapping import Mapping
 from .cells import as_numbers, is_number
 from .numbered import counts_in
 from .parsed import Parsed, check_range, labelled, numbered_nodes, text_column, uses_builtin_weight
@@ -27,7 +27,7 @@ def read_pajek(text: Text, mapping: Mapping) -> Parsed:
     """NetworkX's reader stops at an empty section and at comments, and merges vertices that share a label."""
     if mapping.key not in (None, "id", "label"):
         raise InputError(f"A Pajek node has no {mapping.key!r}. Set key='id' or key='label'.")
-    reader = _Reader(text)
+    reader = _PajekReader(text)
     for number, line in text.filled_lines():
         if line[0] not in "%#":
             reader.take(number, line)
@@ -50,7 +50,7 @@ def read_pajek(text: Text, mapping: Mapping) -> Parsed:
     return Parsed(Edges(names.take(source - 1), names.take(target - 1), weights, names), locate, {"key": "label"})
 
 
-class _Reader:
+class _PajekReader:
     def __init__(self, text: Text) -> None:
         self._text = text
         self._section, self._number = "", 0

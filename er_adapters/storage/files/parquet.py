@@ -7,21 +7,21 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...core.errors import InputError
+from er_adapters.core.errors import InputError
+from er_adapters.storage.output.marks import VERSION_KEY, check_version
 from .cells import id_text
-from .marks import VERSION_KEY, check_version
-from .source import Source
-from .table import BATCH_ROWS, Batch, Plan, Row, Table, narrowed
+from .source import ByteSource
+from .table import BATCH_ROWS, ReadPlan, Row, RowBatch, Table, narrowed
 
 
-def is_parquet(source: Source) -> bool:
+def is_parquet(source: ByteSource) -> bool:
     return source.read(0, 4) == b"PAR1" and (source.read(4, 1) == b"\x15" or source.read(source.size - 4, 4) == b"PAR1")
 
 
-class Parquet(Table):
+class ParquetTable(Table):
     typed_ids = True
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: ByteSource) -> None:
         from pyarrow.parquet import ParquetFile
 
         self.name, self.facts = source.name, {"format": "Parquet"}
@@ -35,14 +35,14 @@ class Parquet(Table):
     def place(self, line: int) -> str:
         return f"{self.name}, row {line}"
 
-    def batches(self, plan: Plan) -> Iterator[Batch]:
+    def batches(self, plan: ReadPlan) -> Iterator[RowBatch]:
         names = [self._file.schema_arrow.names[at] for at in plan.columns]
         first = 1
         with self._reading():
             for batch in self._file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
                 ends = [_ids(batch[name]) for name in names[: len(plan.ends)]]
                 weights = [batch[name].cast(pa.string()) for name in names[len(ends) :]]
-                yield Batch(ends + weights, partial(self._place_in_batch, first))
+                yield RowBatch(ends + weights, partial(self._place_in_batch, first))
                 first += len(batch)
 
     def _place_in_batch(self, first: int, row: int) -> str:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...core.errors import InputError, notify
-from ...core.rows import Edges
-from ...core.rules import Locate
-from ..mapping import WEIGHT_NAMES, Mapping, listing, notify_unused_weight
+from er_adapters.core.errors import InputError, notify
+from er_adapters.core.model.rows import Edges
+from er_adapters.core.model.rules import Locate
+from er_adapters.storage.mapping import WEIGHT_NAMES, Mapping, listing, notify_unused_weight
 from . import limits
 from .table import narrowed
 

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
-from ...core.errors import InputError
+from er_adapters.core.errors import InputError
 from .cells import is_number
-from .splitting import SPACES, WHOLE_LINE, WIDE_SPACES, BadQuote, Dialect
+from .splitting import SPACES, WHOLE_LINE, WIDE_SPACES, BadQuote, TextDialect
 from .table import HEAD_ROWS, filled_width
 from .text import Text
 
@@ -23,10 +23,10 @@ Split = list[list[str]]
 IsHeader = Callable[[list[str]], bool]
 
 
-def sniff(text: Text, delimiter: str | None, is_header: IsHeader) -> Dialect:
+def sniff(text: Text, delimiter: str | None, is_header: IsHeader) -> TextDialect:
     """`is_header` says whether cells are surely the names of columns."""
     lines = _rejoined([line for _, line in text.head])
-    plain = Dialect(WHOLE_LINE)
+    plain = TextDialect(WHOLE_LINE)
     rows = [line for line in lines if not plain.is_comment(line)][:HEAD_ROWS]
     rows = rows if len(rows) > 1 else [line for line in lines if line in rows or _HASHTAG.match(line)]
     if delimiter is not None:
@@ -35,7 +35,7 @@ def sniff(text: Text, delimiter: str | None, is_header: IsHeader) -> Dialect:
         found = _checked(hint[1])
     else:
         found = None
-    dialect = Dialect(found or _find_delimiter(rows, is_header, text))
+    dialect = TextDialect(found or _find_delimiter(rows, is_header, text))
     return replace(dialect, hashtags=_has_hashtags(lines, dialect))
 
 
@@ -62,11 +62,11 @@ def _checked(delimiter: str) -> str:
 
 
 def _split_all(lines: list[str], delimiter: str) -> Split:
-    dialect = Dialect(delimiter, hashtags=delimiter != SPACES)
+    dialect = TextDialect(delimiter, hashtags=delimiter != SPACES)
     return [_split_or_whole(line, dialect) for line in lines]
 
 
-def _split_or_whole(line: str, dialect: Dialect) -> list[str]:
+def _split_or_whole(line: str, dialect: TextDialect) -> list[str]:
     try:
         return dialect.split(line) or dialect.split(line + '"') or [line]
     except BadQuote:
@@ -153,7 +153,7 @@ def _among_blanks(lines: list[str], tabs: bool) -> str:
     return SPACES if aligned else strict
 
 
-def _has_hashtags(lines: list[str], dialect: Dialect) -> bool:
+def _has_hashtags(lines: list[str], dialect: TextDialect) -> bool:
     """Whether `#word` is an id here: it is, if it stands in the second place of some row."""
     tagged = replace(dialect, hashtags=True)
     rows = [_split_or_whole(line, tagged) for line in lines if "#" in line[1:] and not tagged.is_comment(line)]

@@ -19,8 +19,8 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from ...core.errors import InputError
-from ..mapping import listing
+from er_adapters.core.errors import InputError
+from er_adapters.storage.mapping import listing
 from . import limits
 
 FileName = str | os.PathLike[str]
@@ -43,7 +43,7 @@ _DAMAGE = (
 
 
 @dataclass
-class Source:
+class ByteSource:
     """Plain, seekable bytes. `package` is "xlsx" or "npz" for a zip that is a format in itself."""
 
     file: IO[bytes]
@@ -77,11 +77,11 @@ def can_reread(path: FileName) -> bool:
 
 
 @contextmanager
-def open_source(path: FileName, member: str | None = None) -> Iterator[Source]:
+def open_source(path: FileName, member: str | None = None) -> Iterator[ByteSource]:
     """`member` chooses among the files of an archive."""
     name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
     with ExitStack() as stack:
-        source = Source(_open_seekable(path, stack), name, Path(path).name)
+        source = ByteSource(_open_seekable(path, stack), name, Path(path).name)
         try:
             _unwrap(source, member, stack)
         except InputError:
@@ -133,7 +133,7 @@ def _suggestion(path: Path) -> str:
     return f"Did you mean {path.with_name(close[0])}?" if close else "Check the path."
 
 
-def _unwrap(source: Source, member: str | None, stack: ExitStack) -> None:
+def _unwrap(source: ByteSource, member: str | None, stack: ExitStack) -> None:
     packed = source.size
     while (wrapper := _wrapper_of(source.read(0, 512))) and source.package is None:
         if len(source.wrappers) == limits.WRAPPERS:
@@ -155,7 +155,7 @@ def _wrapper_of(start: bytes) -> str | None:
     return next((codec for codec, (magic, _) in _CODECS.items() if re.match(magic, start)), None)
 
 
-def _decompress(source: Source, codec: str, packed: int, stack: ExitStack) -> None:
+def _decompress(source: ByteSource, codec: str, packed: int, stack: ExitStack) -> None:
     size, spool = source.size, _spool(stack)
     source.file.seek(0)
     with _CODECS[codec][1](source.file) as stream:
@@ -168,7 +168,7 @@ def _decompress(source: Source, codec: str, packed: int, stack: ExitStack) -> No
     source.wrappers.append(codec)
 
 
-def _open_zip(source: Source, member: str | None, packed: int, stack: ExitStack) -> None:
+def _open_zip(source: ByteSource, member: str | None, packed: int, stack: ExitStack) -> None:
     with zipfile.ZipFile(source.file) as archive:
         entries = {entry.filename: entry for entry in archive.infolist() if not entry.filename.endswith("/")}
         if "xl/workbook.xml" in entries or (entries and all(name.endswith(".npy") for name in entries)):
@@ -184,7 +184,7 @@ def _open_zip(source: Source, member: str | None, packed: int, stack: ExitStack)
         _enter(source, "zip", entry.filename, archive.open(entry), stack)
 
 
-def _open_tar(source: Source, member: str | None, packed: int, stack: ExitStack) -> None:
+def _open_tar(source: ByteSource, member: str | None, packed: int, stack: ExitStack) -> None:
     with tarfile.open(fileobj=source.file, mode="r:") as archive:
         entries = {entry.name: entry for entry in archive if entry.isfile()}
         entry = entries[_choose_member(list(entries), member, source)]
@@ -192,7 +192,7 @@ def _open_tar(source: Source, member: str | None, packed: int, stack: ExitStack)
         _enter(source, "tar", entry.name, archive.extractfile(entry), stack)
 
 
-def _enter(source: Source, wrapper: str, member: str, stream: Any, stack: ExitStack) -> None:
+def _enter(source: ByteSource, wrapper: str, member: str, stream: Any, stack: ExitStack) -> None:
     spool = _spool(stack)
     with stream:
         shutil.copyfileobj(stream, spool, _CHUNK)
@@ -201,7 +201,7 @@ def _enter(source: Source, wrapper: str, member: str, stream: Any, stack: ExitSt
     source.wrappers.append(wrapper)
 
 
-def _choose_member(names: list[str], wanted: str | None, source: Source) -> str:
+def _choose_member(names: list[str], wanted: str | None, source: ByteSource) -> str:
     names = [name for name in names if not _LITTER.search(name)]
     if not names:
         raise InputError(f"{source.name} is an archive with no file in it. Fetch it again.")

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...core.errors import InputError
+from er_adapters.core.errors import InputError
 from . import limits
 from .cells import SHEET_ERRORS
 from .table import Row
@@ -22,7 +22,7 @@ class BadQuote(Exception):
 
 
 @dataclass(frozen=True)
-class Dialect:
+class TextDialect:
     """`delimiter` is a character or one of the three names above.
 
     A line that starts with one of `comments` is skipped, unless `hashtags` says that `#word` is an id.
@@ -102,7 +102,7 @@ class Dialect:
 class Splitter:
     """Takes lines in order, and gives rows. A quoted cell may run over several lines."""
 
-    def __init__(self, text: Text, dialect: Dialect) -> None:
+    def __init__(self, text: Text, dialect: TextDialect) -> None:
         self._text, self._dialect = text, dialect
         self._held: list[str] = []
         self._first = 0

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from ...core.errors import InputError
-from ...core.rules import Locate
+from er_adapters.core.errors import InputError
+from er_adapters.core.model.rules import Locate
 from .cells import as_integers, first_empty
 
 BATCH_ROWS = 1 << 16
@@ -21,7 +21,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Plan(NamedTuple):
+class ReadPlan(NamedTuple):
     """Which cells to take from the rows at line `start` and below.
 
     A row has at most `width` cells and at least `least`, though with `short_rows` it may stop after its ends.
@@ -41,8 +41,8 @@ class Plan(NamedTuple):
         return (*self.ends, *(() if self.weight is None else (self.weight,)), *self.extra)
 
 
-class Batch(NamedTuple):
-    """Arrow columns in the order of `Plan.columns`. Ends are text, or int64 where that loses nothing."""
+class RowBatch(NamedTuple):
+    """Arrow columns in the order of `ReadPlan.columns`. Ends are text, or int64 where that loses nothing."""
 
     columns: list[Any]
     locate: Locate
@@ -63,13 +63,13 @@ class Table(ABC):
     cells_span_lines = False
 
     @abstractmethod
-    def batches(self, plan: Plan) -> Iterator[Batch]: ...
+    def batches(self, plan: ReadPlan) -> Iterator[RowBatch]: ...
 
     @abstractmethod
     def place(self, line: int) -> str:
         """The file, the number of a row and its text."""
 
-    def checked_batches(self, plan: Plan) -> Iterator[Batch]:
+    def checked_batches(self, plan: ReadPlan) -> Iterator[RowBatch]:
         for batch in self.batches(plan):
             gaps = [row for end in batch.columns[: len(plan.ends)] if (row := first_empty(end)) is not None]
             if gaps:
@@ -86,11 +86,13 @@ def filled_width(cells: Sequence[str]) -> int:
     return next((at + 1 for at in reversed(range(len(cells))) if cells[at]), 0)
 
 
-def text_batch(rows: Sequence[Sequence[str | None]], lines: Sequence[int], place: Callable[[int], str]) -> Batch:
-    return Batch([pa.array(column, pa.string()) for column in zip(*rows, strict=True)], lambda row: place(lines[row]))
+def text_batch(rows: Sequence[Sequence[str | None]], lines: Sequence[int], place: Callable[[int], str]) -> RowBatch:
+    return RowBatch(
+        [pa.array(column, pa.string()) for column in zip(*rows, strict=True)], lambda row: place(lines[row])
+    )
 
 
-def join_batches(batches: Iterable[Batch], plan: Plan) -> Batch:
+def join_batches(batches: Iterable[RowBatch], plan: ReadPlan) -> RowBatch:
     """One batch of chunked columns. The ends are all text if any is."""
     parts = list(batches)
     starts = [0, *accumulate(len(part.columns[0]) for part in parts)]
@@ -104,7 +106,7 @@ def join_batches(batches: Iterable[Batch], plan: Plan) -> Batch:
     numeric = all(end.type == pa.int64() for part in parts for end in part.columns[:count])
     types = [pa.int64() if numeric and at < count else pa.string() for at in range(len(plan.columns))]
     columns = [pa.chunked_array([part.columns[at].cast(kind) for part in parts], kind) for at, kind in enumerate(types)]
-    return Batch(columns, locate)
+    return RowBatch(columns, locate)
 
 
 def narrowed(columns: Sequence[Any]) -> list[Any]:

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.errors import InputError, notify
+from er_adapters.core.errors import InputError, notify
 from . import charsets, limits
-from .source import Source
+from .source import ByteSource
 
 BLOCK_BYTES = 2 << 20
 SMALL_BLOCK_BYTES = 1 << 16
@@ -25,7 +25,7 @@ _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 class Text:
     """With `prefer_utf8`, the encoding given applies only to a file that is not valid UTF-8."""
 
-    def __init__(self, source: Source, encoding: str | None, prefer_utf8: bool = False) -> None:
+    def __init__(self, source: ByteSource, encoding: str | None, prefer_utf8: bool = False) -> None:
         self.source, self.name = source, source.name
         given = None if encoding is None else charsets.checked_encoding(encoding)
         marked, self._mark_length = charsets.marked_encoding(source)

@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from ...core.errors import Error, InputError, notify, require
-from ..mapping import listing
+from er_adapters.core.errors import Error, InputError, notify, require
+from er_adapters.storage.mapping import listing
+from er_adapters.storage.output.marks import SHEET_ROWS, VERSION_KEY, check_version
 from .cells import id_text, weight_text
 from .layout import HeaderJudge
-from .marks import SHEET_ROWS, VERSION_KEY, check_version
-from .source import Source
-from .table import BATCH_ROWS, HEAD_ROWS, Batch, Plan, Row, Table, filled_width, text_batch
+from .source import ByteSource
+from .table import BATCH_ROWS, HEAD_ROWS, ReadPlan, Row, RowBatch, Table, filled_width, text_batch
 from .text import PADDING, shorten
 
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2}|FFF[EF])_")
@@ -35,7 +35,7 @@ def _reading(name: str) -> Iterator[None]:
 
 
 class Worksheet(Table):
-    def __init__(self, source: Source, wanted: str | None, judge: HeaderJudge) -> None:
+    def __init__(self, source: ByteSource, wanted: str | None, judge: HeaderJudge) -> None:
         openpyxl = require("openpyxl", "xlsx", "Reading a workbook")
         self.name = source.name
         with _reading(self.name):
@@ -53,13 +53,13 @@ class Worksheet(Table):
         cells = [self._text(value) for value in values]
         return f"{self.name}, row {line}: {shorten(', '.join(cells[: filled_width(cells)]))}"
 
-    def batches(self, plan: Plan) -> Iterator[Batch]:
+    def batches(self, plan: ReadPlan) -> Iterator[RowBatch]:
         rows = (entry for entry in self._rows(self._sheet) if entry[0] >= plan.start)
         while part := list(islice(rows, BATCH_ROWS)):
             cells = [self._wanted(number, values, plan) for number, values in part]
             yield text_batch(cells, [number for number, _ in part], self.place)
 
-    def _wanted(self, number: int, values: tuple[Any, ...], plan: Plan) -> list[str | None]:
+    def _wanted(self, number: int, values: tuple[Any, ...], plan: ReadPlan) -> list[str | None]:
         cells = [values[at] if at < len(values) else None for at in plan.columns]
         for value in cells[: len(plan.ends)]:
             if isinstance(value, int | float) and abs(value) >= 10**_EXACT_DIGITS:

@@ -4,8 +4,8 @@ import re
 from typing import Any
 from xml.parsers import expat
 
-from ...core.errors import InputError
-from ..mapping import Mapping
+from er_adapters.core.errors import InputError
+from er_adapters.storage.mapping import Mapping
 from . import limits
 from .elements import Attributes, Elements
 from .parsed import Parsed
@@ -21,14 +21,14 @@ def is_xml(text: Text) -> bool:
 def read_xml(text: Text, mapping: Mapping) -> Parsed:
     if re.match(r"(<\?xml[^>]*>\s*)?<(!DOCTYPE\s+)?html", text.start, re.IGNORECASE):
         raise InputError(f"{text.name} is a web page, not a graph. Download the raw file instead.")
-    reader = _Reader(text, mapping)
+    reader = _XmlReader(text, mapping)
     reader.parse()
     parsed = reader.elements.parsed()
     parsed.facts["format"] = "GEXF" if reader.root == "gexf" else "GraphML"
     return parsed
 
 
-class _Reader:
+class _XmlReader:
     def __init__(self, text: Text, mapping: Mapping) -> None:
         self._text, self._weighted = text, mapping.weight is not None
         self.elements = Elements(text.name, mapping, text.place)

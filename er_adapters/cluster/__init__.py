@@ -1,0 +1,1 @@
+"""Private: batches of pairs on a Dask cluster."""

@@ -1,1 +1,0 @@
-"""Private: certified lower and upper bounds, from potentials and flows."""

@@ -1,0 +1,87 @@
+"""Forecasts of work, and the refusal of what cannot finish.
+
+Work is priced at fixed, optimistic rates, so that the same query is refused or run whatever the machine's load.
+"""
+
+import math
+import time
+
+from er_adapters.core.errors import TooLarge
+from er_adapters.core.runtime.budget import Budget
+from er_adapters.core.runtime.options import Options
+
+WITHOUT_SERIES = ("mc", "mc2")
+STEP_SECONDS = 5e-9
+ENTRY_SECONDS = 1e-9
+DEFAULT_SECONDS = 60.0
+_SAMPLES_FACTOR = 60
+_TRIAL_SECONDS = 1.0
+_PATIENCE = 10  # How far a slow store may stretch the budget before the query is given up.
+
+
+class Allowance:
+    """What one pair may cost: the `timeout`, or a default."""
+
+    def __init__(self, options: Options, budget: Budget) -> None:
+        self.seconds = options.timeout or DEFAULT_SECONDS
+        if options.samples:
+            # Whoever names a sample size has chosen the cost. A timeout then cuts the run short instead of refusing it.
+            self.seconds = max(self.seconds, _SAMPLES_FACTOR * DEFAULT_SECONDS)
+        self.spent = 0.0
+        self._method = options.method
+        self._long_series = options.method not in WITHOUT_SERIES and options.max_length is None
+        self._budget = budget
+        self._give_up_at = math.inf if options.timeout else time.monotonic() + _PATIENCE * self.seconds
+
+    @property
+    def left(self) -> float:
+        return self.seconds - self.spent
+
+    @property
+    def on_trial(self) -> bool:
+        """Early on, a forecast that rests on the worst case is not yet believed: a little work may overturn it."""
+        return self.spent < min(_TRIAL_SECONDS, self.seconds / 10)
+
+    def check(self) -> None:
+        """Called between kernels, which is where a timeout or Ctrl-C takes effect."""
+        self._budget.check()
+        if time.monotonic() > self._give_up_at:
+            raise TooLarge(
+                f"method={self._method!r} had not finished a pair after {_duration(_PATIENCE * self.seconds)}. "
+                "Raise cache_mb, set a timeout to wait longer, or use method='auto'."
+            )
+
+    def require(self, seconds: float, work: str, *remedies: str) -> None:
+        """Refuse, unless this much more work fits."""
+        if not seconds <= self.left:
+            raise self.refusal(seconds, work, *remedies)
+
+    def require_samples(self, count: float, steps_each: float, drawn: int = 0, *remedies: str) -> None:
+        seconds = (count - drawn) * steps_each * STEP_SECONDS
+        if not seconds <= self.left:
+            fitting = drawn + 0.9 * self.left / (steps_each * STEP_SECONDS)
+            fewer = [f"samples={round_down(fitting)} for a wider interval"] if fitting >= 1 else []
+            raise self.refusal(seconds, f"{count:.2g} samples of {steps_each:.2g} steps each", *fewer, *remedies)
+
+    def refusal(self, seconds: float, work: str, *remedies: str) -> TooLarge:
+        total = self.spent + seconds
+        longer = [f"timeout={math.ceil(3 * total)} to wait for it"] if total < 1e5 else []
+        shorter = ["a small max_length for a truncated sum"] if self._long_series else []
+        choices = ", ".join([*remedies, *shorter, *longer, "or method='auto'"])
+        return TooLarge(
+            f"method={self._method!r} needs {work} for this pair: at least {_duration(total)}, "
+            f"where the budget is {_duration(self.seconds)}. Use {choices}."
+        )
+
+
+def round_down(count: float) -> int:
+    """To one significant digit."""
+    unit = 10 ** int(math.log10(count))
+    return int(count // unit) * unit
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{min(seconds / size, 1e300):.3g} {unit}"
+    return f"{seconds:.3g} s"

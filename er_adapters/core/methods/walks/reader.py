@@ -1,0 +1,97 @@
+"""One query's view of the graph: the lists at hand, and its count of those that it has read."""
+
+import copy
+
+import numpy as np
+
+from er_adapters.core.engine import Job
+from er_adapters.core.errors import TooLarge
+from er_adapters.core.model.lists import Lists
+from er_adapters.core.model.whole import WholeGraph
+from .step import alias_table
+
+# Why a kernel returned.
+OK, MISSING, OVER_LIMIT = range(3)
+# The columns of `ListReader.marks`, and the cells of `ListReader.tally`.
+SLOT, SIZE = range(2)
+READ, LIMIT = range(2)
+
+_BYTES_PER_LIST = 2048  # A generous guess, since walks favour long lists.
+
+
+class EntriesSpent(Exception):
+    """Reading on would pass `max_entries`."""
+
+
+class ListReader:
+    """`marks[code]` holds a node's slot in the push region and, once its list has been read, that list's size.
+
+    Both start as 0, so the pages of nodes that a query never meets are never touched.
+    """
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.whole = job.subgraph if isinstance(job.subgraph, WholeGraph) else None
+        self.lists: Lists = job.subgraph.lists
+        self.marks = np.zeros((len(self.lists.span), 2), np.int32)
+        self.tally = np.array([0, min(job.options.max_entries or 2**62, 2**62)], np.int64)
+        self.most_lists = 2**30 if self.whole else int(job.working_bytes // _BYTES_PER_LIST)
+        """How many lists to ask of the store at once."""
+
+    @property
+    def entries_read(self) -> int:
+        return int(self.tally[READ])
+
+    @property
+    def entries_left(self) -> int:
+        return int(self.tally[LIMIT] - self.tally[READ])
+
+    def aliases(self) -> np.ndarray:
+        """For `next_entry`. On a store it starts as zeros, and the walks fill in the lists that they meet."""
+        return alias_table(self.whole) if self.whole else np.zeros(len(self.lists.weights))
+
+    def load(self, codes: np.ndarray) -> None:
+        """Bring these lists into `lists`, in at most one round trip."""
+        if self.whole:
+            return
+        self.lists = self.job.load(codes)
+        if len(self.lists.span) > len(self.marks):
+            marks = np.zeros((2 * len(self.lists.span), 2), np.int32)
+            marks[: len(self.marks)] = self.marks
+            self.marks = marks
+        # The cache evicts lists but cannot forget ids while a query runs.
+        self.require_room(getattr(self.job.subgraph, "nbytes", 0) / 2)
+
+    def unfetched(self, most: int) -> np.ndarray:
+        """Some nodes that fetched lists name but whose own are missing, while the cache has had room for all."""
+        if getattr(self.job.subgraph, "evictions", 0) or self.job.options.max_entries:
+            most = 0
+        return np.flatnonzero(self.lists.span[:, 1] > len(self.lists.neighbors))[: min(most, self.most_lists)]
+
+    def count(self, codes: np.ndarray) -> np.ndarray:
+        """Count the loaded lists of some distinct nodes as read. Returns their sizes."""
+        sizes = self.lists.span[codes, 1] - self.lists.span[codes, 0]
+        fresh = int((sizes - self.marks[codes, SIZE]).sum())
+        if self.tally[READ] + fresh > self.tally[LIMIT]:
+            raise EntriesSpent
+        self.tally[READ] += fresh
+        self.marks[codes, SIZE] = sizes
+        return sizes
+
+    def fork(self) -> "ListReader":
+        """A reader of a whole graph for another thread. Shared marks would bounce between the cores' caches."""
+        other = copy.copy(self)
+        other.marks, other.tally = self.marks.copy(), self.tally.copy()
+        return other
+
+    def join(self, others: list["ListReader"]) -> None:
+        for other in others:
+            np.maximum(self.marks, other.marks, out=self.marks)
+        self.tally[READ] = self.marks[:, SIZE].sum(dtype=np.int64)
+
+    def require_room(self, held_bytes: float) -> None:
+        if not self.whole and held_bytes > self.job.working_bytes:
+            raise TooLarge(
+                f"method={self.job.options.method!r} reaches more of the store than fits in cache_mb. "
+                "Raise cache_mb, loosen eps, lower max_length, or use method='local'."
+            )

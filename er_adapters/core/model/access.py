@@ -1,0 +1,163 @@
+"""The interface between a store and the mathematics."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from er_adapters.core.errors import InputError, NodeNotFound
+from er_adapters.core.runtime.options import check_count
+from .ids import as_ids, convert, encode, plain
+from .rows import Edges, concatenate
+from .rules import Rules
+from .whole import WholeGraph
+
+
+@dataclass(frozen=True)
+class Price:
+    """Rough costs in seconds, from which the planner chooses between batches and one scan.
+
+    A store that must scan to answer any batch includes that scan in `batch`.
+    """
+
+    batch: float = 2e-3
+    row: float = 3e-6
+    scanned_row: float = 1e-6
+
+
+class Adjacency(NamedTuple):
+    """The list of the i-th node asked for is `neighbors[offsets[i]:offsets[i + 1]]`, sorted by id."""
+
+    offsets: np.ndarray
+    neighbors: np.ndarray
+    conductances: np.ndarray
+
+
+class GraphAccess(ABC):
+    """A store of edges. Implement `rows` and `scan`, and pass an instance to `connect`.
+
+    Return rows as they are stored: the library merges repeats, drops loops and checks weights. Every method
+    is called on the thread that called the `Graph`.
+    """
+
+    id_type: type = object
+    """The type of the ids (`int`, `str`, `uuid.UUID`), so that typed text can be converted to it."""
+
+    _rules: Rules = Rules()
+    _known_ids: tuple[Hashable, np.ndarray] | None = None
+
+    @abstractmethod
+    def rows(self, nodes: np.ndarray) -> Edges:
+        """Every row with either end among these distinct ids, each row once, in one round trip if possible."""
+
+    @abstractmethod
+    def scan(self) -> Iterator[Edges]:
+        """Every row, in batches."""
+
+    def size(self) -> int | None:
+        """About how many rows there are, if that is cheap to know."""
+        return None
+
+    def price(self) -> Price:
+        return Price()
+
+    def version(self) -> Hashable:
+        """A cheap token that changes whenever the rows do. Inside `reading`, it describes the rows being read."""
+        return None
+
+    def reading(self, deadline: float | None) -> AbstractContextManager[Any]:
+        """Surrounds the reads of one call, on its thread: the place to hold a snapshot.
+
+        Past `deadline`, a `time.monotonic()` value, reads should raise `TimeoutError`.
+        """
+        return nullcontext()
+
+    def similar(self, node: Any) -> Sequence[Any]:
+        """Ids that a user may have meant by an unknown one, if they are cheap to find."""
+        return ()
+
+    def describe(self) -> dict[str, Any]:
+        """What `info` shows about the store: JSON values, and never a password."""
+        return {"store": type(self).__name__}
+
+    def refresh(self) -> None:
+        """Forget anything remembered about the rows."""
+        self._known_ids = None
+
+    def close(self) -> None:  # noqa: B027
+        """Release what this object opened."""
+
+    def node_ids(self) -> np.ndarray:
+        """Every id, in any order, repeats allowed. Override this if it can be had without a scan."""
+        distinct = [encode([batch.source, batch.target, batch.nodes])[0] for batch in self.scan()]
+        return np.concatenate(distinct) if distinct else np.empty(0, np.int64)
+
+    def adjacency(self, nodes: Sequence[Any] | np.ndarray) -> Adjacency:
+        """The adjacency lists of a batch of nodes."""
+        graph, codes = self._read(self._stored_ids(as_ids(nodes)))
+        entries = graph.entries_of(codes)
+        offsets = np.concatenate([[0], np.cumsum(graph.counts[codes])])
+        weights = np.ones(len(entries)) if graph.weights is None else graph.weights[entries]
+        return Adjacency(offsets, graph.ids[graph.neighbors[entries]], weights)
+
+    def degrees(self, nodes: Sequence[Any] | np.ndarray) -> np.ndarray:
+        """The number of distinct neighbours of each node."""
+        return np.diff(self.adjacency(nodes).offsets)
+
+    def degree(self, node: Any) -> int:
+        return int(self.degrees([node])[0])
+
+    def neighbor(self, node: Any, i: int) -> Any:
+        """The i-th neighbour, counting from 0 in the order of the ids."""
+        check_count("i", i, 0)
+        neighbors = self.adjacency([node]).neighbors
+        if i >= len(neighbors):
+            raise InputError(f"Node {node!r} has {len(neighbors)} neighbours, so there is none at position {i}.")
+        return plain(neighbors[i])
+
+    def sample(self, k: int, seed: int | None = None) -> np.ndarray:
+        """`k` ids drawn uniformly with replacement. A seed gives the same ids from every store."""
+        check_count("k", k, 0)
+        ids = self._sorted_ids()
+        if k and not len(ids):
+            raise InputError("The graph has no nodes to sample.")
+        return ids[np.random.default_rng(seed).integers(max(len(ids), 1), size=k)]
+
+    def _sorted_ids(self) -> np.ndarray:
+        version, known = self.version(), self._known_ids
+        if known is None or known[0] != version:
+            known = self._known_ids = (version, encode([self.node_ids()])[0])
+        return known[1]
+
+    def _stored_ids(self, nodes: np.ndarray) -> np.ndarray:
+        """Ids as a user gives them, in the type that the store holds."""
+        if self.id_type is object or (self.id_type is int and nodes.dtype != object):
+            return nodes
+        converted = [convert(node, self.id_type) for node in nodes]
+        if None in converted:
+            raise self._not_found(nodes[converted.index(None)])
+        return as_ids(converted)
+
+    def _not_found(self, node: Any) -> NodeNotFound:
+        return NodeNotFound(plain(node), self.similar(plain(node)))
+
+    def _read(self, nodes: np.ndarray) -> tuple[WholeGraph, np.ndarray]:
+        """A graph in which these stored ids have their whole lists, and their codes in it."""
+        graph = WholeGraph.from_rows(self.rows(encode([nodes])[0]), self._rules)
+        codes = graph.table.find(nodes)
+        found = codes >= 0
+        # Another spelling of an id may be here as a mere neighbour, with only part of its list.
+        found[found] = graph.ids[codes[found]] == nodes[found]
+        if not found.all():
+            raise self._not_found(nodes[np.argmin(found)])
+        return graph, codes
+
+    def _resident(self) -> WholeGraph | None:
+        """The whole graph, for a store that holds it in memory anyway."""
+        return None
+
+    def _assemble(self, batches: Sequence[Edges]) -> WholeGraph:
+        return WholeGraph.from_rows(concatenate(batches), self._rules)

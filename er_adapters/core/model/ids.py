@@ -1,0 +1,283 @@
+"""Node ids: columns of them, their canonical order, and their dense codes.
+
+A column of ids is an int64 array if every id is a 64-bit integer, and an object array otherwise. Codes follow
+the sorted order of the ids, which is what makes a graph, and a seeded answer, the same in every store.
+"""
+
+import difflib
+import re
+import unicodedata
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+
+from er_adapters.core.errors import InputError
+
+_CANONICAL_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,38}")
+_INT64 = range(-(2**63), 2**63)
+_WORTH_A_KERNEL = 4_000_000
+
+
+def plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def is_arrow(column: Any) -> bool:
+    return type(column).__module__.startswith("pyarrow")
+
+
+def as_ids(column: Any) -> np.ndarray:
+    """A NumPy array, an Arrow array or a sequence, as a column of ids."""
+    if is_arrow(column):
+        import pyarrow as pa
+
+        simple = pa.types.is_integer(column.type) or _is_arrow_text(column)
+        column = column.to_numpy(zero_copy_only=False) if simple and not column.null_count else column.to_pylist()
+    if isinstance(column, np.ndarray):
+        if np.ma.is_masked(column) or column.dtype.kind not in "iu":
+            column = column.tolist()
+        elif column.dtype != np.uint64 or column.max(initial=0) < 2**63:
+            return np.asarray(column, np.int64)
+        else:
+            column = column.tolist()
+    kinds = set(map(type, column))
+    if any(issubclass(kind, np.generic) for kind in kinds):
+        column = [plain(value) for value in column]
+        kinds = set(map(type, column))
+    if float in kinds and kinds <= {int, float} and all(map(_is_exact_integer, column)):
+        column, kinds = [int(value) for value in column], {int}
+    if kinds <= {int}:
+        try:
+            return np.array(column, np.int64)
+        except OverflowError:
+            pass
+    return np.fromiter(column, object, len(column))
+
+
+def _is_exact_integer(value: float) -> bool:
+    return isinstance(value, int) or (value.is_integer() and abs(value) < 2**53)
+
+
+def _is_arrow_text(column: Any) -> bool:
+    return is_arrow(column) and str(column.type) in ("string", "large_string")
+
+
+def arrow_ids(ids: np.ndarray) -> Any:
+    import pyarrow as pa
+
+    if ids.dtype != object:
+        return pa.array(ids)
+    kinds = set(map(type, ids))
+    if kinds == {UUID}:
+        return pa.array([node.bytes for node in ids], pa.uuid())
+    if len(kinds) == 1 and not kinds & {tuple, int}:
+        try:
+            return pa.array(ids.tolist())
+        except pa.ArrowException:
+            pass
+    return pa.array([None if node is None else str(node) for node in ids], pa.string())
+
+
+def convert(value: Any, id_type: type) -> Any:
+    """The id of this type that a user means by `value`, or None. `"7"` may mean 7; `"007"` never does."""
+    value = plain(value)
+    if id_type is object or type(value) is id_type:
+        return value
+    if isinstance(value, float) and _is_exact_integer(value):
+        value = int(value)
+    if id_type is int:
+        if isinstance(value, str) and _CANONICAL_INTEGER.fullmatch(value):
+            return int(value)
+        return value if type(value) is int else None
+    if id_type is str:
+        return str(value) if isinstance(value, str | UUID) or type(value) is int else None
+    try:
+        return id_type(value) if isinstance(value, str) or id_type is float else None
+    except (TypeError, ValueError, ArithmeticError):
+        return None
+
+
+def encode(columns: Sequence[Any]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The distinct ids of all columns in canonical order, and each column as int32 codes into them."""
+    filled = [column for column in columns if len(column)]
+    if filled and all(_is_arrow_text(column) and not column.null_count for column in filled):
+        ids, codes = _encode_text(filled)
+    else:
+        arrays = [as_ids(column) for column in filled]
+        numeric = all(array.dtype != object for array in arrays)
+        ids, codes = _encode_integers(arrays) if numeric else _encode_objects(arrays)
+    found = iter(codes)
+    return ids, [next(found) if len(column) else np.empty(0, np.int32) for column in columns]
+
+
+def _split_like(codes: np.ndarray, columns: Sequence[Any]) -> list[np.ndarray]:
+    return np.split(codes.astype(np.int32, copy=False), np.cumsum([len(column) for column in columns])[:-1])
+
+
+def _encode_integers(columns: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    if not columns:
+        return np.empty(0, np.int64), []
+    low, high = min(int(column.min()) for column in columns), max(int(column.max()) for column in columns)
+    if high - low > 4 * sum(map(len, columns)):
+        ids, codes = np.unique(np.concatenate(columns), return_inverse=True)
+        return ids, _split_like(codes, columns)
+    origin = 0 if 0 <= low <= high - low else low
+    shifted = [column - origin if origin else column for column in columns]
+    present = np.zeros(high - origin + 1, np.bool_)
+    for column in shifted:
+        present[column] = True
+    ids = np.flatnonzero(present) + origin
+    if len(ids) == high - low + 1:
+        return ids, [(column - low if low else column).astype(np.int32) for column in columns]
+    code_of = np.cumsum(present, dtype=np.int32) - np.int32(1)
+    return ids, [code_of.take(column) for column in shifted]
+
+
+def _encode_text(columns: list[Any]) -> tuple[np.ndarray, list[np.ndarray]]:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    wide = [column.cast(pa.large_string()) for column in columns]
+    chunks = [chunk for column in wide for chunk in getattr(column, "chunks", [column])]
+    dictionary, indices = _intern(chunks)
+    order = pc.sort_indices(dictionary).to_numpy()
+    rank = np.empty(len(order), np.int32)
+    rank[order] = np.arange(len(order), dtype=np.int32)
+    return dictionary.take(order).to_numpy(zero_copy_only=False), _split_like(rank[indices], columns)
+
+
+def _intern(chunks: list[Any]) -> tuple[Any, np.ndarray]:
+    import pyarrow as pa
+
+    if sum(map(len, chunks)) >= _WORTH_A_KERNEL:
+        from .interning import intern
+
+        if found := intern(chunks):
+            return found
+    encoded = pa.chunked_array(chunks).dictionary_encode()
+    return encoded.chunks[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+
+
+def _encode_objects(columns: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    lists = [column.tolist() for column in columns]
+    try:
+        distinct = set().union(*lists)
+    except TypeError as error:
+        raise InputError(f"A node id must be a single value such as text or a number ({error}).") from None
+    if set(map(type, distinct)) <= {str}:
+        ordered = sorted(distinct)
+    else:
+        if any(node is None or (node == node) is not True for node in distinct):
+            raise InputError("A row has no node id (NULL or NaN) at one end. Remove such rows, or fill in the ids.")
+        try:
+            ordered = sorted(distinct, key=_order_key)
+        except TypeError:
+            ordered = sorted(distinct, key=lambda node: (type(node).__name__, repr(node)))
+    code_of = {node: code for code, node in enumerate(ordered)}
+    codes = [np.fromiter(map(code_of.__getitem__, nodes), np.int32, len(nodes)) for nodes in lists]
+    return np.fromiter(ordered, object, len(ordered)), codes
+
+
+def _order_key(node: Any) -> tuple[str, Any]:
+    return ("" if isinstance(node, int | float) else type(node).__name__, node)
+
+
+def _other_spellings(node: Any) -> list[str]:
+    """How a file may hold what a user types: accents stored apart (macOS), or 7 as 7.0 (pandas, NumPy)."""
+    text = convert(node, str) or ""
+    if _CANONICAL_INTEGER.fullmatch(text) and len(text) < 16:
+        return [f"{text}.0", f"{int(text):.18e}"]
+    return [] if text.isascii() else [unicodedata.normalize(form, text) for form in ("NFC", "NFD")]
+
+
+def near_matches(node: Any, candidates: Sequence[Any]) -> list[Any]:
+    """Up to three of the candidates that a user may have meant."""
+    wanted = str(node).strip().casefold()
+    bare = wanted.lstrip("0") or wanted
+    by_text = {str(candidate): plain(candidate) for candidate in candidates}
+    same = [
+        text
+        for text in by_text
+        if text.strip().casefold().lstrip("0") == bare or text.casefold() in (f"source:{wanted}", f"target:{wanted}")
+    ]
+    if not same and not wanted.isdigit():
+        same = difflib.get_close_matches(str(node)[:200], list(by_text)[:50_000], n=3, cutoff=0.75)
+    return [by_text[text] for text in same[:3]]
+
+
+class NodeTable:
+    """The ids of a whole graph in canonical order, with look-up of their codes."""
+
+    def __init__(self, ids: np.ndarray) -> None:
+        self.ids = ids
+
+    def find(self, nodes: np.ndarray) -> np.ndarray:
+        """The int32 code of each id as a user may give it, or -1."""
+        if len(self.ids) == 0:
+            return np.full(len(nodes), -1, np.int32)
+        if self.ids.dtype == object:
+            finder = self._finder(len(nodes))
+            codes = np.fromiter(map(finder, nodes.tolist()), np.int32, len(nodes))
+            for at in np.flatnonzero(codes < 0):
+                codes[at] = next((code for code in map(finder, _other_spellings(nodes[at])) if code >= 0), -1)
+            return codes
+        if nodes.dtype != object:
+            return self._find_integers(nodes)
+        converted = [convert(node, int) for node in nodes]
+        valid = np.array([node is not None and node in _INT64 for node in converted], np.bool_)
+        codes = np.full(len(nodes), -1, np.int32)
+        codes[valid] = self._find_integers(np.array(converted, object)[valid].astype(np.int64))
+        return codes
+
+    def similar(self, node: Any) -> list[Any]:
+        if self.ids.dtype == object:
+            return near_matches(node, self.ids[:1_000_000].tolist())
+        try:
+            number = as_ids([int(float(node)) if "." in str(node) else int(node)])
+        except (TypeError, ValueError, OverflowError):
+            return []
+        return number.tolist() if self.find(number)[0] >= 0 else []
+
+    def _find_integers(self, nodes: np.ndarray) -> np.ndarray:
+        low, high = int(self.ids[0]), int(self.ids[-1])
+        inside = np.minimum(np.maximum(nodes, low), high)
+        if high - low + 1 == len(self.ids):
+            return np.where(inside == nodes, inside - low, -1).astype(np.int32)
+        if high - low < 8 * min(len(self.ids), 16 * len(nodes)):
+            return np.where(inside == nodes, self._code_by_offset[inside - low], np.int32(-1))
+        codes = np.searchsorted(self.ids, inside)
+        return np.where(self.ids[codes] == nodes, codes, -1).astype(np.int32)
+
+    @cached_property
+    def _code_by_offset(self) -> np.ndarray:
+        table = np.full(int(self.ids[-1] - self.ids[0]) + 1, -1, np.int32)
+        table[self.ids - self.ids[0]] = np.arange(len(self.ids), dtype=np.int32)
+        return table
+
+    @cached_property
+    def _code_of(self) -> dict[Any, int]:
+        return {node: code for code, node in enumerate(self.ids.tolist())}
+
+    @cached_property
+    def _code_of_text(self) -> dict[str, int]:
+        return {str(node): code for code, node in enumerate(self.ids.tolist())}
+
+    def _finder(self, count: int) -> Any:
+        # Text sorts in one run, so if both ends are text, all is, and a few look-ups need no dictionary.
+        all_text = type(self.ids[0]) is str and type(self.ids[-1]) is str
+        return self._bisect if all_text and 50 * count < len(self.ids) else self._look_up
+
+    def _bisect(self, node: Any) -> int:
+        text = convert(node, str)
+        code = len(self.ids) if text is None else bisect_left(self.ids, text)
+        return code if code < len(self.ids) and self.ids[code] == text else -1
+
+    def _look_up(self, node: Any) -> int:
+        try:
+            return self._code_of[node]
+        except (KeyError, TypeError):
+            return self._code_of_text.get(convert(node, str), -1)

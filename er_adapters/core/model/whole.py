@@ -1,0 +1,165 @@
+"""A graph that is entirely in memory, and whatever has been derived from it."""
+
+import copy
+import hashlib
+import threading
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from er_adapters.core.errors import NodeNotFound, TooLarge
+from er_adapters.core.runtime.budget import Budget
+from .ids import NodeTable, plain
+from .lists import UNFETCHED, Lists, gather, list_sums
+from .rows import Edges
+from .rules import Locate, RowTally, Rules, SimpleEdges, simplify
+
+Derived = TypeVar("Derived")
+
+
+class WholeGraph:
+    """Symmetric CSR arrays (int32, sorted lists, no loops). To a kernel, a hot subgraph with nothing missing."""
+
+    complete = True
+
+    def __init__(
+        self,
+        ids: np.ndarray,
+        offsets: np.ndarray,
+        neighbors: np.ndarray,
+        weights: np.ndarray | None,
+        tally: RowTally | None = None,
+    ) -> None:
+        if len(neighbors) >= UNFETCHED:
+            raise TooLarge("A graph in memory is limited to 2^30 edges. Keep it in a database and use method='local'.")
+        self.table = NodeTable(ids)
+        self.offsets = np.require(offsets, np.int32, ["C", "W"])
+        self.neighbors = np.require(neighbors, np.int32, ["C", "W"])
+        self.weights = None if weights is None else np.require(weights, np.float64, ["C", "W"])
+        self.tally = tally or RowTally(rows=len(neighbors) // 2)
+        self._derived: dict[str, Any] = {}
+        self._locks: dict[str, threading.Lock] = {}
+
+    @classmethod
+    def from_rows(cls, edges: Edges, rules: Rules, locate: Locate | None = None) -> "WholeGraph":
+        return cls.from_edges(simplify(edges, rules, locate))
+
+    @classmethod
+    def from_edges(cls, edges: SimpleEdges) -> "WholeGraph":
+        from scipy.sparse import csr_array
+
+        count, weighted = len(edges.ids), edges.conductance is not None
+        # The sorted edges are the upper triangle, and transposing and adding it take linear time.
+        starts = np.zeros(count + 1, np.int32)
+        np.cumsum(np.bincount(edges.low, minlength=count), out=starts[1:])
+        values = edges.conductance if weighted else np.ones(len(edges.low), np.bool_)
+        upper = csr_array((values, edges.high, starts), shape=(count, count))
+        both = upper + upper.T.tocsr()
+        return cls(edges.ids, both.indptr, both.indices, both.data if weighted else None, edges.tally)
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self.table.ids
+
+    @property
+    def node_count(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.neighbors) // 2
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """The number of neighbours of each node."""
+        return np.diff(self.offsets)
+
+    @cached_property
+    def lists(self) -> Lists:
+        span = np.column_stack([self.offsets[:-1], self.offsets[1:]])
+        weights = np.empty(0) if self.weights is None else self.weights
+        return Lists(span, self.neighbors, weights, list_sums(self.weights, self.counts))
+
+    @cached_property
+    def component(self) -> np.ndarray:
+        """The number of each node's component."""
+        from scipy.sparse.csgraph import connected_components
+
+        # The matrix is symmetric, so its strong components are its components, found with no transpose.
+        return connected_components(self.adjacency(), connection="strong")[1] if self.node_count else self.counts
+
+    @cached_property
+    def volume(self) -> np.ndarray:
+        """Twice the total conductance of each component."""
+        return np.bincount(self.component, self.lists.degree)
+
+    def conductances(self) -> np.ndarray:
+        return np.ones(len(self.neighbors)) if self.weights is None else self.weights
+
+    def adjacency(self) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((self.conductances(), self.neighbors, self.offsets), shape=(self.node_count,) * 2)
+
+    def edges(self) -> SimpleEdges:
+        owners = np.repeat(np.arange(self.node_count, dtype=np.int32), self.counts)
+        once = owners < self.neighbors
+        weights = None if self.weights is None else self.weights[once]
+        return SimpleEdges(self.ids, owners[once], self.neighbors[once], weights, self.tally)
+
+    def entries_of(self, codes: np.ndarray) -> np.ndarray:
+        return gather(self.offsets[codes], self.counts[codes])
+
+    def locate(self, nodes: np.ndarray) -> np.ndarray:
+        """The codes of ids as a user gives them."""
+        codes = self.table.find(nodes)
+        if len(codes) and codes.min() < 0:
+            missing = plain(nodes[np.argmin(codes)])
+            raise NodeNotFound(missing, self.table.similar(missing))
+        return codes
+
+    def ids_of(self, codes: np.ndarray) -> np.ndarray:
+        return self.ids[codes]
+
+    def fingerprint(self) -> str:
+        """A digest of ids, edges and conductances: equal for the same graph in any store."""
+        digest = hashlib.sha256()
+        if self.ids.dtype == object:
+            digest.update(repr(self.ids.tolist()).encode("utf-8", "backslashreplace"))
+        else:
+            digest.update(self.ids.astype("<i8").tobytes())
+        digest.update(self.offsets.astype("<i4").tobytes())
+        digest.update(self.neighbors.astype("<i4").tobytes())
+        if self.weights is not None and (self.weights != 1).any():
+            digest.update(self.weights.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def derive(self, name: str, build: Callable[[], Derived], budget: Budget | None = None) -> Derived:
+        """Build something once for this graph (a factor, a spectrum), however many threads ask."""
+        with (budget or Budget(threads=1)).holding(self._locks.setdefault(name, threading.Lock())):
+            if name not in self._derived:
+                self._derived[name] = build()
+            return self._derived[name]
+
+    def bare(self) -> "WholeGraph":
+        """The same graph with nothing derived yet, except a stored index."""
+        twin = copy.copy(self)
+        twin._derived, twin._locks = {name: self._derived[name] for name in self._derived.keys() & {"index"}}, {}
+        return twin
+
+    def derived(self, name: str) -> Any:
+        """What `derive` has built under this name, or None."""
+        return self._derived.get(name)
+
+
+def subgraph(lists: Lists, codes: np.ndarray) -> WholeGraph:
+    """The graph induced on some present nodes. Its ids are their codes, in rising order."""
+    codes = np.unique(codes)
+    counts = lists.span[codes, 1] - lists.span[codes, 0]
+    entries = gather(lists.span[codes, 0], counts)
+    source, target = np.repeat(codes, counts), lists.neighbors[entries]
+    inside = (source < target) & np.isin(target, codes)
+    weights = lists.weights[entries[inside]] if len(lists.weights) else None
+    return WholeGraph.from_rows(Edges(source[inside], target[inside], weights, codes), Rules())

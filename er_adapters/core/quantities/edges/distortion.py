@@ -1,0 +1,74 @@
+"""How far a reweighted graph H is from G: the extreme values of x' L_H x / x' L_G x.
+
+Lanczos iteration runs on L_G^+ (L_H - L_G), in the inner product of L_G. Vectors are kept as the drops that they
+make across the edges, scaled by sqrt(w), so that the inner product is the plain one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from er_adapters.core.errors import InputError
+from er_adapters.core.model.intervals import conductances
+from er_adapters.core.model.rules import SimpleEdges
+from er_adapters.core.runtime.budget import Budget
+from er_adapters.core.solvers.blocks import BlockSolver
+from er_adapters.core.solvers.certificate import MACHINE_EPS
+
+STEPS = 100
+# Lanczos approaches from inside. After these steps from a random start, it is short by more than this factor
+# with probability below 1.4e-6 sqrt(n) at each end (Kuczynski and Wozniakowski, 1992).
+MARGIN = 1.01
+_SOLVE_ERROR = 1e-12  # as energy, for a vector of energy 1
+_WORST_SOLVE = 1e-6
+
+
+class EigenvalueRange(NamedTuple):
+    low: float
+    high: float
+
+    @property
+    def distortion(self) -> float:
+        return max(1 - self.low, self.high - 1)
+
+
+def measure(
+    solver: BlockSolver, edges: SimpleEdges, factors: np.ndarray, generator: np.random.Generator, budget: Budget
+) -> EigenvalueRange:
+    """H has the conductances of G times `factors`."""
+    from scipy.linalg import eigvalsh_tridiagonal
+    from scipy.sparse import csr_array
+
+    root, count = np.sqrt(conductances(edges)), len(factors)
+    ends = np.column_stack([edges.low, edges.high]).ravel()
+    signs = csr_array((np.tile([1.0, -1.0], count), ends, 2 * np.arange(count + 1)), (count, len(edges.ids)))
+
+    def nearest_drops(vector: np.ndarray, checked: bool = True) -> np.ndarray:
+        """The orthogonal projection onto the drops that a potential can make."""
+        flows = root * vector
+        currents = (signs.T @ flows)[:, None]
+        x = solver.solve(currents, _SOLVE_ERROR)
+        if checked:
+            blur = MACHINE_EPS * (solver.graph.counts + 1) * np.bincount(ends, np.abs(flows).repeat(2), len(x))
+            if not solver.errors(currents, x, blur)[0] <= _WORST_SOLVE * max(float(vector @ vector), 1.0):
+                raise InputError(
+                    "The weights differ too widely for the distortion to be measured. Drop the lightest edges."
+                )
+        return root * (signs @ x[:, 0])
+
+    change = factors - 1
+    vector, previous = nearest_drops(generator.standard_normal(count) / np.sqrt(len(edges.ids))), np.zeros(count)
+    vector /= np.linalg.norm(vector)
+    diagonal, beside = [], [0.0]
+    for step in range(STEPS):
+        budget.check()
+        image = change * vector
+        diagonal.append(float(vector @ image))
+        # Projecting last also removes what rounding has added outside the space.
+        image = nearest_drops(image - diagonal[-1] * vector - beside[-1] * previous, checked=step % 20 == 0)
+        beside.append(float(np.linalg.norm(image)))
+        if not beside[-1] > 1e-9:
+            break
+        vector, previous = image / beside[-1], vector
+    values = eigvalsh_tridiagonal(np.array(diagonal), np.array(beside[1:-1]))
+    return EigenvalueRange(max(1 + float(values[0]), 0.0), 1 + float(values[-1]))

@@ -1,0 +1,97 @@
+"""Scoring every edge: the choice of method, and the table of results."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from er_adapters.core.engine import Job
+from er_adapters.core.errors import TooLarge
+from er_adapters.core.model.estimates import Estimates
+from er_adapters.core.model.intervals import Intervals, conductances, shares
+from er_adapters.core.model.rules import SimpleEdges
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.runtime.patience import LONGEST_SECONDS, announce, refusal, too_long, whole_graph
+from .exact import exact_scores, exact_seconds
+
+if TYPE_CHECKING:
+    from .projection import Projector
+    from .trees import TreeSampler
+
+RANKINGS = ("resistance", "conductance", "leverage")
+
+
+def edge_resistances(job: Job, top: int | None, by: str) -> Estimates:
+    graph = whole_graph(job, "Scoring every edge")
+    edges = graph.edges()
+    method, scores = score_edges(job, graph, edges)
+    rows = ranked(scores.value, conductances(edges), top, by)
+    ends = graph.ids[edges.low[rows]], graph.ids[edges.high[rows]]
+    return table_of(job, ends, Intervals(*(column[rows] for column in scores)), method, len(graph.neighbors))
+
+
+def score_edges(job: Job, graph: WholeGraph, edges: SimpleEdges) -> tuple[str, Intervals]:
+    """The method that ran, and its scores."""
+    method = job.options.method
+    if not graph.edge_count:
+        return "exact", Intervals(*np.empty((3, 0)))
+    if method == "exact" or (method == "auto" and exact_is_feasible(job, graph)):
+        return "exact", exact_scores(graph, edges, job.budget)
+    method, sampler = _cheapest_sampler(job, graph, edges)
+    return method, sampler.scores()
+
+
+def exact_is_feasible(job: Job, graph: WholeGraph) -> bool:
+    """Whether inversion fits in memory and in the timeout. Sampling has something to show when time runs out."""
+    seconds = exact_seconds(graph)
+    return graph.derived("inverse") is not None or seconds < (job.options.timeout or math.inf)
+
+
+def _cheapest_sampler(job: Job, graph: WholeGraph, edges: SimpleEdges) -> "tuple[str, Projector | TreeSampler]":
+    from .projection import Projector
+    from .trees import TreeSampler
+
+    asked = job.options.method
+    samplers: dict[str, Projector | TreeSampler] = {}
+    seconds = {}
+    patience = LONGEST_SECONDS
+    for name, kind in (("projection", Projector), ("trees", TreeSampler)):
+        if asked in (name, "auto"):
+            samplers[name] = kind(job, graph, edges)
+            if asked == name and job.options.timeout is not None:
+                return name, samplers[name]
+            # A trial need not outlast one tree's share of the time, though it is given a second to finish.
+            seconds[name] = samplers[name].seconds(max(patience / samplers[name].samples, 1.0))
+            patience = min(patience, seconds[name])
+    best = min(seconds, key=seconds.__getitem__)
+    if seconds[best] == math.inf:
+        raise TooLarge(
+            "Random walks take too long to cross this graph for method='trees': it has long chains, or weights that "
+            "differ widely. Use method='exact' or method='projection', or set a timeout to try anyway."
+        )
+    if too_long(job, seconds[best]):
+        raise refusal(job, samplers[best].work, seconds[best])
+    if job.options.timeout is None:
+        announce(samplers[best].work, seconds[best])
+    return best, samplers[best]
+
+
+def ranked(resistance: np.ndarray, weight: np.ndarray, top: int | None, by: str) -> np.ndarray | slice:
+    """The rows of the `top` highest scores, highest first. Without `top`, all rows as they are."""
+    if top is None:
+        return slice(None)
+    key = resistance if by == "conductance" else -resistance * (weight if by == "leverage" else 1)
+    return np.argsort(key, kind="stable")[:top]
+
+
+def table_of(job: Job, ends: tuple[np.ndarray, np.ndarray], scores: Intervals, method: str, entries: int) -> Estimates:
+    return job.charge(
+        Estimates(
+            *ends,
+            **scores._asdict(),
+            guarantee="certain" if method == "exact" else "probabilistic",
+            converged=scores.accurate(job.options),
+            method=method,
+            entries_read=shares(entries, len(scores.value)),
+        )
+    )

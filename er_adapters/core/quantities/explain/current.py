@@ -1,0 +1,219 @@
+"""The unit current from s to t, in the whole graph or in the part that the local method read."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from er_adapters.core.engine import Job
+from er_adapters.core.errors import InputError, NotConverged
+from er_adapters.core.methods.local.running import SearchResult, policy_for, search_pairs
+from er_adapters.core.model.estimates import Cost, Estimate, remedy
+from er_adapters.core.model.intervals import conductances
+from er_adapters.core.model.lists import gather
+from er_adapters.core.model.rows import Edges
+from er_adapters.core.model.rules import Rules, SimpleEdges
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.planning import prices
+from er_adapters.core.runtime.patience import whole_graph
+from er_adapters.core.solvers.blocks import BlockSolver
+from er_adapters.core.solvers.certificate import certify
+from er_adapters.core.solvers.exact import exact_pairs
+from er_adapters.core.solvers.iterative import component_graph
+from .paths import Detour, detours
+
+METHODS = ("auto", "local", "exact")
+_MOST_ROUNDS = 8
+_PATIENCE_SECONDS = 1.0
+_REFINEMENTS = 8
+_IMBALANCE, _WORST_IMBALANCE = 1e-9, 1e-6
+_DIGITS = 8  # Currents that agree to these are ties, and smaller ones are rounding.
+
+
+class Round(NamedTuple):
+    """The certain bounds after reading so many adjacency entries."""
+
+    entries: int
+    lower: float
+    upper: float
+
+
+class Current(NamedTuple):
+    """The edges shown, each pointing the way that its current flows, strongest first."""
+
+    estimate: Estimate
+    ids: np.ndarray  # of the nodes shown: s, t, and the rest
+    potential: np.ndarray  # by node shown, with t at 0
+    tail: np.ndarray  # positions in `ids`
+    head: np.ndarray
+    current: np.ndarray
+    conductance: np.ndarray
+    detours: list[Detour]
+    share: float  # of the current on these edges, averaged over the fall in potential: their share of the power
+    rounds: list[Round]
+    partial: bool  # whether the current is that of the part read
+
+
+def trace_current(job: Job, ends: np.ndarray, top: int) -> Current:
+    ends = job.subgraph.ids_of(job.locate(ends))
+    if job.options.method == "exact":
+        whole_graph(job, "method='exact'")
+    elif _may_read_all(job) and not job.subgraph.complete and prices.scan(job) < prices.local_on_store(job, 1):
+        job.whole_if_it_fits()
+    s, t = job.locate(ends).tolist()
+    if s == t:
+        return _without_current(job, ends, 0.0, 0)
+    found = _search(job, ends)
+    if found.lower == math.inf:
+        return _without_current(job, ends, math.inf, found.entries)
+    if not found.settled and _may_read_all(job) and job.whole_if_it_fits() is None:
+        found = _search(job, ends, patient=True)
+    rounds = _rounds(job, ends, found)
+    graph = job.subgraph
+    if isinstance(graph, WholeGraph) and (job.options.method == "exact" or _may_read_all(job)):
+        return _in_whole_graph(job, graph, ends, rounds, top)
+    return _in_part_read(job, ends, found, rounds, top)
+
+
+def _may_read_all(job: Job) -> bool:
+    most, graph = job.options.max_entries, job.subgraph
+    entries = len(graph.neighbors) if isinstance(graph, WholeGraph) else 2 * (job.access.size() or math.inf)
+    return job.options.method == "auto" and job.may_fit() and (most is None or entries <= most)
+
+
+def _search(job: Job, ends: np.ndarray, patient: bool = False, most: int | None = None) -> SearchResult:
+    """Gives way early only if reading the whole graph is an option."""
+    patient = patient or not (_may_read_all(job) or job.options.method == "exact")
+    policy = policy_for(job, math.inf if patient else _PATIENCE_SECONDS)
+    codes = job.locate(ends)
+
+    def carry_on() -> bool:
+        return patient or most is not None or job.subgraph.complete or prices.fetches(job) < prices.scan(job)
+
+    return search_pairs(job, codes[:1], codes[1:], policy._replace(max_entries=most or policy.max_entries), carry_on)[0]
+
+
+def _rounds(job: Job, ends: np.ndarray, found: SearchResult) -> list[Round]:
+    """The search again under smaller budgets, which reads little that is not cached."""
+    codes = job.locate(ends)
+    first = max(int(np.diff(job.load(codes).span[codes]).sum()), 1)
+    stages = int(np.clip(math.log2(max(found.entries / first, 1)), 0, _MOST_ROUNDS - 1))
+    budgets = np.geomspace(first, max(found.entries, first), stages + 1)[:-1]
+    searches = [_search(job, ends, most=math.ceil(most)) for most in budgets if not job.budget.expired]
+    return _narrowing([Round(f.entries, float(f.lower), float(f.upper)) for f in (*searches, found) if f.entries])
+
+
+def _narrowing(rounds: list[Round]) -> list[Round]:
+    best: dict[int, Round] = {}
+    lower, upper = 0.0, math.inf
+    for stage in sorted(rounds):
+        lower, upper = max(lower, stage.lower), min(upper, stage.upper)
+        best[stage.entries] = Round(stage.entries, lower, upper)
+    return list(best.values())
+
+
+def _in_whole_graph(job: Job, graph: WholeGraph, ends: np.ndarray, rounds: list[Round], top: int) -> Current:
+    codes = graph.locate(ends)
+    if graph.component[codes[0]] != graph.component[codes[1]]:
+        return _without_current(job, ends, math.inf, len(graph.neighbors))
+    part = graph if len(graph.volume) == 1 else component_graph(graph, graph.component[codes[0]])
+    ids, inside = (graph.ids, codes) if part is graph else (graph.ids[part.ids], part.locate(codes))
+    solver = BlockSolver(part, 2, job.budget)
+    solver.direct |= job.options.method == "exact"
+    flow = _flow(solver, *inside.tolist())
+    value = None
+    if solver.direct:
+        exact = exact_pairs(part, inside[:1], inside[1:], job.budget)
+        value, lower, upper = float(exact.value[0]), exact.lower[0], exact.upper[0]
+    else:
+        lower, upper = certify(solver.network, solver.forest, flow.potential, *inside.tolist())
+    rounds = _narrowing([*rounds, Round(len(part.neighbors), float(lower), float(upper))])
+    estimate = _estimate(job, ends, rounds[-1], "exact" if solver.direct else "iterative", value)
+    return _strongest(estimate, ids, flow, inside, rounds, top, partial=False)
+
+
+def _in_part_read(job: Job, ends: np.ndarray, found: SearchResult, rounds: list[Round], top: int) -> Current:
+    last = rounds[-1] if rounds else Round(0, 0.0, math.inf)
+    estimate = _estimate(job, ends, last, "local", found.exact)
+    if found.upper == math.inf or job.budget.expired:
+        raise NotConverged(f"The budget ran out before the current could be traced. {remedy(job.options)}", estimate)
+    read = np.unique(found.nodes)
+    span, neighbors, weights, _ = job.load(read)
+    counts = span[read, 1] - span[read, 0]
+    entries, owners = gather(span[read, 0], counts), np.repeat(read, counts)
+    once = (owners < neighbors[entries]) | ~np.isin(neighbors[entries], read)
+    source, target = (job.subgraph.ids_of(codes) for codes in (owners[once], neighbors[entries[once]]))
+    known = WholeGraph.from_rows(Edges(source, target, weights[entries[once]] if len(weights) else None), Rules())
+    inside = known.locate(ends)
+    flow = _flow(BlockSolver(known, 2, job.budget), *inside.tolist())
+    return _strongest(estimate, known.ids, flow, inside, rounds, top, partial=found.exact is None)
+
+
+class _Flow(NamedTuple):
+    edges: SimpleEdges
+    current: np.ndarray  # from low to high
+    potential: np.ndarray
+
+
+def _flow(solver: BlockSolver, s: int, t: int) -> _Flow:
+    """The drop across a very heavy edge is lost in the potentials' rounding, so the currents are refined apart."""
+    edges, count = solver.graph.edges(), solver.graph.node_count
+    weights, degree = conductances(edges), solver.graph.lists.degree
+    current, potential, imbalance = np.zeros(len(weights)), np.zeros(count), np.zeros(count)
+    imbalance[[s, t]] = 1.0, -1.0
+    supply, goal = imbalance.copy(), 1e-12 / min(degree[s], degree[t])
+    for _ in range(_REFINEMENTS):
+        x = solver.solve(imbalance[:, None], goal)[:, 0]
+        potential += x - x[t]
+        current += weights * (x[edges.low] - x[edges.high])
+        imbalance = supply - np.bincount(edges.low, current, count) + np.bincount(edges.high, current, count)
+        if np.abs(imbalance).max() <= _IMBALANCE:
+            break
+        goal *= 1e-6
+    if not np.abs(imbalance).max() <= _WORST_IMBALANCE:
+        raise InputError("The weights differ too widely for the currents to be traced. Drop the lightest edges.")
+    return _Flow(edges, current, potential)
+
+
+def _strongest(
+    estimate: Estimate,
+    ids: np.ndarray,
+    flow: _Flow,
+    ends: np.ndarray,
+    rounds: list[Round],
+    top: int,
+    partial: bool,
+) -> Current:
+    edges, forward = flow.edges, flow.current > 0
+    tail, head = np.where(forward, edges.low, edges.high), np.where(forward, edges.high, edges.low)
+    size, weights = np.abs(flow.current), conductances(edges)
+    rounded = size.round(_DIGITS)
+    rows = np.flatnonzero((rounded > 0) & (rounded >= np.sort(rounded)[-top:][0]))
+    height = (flow.potential[tail[rows]] / flow.potential[ends[0]]).round(_DIGITS)
+    rows = rows[np.lexsort((-height, -rounded[rows]))][:top]
+    nodes = np.concatenate([ends, np.setdiff1d(np.append(tail[rows], head[rows]), ends)])
+    position = np.zeros(len(ids), np.int64)
+    position[nodes] = np.arange(len(nodes))
+    power = size * (size / weights)
+    shown = position[tail[rows]], position[head[rows]], size[rows], weights[rows]
+    joins, share = detours(tail, head, size, flow.potential, nodes), round(float(power[rows].sum() / power.sum()), 9)
+    return Current(estimate, ids[nodes], flow.potential[nodes], *shown, joins, share, rounds, partial)
+
+
+def _estimate(job: Job, ends: np.ndarray, last: Round, method: str, value: float | None) -> Estimate:
+    entries, lower, upper = last
+    if value is None:
+        value = (lower + upper) / 2 if upper < math.inf else lower
+    s, t = ends.tolist()
+    cost = Cost(entries, job.entries_fetched, job.round_trips, job.budget.elapsed)
+    met = bool(job.options.met(lower, upper))
+    return Estimate(s, t, min(max(value, lower), upper), lower, upper, "certain", met, method, cost)
+
+
+def _without_current(job: Job, ends: np.ndarray, resistance: float, entries: int) -> Current:
+    """For s equal to t, or in another component."""
+    estimate = _estimate(job, ends, Round(entries, resistance, resistance), "local", resistance)
+    none = np.empty(0, np.int64)
+    return Current(
+        estimate, ends, np.array([resistance, 0.0]), none, none, np.empty(0), np.empty(0), [], 0.0, [], False
+    )

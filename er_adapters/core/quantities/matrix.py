@@ -1,0 +1,105 @@
+"""All resistances among k nodes, from k solves."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from er_adapters.core.engine import Job
+from er_adapters.core.errors import NotConverged
+from er_adapters.core.model.estimates import remedy
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.planning import prices
+from er_adapters.core.planning.planner import resistances
+from er_adapters.core.runtime.budget import require_memory
+from er_adapters.core.solvers.dense import DENSE_NODES
+from er_adapters.core.solvers.rounding import FULL_PRECISION, UNIT_ROUNDOFF, Rounded
+
+_LOCAL_SECONDS = 2e-3
+_BYTES_PER_PAIR = 200
+
+
+def matrix(job: Job, nodes: np.ndarray) -> np.ndarray:
+    count = len(nodes)
+    require_memory(_BYTES_PER_PAIR * count * count / 2, f"A matrix of {count:,} nodes", "Ask for fewer at a time.")
+    job.locate(nodes)
+    solved = _by_solves(job, nodes)
+    value = np.zeros((count, count)) if solved is None else solved.value
+    # Whatever the solves left open, the planner answers pair by pair.
+    open_pairs = np.ones((count, count), np.bool_) if solved is None else ~job.options.met(solved.lower, solved.upper)
+    i, j = np.nonzero(np.triu(open_pairs, 1))
+    estimates = resistances(job, nodes[i], nodes[j])
+    if not estimates.converged.all():
+        raise NotConverged(f"Some entries are less accurate than asked. {remedy(job.options)}", estimates)
+    value[i, j] = estimates.value
+    return np.triu(value, 1) + np.triu(value, 1).T
+
+
+def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:
+    """None where asking pair by pair is cheaper, or is what the method does."""
+    method, pairs = job.options.method, len(nodes) * (len(nodes) - 1) // 2
+    if method not in ("auto", "exact", "iterative") or job.options.max_entries or pairs <= len(nodes):
+        return None
+    if method == "auto" and not job.subgraph.complete and prices.local_on_store(job, pairs) < prices.scan(job):
+        return None
+    graph = job.whole_if_it_fits() if method == "auto" else job.whole()
+    if graph is None or graph.node_count <= DENSE_NODES or (method == "auto" and graph.derived("index")):
+        return None
+    from er_adapters.core.solvers.factor import factor_of, shape_of
+
+    if method == "auto":
+        iterating = 2 * prices.iterative(graph, job.options).total(len(nodes))
+        rival = min(iterating, pairs * _LOCAL_SECONDS)
+        if prices.exact(graph, graph.derived("shape")).total(len(nodes)) < rival:
+            shape_of(graph)
+        if prices.exact(graph, graph.derived("shape")).total(len(nodes)) < rival:
+            method = "exact"
+        elif rival < iterating:
+            return None
+    if method != "exact":
+        return _iteratively(job, graph, job.locate(nodes))
+    exact = factor_of(graph, job.budget).matrix(job.locate(nodes), job.budget)
+    blurred = exact.doubt > 100 * FULL_PRECISION * exact.value if graph.weights is not None else False
+    return Rounded(exact.value, np.where(blurred, math.inf, exact.doubt))
+
+
+def _iteratively(job: Job, graph: WholeGraph, codes: np.ndarray) -> Rounded:
+    from er_adapters.core.solvers.iterative import component_graph
+
+    value, doubt = np.full((len(codes),) * 2, math.inf), np.zeros((len(codes),) * 2)
+    for number in np.unique(graph.component[codes]):
+        members = np.flatnonzero(graph.component[codes] == number)
+        part, block = component_graph(graph, number), np.ix_(members, members)
+        if part.node_count <= DENSE_NODES:
+            value[block], doubt[block] = 0.0, math.inf
+        else:
+            value[block], doubt[block] = _from_potentials(job, part, part.locate(codes[members]))
+    return Rounded(value, doubt)
+
+
+def _from_potentials(job: Job, graph: WholeGraph, codes: np.ndarray) -> Rounded:
+    """Solve from each node to the first. If the potentials are off by e_i and e_j in energy norm, the drop that
+    their difference shows between i and j is off by at most (e_i + e_j) sqrt(R), by Cauchy and Schwarz.
+    """
+    from er_adapters.core.solvers.iterative import solver_of
+
+    solver, degrees = solver_of(graph, job.budget), graph.lists.degree[codes]
+    eps, rtol = job.options.tolerance
+    drops, error = np.zeros((len(codes),) * 2), np.zeros(len(codes))
+
+    def solve(i: int) -> None:
+        s, t = int(codes[i]), int(codes[0])
+        if s == t or job.budget.expired:
+            return
+        # A resistance is at least 1 / degree. For eps, a rough solve gives the scale.
+        scale = 4 * solver.bounds(s, t, replace(job.options, eps=None, rtol=0.3), job.budget)[1] if eps else 1.0
+        gap = min(max(rtol * rtol / float(degrees[i]), eps * (eps / scale), 1e-300) / 8, 1e300)
+        lower, upper, x = solver.bounds(s, t, replace(job.options, eps=gap / 2, rtol=None), job.budget)
+        drops[i] = (x[codes] - x[t]) * (lower / (x[s] - x[t]) if lower else 0.0)
+        error[i] = math.sqrt(upper - lower)
+
+    job.budget.map(solve, range(len(codes)))
+    job.budget.check()
+    size = np.add.outer(drops.diagonal(), drops.diagonal())
+    value, blur = np.maximum(size - drops - drops.T, 0), np.add.outer(error, error)
+    return Rounded(value, blur * (np.sqrt(value + 32 * UNIT_ROUNDOFF * size) + blur) + 32 * UNIT_ROUNDOFF * size)

@@ -1,0 +1,1 @@
+"""What all work runs under, whatever the graph: options, budgets, progress, random draws and compiling."""

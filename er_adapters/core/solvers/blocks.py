@@ -1,0 +1,182 @@
+"""Solving the Laplacian for blocks of currents, with a certified error. A block has a row for each node.
+
+The error e of a potential is measured by its energy e' L e, which is at most that of any flow that carries the
+residual (Thomson's principle). It bounds every linear reading c' e by sqrt(c' L^+ c) times its square root.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.planning import prices
+from er_adapters.core.runtime.budget import Budget, fits
+from er_adapters.core.runtime.jit import kernel
+from .certificate import MACHINE_EPS, Forest, Network, heavy_forest
+from .dense import DENSE_NODES, conductance_matrix, coordinates
+from .iterative import laplacian, preconditioner
+from .rounding import check_range
+
+Smoother = Callable[[np.ndarray], np.ndarray]
+
+_MOST_STEPS = 1000
+_NO_TIME = 0.2  # seconds
+_STIFF = 1e8  # the ratio of the largest weight to the least
+_JACOBI_STEPS = 50  # Up to here, plain block steps beat a preconditioner that takes one column at a time.
+
+
+def block_width(graph: WholeGraph) -> int:
+    return int(np.clip(2e6 // (graph.node_count + graph.edge_count + 1), 16, 2048))
+
+
+class BlockSolver:
+    """Direct where a factor pays for itself over so many `columns`, and otherwise conjugate gradients."""
+
+    def __init__(self, graph: WholeGraph, columns: int, budget: Budget) -> None:
+        check_range(graph)
+        self.graph, self._budget = graph, budget
+        self.network = Network(graph.offsets.view(np.uint32), graph.neighbors.view(np.uint32), graph.lists.weights)
+        size = len(graph.neighbors) + 3 * graph.node_count
+        self.price = prices.Forecast(1e-7 * size, 6e-8 * size)
+        self.direct = graph.node_count <= DENSE_NODES
+        if self.direct:
+            self.price = prices.Forecast(0.0, 1e-8 * size)
+        else:
+            self._consider_factor(columns, size)
+
+    def _consider_factor(self, columns: int, size: int) -> None:
+        """Iteration stalls on stiff weights, which elimination does not mind."""
+        graph, iterating = self.graph, self.price.total(columns) + _NO_TIME
+        stiff = graph.weights is not None and graph.weights.max(initial=0) > _STIFF * graph.weights.min(
+            initial=math.inf
+        )
+        if stiff or prices.ordering(graph) < iterating:
+            from .factor import shape_of
+
+            shape = shape_of(graph)
+            factored = prices.Forecast(
+                2e-8 * shape.entries + 2.5e-11 * shape.flops, 3e-10 * shape.entries + 1e-8 * size
+            )
+            room = graph.derived("factor") is not None or fits(shape.nbytes)
+            if room and (stiff or factored.total(columns) < iterating):
+                self.direct, self.price = True, factored
+
+    @cached_property
+    def forest(self) -> Forest:
+        return heavy_forest(self.network, int(self.graph.lists.degree.argmax()))
+
+    def prepare(self) -> None:
+        """Do the set-up now, with all cores, rather than inside one of several workers."""
+        self.solve(np.zeros((self.graph.node_count, 1)), math.inf)
+
+    def solve(self, currents: np.ndarray, goal: float) -> np.ndarray:
+        """Potentials for currents that add up to 0 in each component. Iteration aims at an error energy of `goal`."""
+        graph = self.graph
+        if graph.node_count <= DENSE_NODES:
+            y = graph.derive("coordinates", lambda: coordinates(conductance_matrix(graph))[0])
+            return y @ (y.T @ currents)
+        if self.direct:
+            from .factor import factor_of
+
+            return np.ascontiguousarray(factor_of(graph, self._budget).solve(currents.T, self._budget).T)
+        smooth = graph.derive("smoother", self._choose_smoother)
+        x, stretch = np.zeros_like(currents), 10.0  # How far the certificate is expected to exceed the residual.
+        for x, residual in self._conjugate_gradients(currents, smooth, _MOST_STEPS):
+            if residual * stretch <= goal:
+                error = self.errors(currents, x).max()
+                if error <= goal or not residual:
+                    break
+                stretch = error / residual
+        return x
+
+    def errors(self, currents: np.ndarray, x: np.ndarray, blur: np.ndarray | None = None) -> np.ndarray:
+        """A bound on each column's error energy. `blur` bounds, by node, the rounding in `currents` themselves."""
+        blur = np.zeros(len(x)) if blur is None else blur
+        errors = _routing_energy(self.network, self.forest, np.ascontiguousarray(currents), x, blur)
+        return np.where(np.isnan(errors), math.inf, errors)
+
+    def centred(self, block: np.ndarray) -> np.ndarray:
+        """With each component's mean taken off."""
+        component = self.graph.component
+        if not component.any():
+            return block - block.mean(0)
+        return block - (self._averaging @ block)[component]
+
+    @cached_property
+    def _averaging(self) -> np.ndarray:
+        from scipy.sparse import csr_array
+
+        component = self.graph.component
+        return csr_array((1 / np.bincount(component)[component], (component, np.arange(len(component)))))
+
+    def _choose_smoother(self) -> Smoother:
+        degree = self.graph.lists.degree
+        inverse = np.divide(1, degree, out=np.zeros(len(degree)), where=degree > 0)[:, None]
+        trial = self.centred(np.random.default_rng(0).standard_normal((len(degree), 1)))
+        sizes = [size for _, size in self._conjugate_gradients(trial, inverse.__mul__, _JACOBI_STEPS)]
+        if sizes[-1] <= 1e-14 * sizes[0]:
+            return inverse.__mul__
+        solve = preconditioner(self.graph)
+        return lambda block: self.centred(np.nan_to_num(np.column_stack([solve(r) for r in block.T.copy()])))
+
+    def _conjugate_gradients(
+        self, currents: np.ndarray, smooth: Smoother, steps: int
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        """Each iterate with its largest residual, until rounding leaves nothing to gain."""
+        matrix = self.graph.derive("laplacian", lambda: laplacian(self.graph))
+        x, residual = np.zeros_like(currents), currents.copy()
+        search = smooth(residual)
+        first = size = _dots(residual, search)
+        for _ in range(steps):
+            live = size > 1e-26 * first
+            yield x, float(size.max(where=live, initial=0))
+            if not live.any():
+                return
+            self._budget.check()
+            image = matrix @ search
+            length = _ratio(size * live, _dots(search, image))
+            x += length * search
+            residual -= length * image
+            smoothed = smooth(residual)
+            size, previous = _dots(residual, smoothed), size
+            search *= _ratio(size, previous)
+            search += smoothed
+
+
+def _dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->j", a, b)
+
+
+def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.divide(a, b, out=np.zeros_like(a), where=b > 0)
+
+
+@kernel
+def _routing_energy(
+    network: Network, forest: Forest, currents: np.ndarray, x: np.ndarray, blur: np.ndarray
+) -> np.ndarray:
+    """For each column, the energy of sending the residual along the forest, widened for rounding."""
+    offsets, neighbors, weights = network
+    count, width = x.shape
+    left, doubt, energy = np.zeros((count, width)), np.zeros((count, width)), np.zeros(width)
+    for position in range(count - 1, -1, -1):
+        node = forest.order[position]
+        rounding = (np.int64(offsets[node + 1]) - np.int64(offsets[node]) + 3) * MACHINE_EPS
+        for j in range(width):
+            doubt[node, j] += blur[node] + rounding * (abs(left[node, j]) + abs(currents[node, j]))
+            left[node, j] += currents[node, j]
+        for entry in range(offsets[node], offsets[node + 1]):
+            other, weight = neighbors[entry], weights[entry] if len(weights) else 1.0
+            for j in range(width):
+                flow = weight * (x[node, j] - x[other, j])
+                left[node, j] -= flow
+                doubt[node, j] += rounding * abs(flow)
+        parent = forest.parent[node]
+        for j in range(width if parent != node else 0):
+            routed = abs(left[node, j]) + doubt[node, j]
+            energy[j] += routed * (routed / forest.weight[node]) * (1 + count * MACHINE_EPS)
+            left[parent, j] += left[node, j]
+            doubt[parent, j] += doubt[node, j] + MACHINE_EPS * abs(left[parent, j])
+    return energy

@@ -1,5 +1,0 @@
-"""The published estimators, and the walk and push engines that they share."""
-
-from .batch import estimate
-
-__all__ = ["estimate"]

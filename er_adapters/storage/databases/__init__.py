@@ -1,0 +1,1 @@
+"""What the databases share, and a folder for each."""

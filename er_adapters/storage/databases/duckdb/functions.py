@@ -1,0 +1,166 @@
+"""`resistance(a, b)` and `resistance_bounds(a, b)` in DuckDB's SQL.
+
+Each is a temporary macro over a vectorised Python function. The macro supplies the optional arguments and turns
+ids of any type into text, and being temporary it writes nothing to the database.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from er_adapters.core.errors import Error, InputError, NotConverged
+from er_adapters.core.model.access import GraphAccess
+from er_adapters.core.model.estimates import Estimates, converged_only
+from er_adapters.core.model.ids import as_ids
+from er_adapters.core.runtime.options import Options, check_positive
+from er_adapters.storage.databases.contract import underlying
+from er_adapters.storage.memory.store import MemoryStore
+from .hosts import Instance
+from .session import Connection, quote, translate
+from .store import DuckDBStore
+
+Resistances = Callable[..., Estimates]
+
+_NOT_GIVEN = -math.inf  # NULL cannot stand for this, since NULL in gives NULL out.
+_FIELDS: dict[str, tuple[str, Any]] = {
+    "value": ("DOUBLE", np.float64),
+    "lower": ("DOUBLE", np.float64),
+    "upper": ("DOUBLE", np.float64),
+    "guarantee": ("VARCHAR", object),
+    "converged": ("BOOLEAN", np.bool_),
+}
+
+
+def register_functions(access: GraphAccess, name: str, resistances: Resistances, options: dict[str, Any]) -> Connection:
+    return Functions(access, resistances, options).register(name)
+
+
+class Functions:
+    """DuckDB calls these from its own threads, with up to 2,048 rows at a time."""
+
+    def __init__(self, access: GraphAccess, resistances: Resistances, options: dict[str, Any]) -> None:
+        self._access = access
+        self._resistances = resistances
+        self._options = options
+        self.failure: Error | None = None  # DuckDB passes on only the text of an error.
+        self.all_converged = True
+
+    def register(self, name: str) -> Connection:
+        quote(name)  # Refuses what cannot be a name.
+        connection = _connection_for(self._access)
+        bounds = duckdb.struct_type({field: kind for field, (kind, _) in _FIELDS.items()})
+        try:
+            _define(connection, name, self._value, "DOUBLE")
+            _define(connection, f"{name}_bounds", self._bounds, bounds)
+        except duckdb.Error as error:
+            raise translate(error) from error
+        return connection
+
+    def _value(self, a: Any, b: Any, eps: Any, rtol: Any, _: Any) -> pa.Array:
+        columns, null = self._answer([a, b, eps, rtol], strict=True)
+        return pa.array(columns["value"], mask=null)
+
+    def _bounds(self, a: Any, b: Any, eps: Any, rtol: Any, _: Any) -> pa.Array:
+        columns, null = self._answer([a, b, eps, rtol], strict=False)
+        arrays = [pa.array(column, pa.string() if column.dtype == object else None) for column in columns.values()]
+        return pa.StructArray.from_arrays(arrays, list(columns), mask=pa.array(null))
+
+    def _answer(self, arguments: list[Any], strict: bool) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        null = np.any([argument.is_null().to_numpy(zero_copy_only=False) for argument in arguments], axis=0)
+        columns = {field: np.full(len(null), "" if kind is object else 0, kind) for field, (_, kind) in _FIELDS.items()}
+        present = np.flatnonzero(~null)
+        a, b, eps, rtol = (argument.take(present) for argument in arguments)
+        ends = np.column_stack([self._ids(a), self._ids(b)])
+        try:
+            for options, rows in self._by_tolerance(eps.to_numpy(), rtol.to_numpy()):
+                estimates = self._resistances(ends[rows], **options)
+                if not estimates.converged.all():
+                    self.all_converged = False
+                    if strict:
+                        _refuse(estimates, options)
+                for field, column in columns.items():
+                    column[present[rows]] = getattr(estimates, field)
+        except Error as error:
+            self.failure = error
+            raise
+        return columns, null
+
+    def _by_tolerance(self, eps: np.ndarray, rtol: np.ndarray) -> list[tuple[dict[str, Any], np.ndarray]]:
+        """The options for each group of rows. A tolerance given in SQL replaces the registered one."""
+        for name, column in (("eps", eps), ("rtol", rtol)):
+            if np.isnan(column).any():
+                check_positive(name, math.nan)
+        groups = []
+        pending = np.ones(len(eps), np.bool_)
+        while pending.any():
+            first = np.argmax(pending)
+            rows = np.flatnonzero((eps == eps[first]) & (rtol == rtol[first]))
+            pending[rows] = False
+            asked = {"eps": float(eps[first]), "rtol": float(rtol[first])}
+            given = {name: value for name, value in asked.items() if value != _NOT_GIVEN}
+            groups.append((self._options | (dict.fromkeys(asked) | given if given else {}), rows))
+        return groups
+
+    def _ids(self, texts: Any) -> np.ndarray:
+        """Integer ids are parsed here in bulk. The graph converts any others, and names those it lacks."""
+        access = self._access
+        if access.id_type is int or (isinstance(access, MemoryStore) and access.graph.ids.dtype != object):
+            with suppress(pa.ArrowInvalid):
+                numbers = pc.cast(texts, pa.int64())
+                if pc.cast(numbers, texts.type).equals(texts):
+                    return as_ids(numbers)
+        return as_ids(texts)
+
+
+def _refuse(estimates: Estimates, options: dict[str, Any]) -> None:
+    missed = estimates[int(np.argmin(estimates.converged))]
+    try:
+        converged_only(missed, Options(**options))
+    except NotConverged as error:
+        raise NotConverged(
+            f"For {missed.source!r} and {missed.target!r}: {error} The _bounds function returns such rows, marked.",
+            missed,
+        ) from None
+
+
+def _connection_for(access: GraphAccess) -> Connection:
+    store = underlying(access)
+    if not isinstance(store, DuckDBStore):
+        return Instance().root
+    if store.private:
+        raise InputError(
+            f"A SQL function cannot read {store.origin.where}, which only the calling connection sees. "
+            "Store the edges with CREATE TABLE and commit, or connect to the data frame or relation itself."
+        )
+    return store.host.hand_over()
+
+
+def _define(connection: Connection, name: str, function: Callable[..., Any], returns: Any) -> None:
+    # Python functions belong to the whole instance, where other connections may use this name for other graphs.
+    owner = connection.execute("SELECT current_connection_id()").fetchall()[0][0]
+    hidden = f"er_adapters_{owner}_{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+    with suppress(duckdb.InvalidInputException, duckdb.CatalogException):
+        connection.remove_function(hidden)
+    parameters: Any = ["VARCHAR", "VARCHAR", "DOUBLE", "DOUBLE", "UBIGINT"]
+    style: Any = {"type": "arrow", "null_handling": "special"}
+    connection.create_function(hidden, function, parameters, returns, **style)
+    unset = f"'{_NOT_GIVEN}'"
+    # The transaction's id keeps a prepared statement from holding on to an answer for older edges.
+    connection.execute(
+        f"CREATE OR REPLACE TEMP MACRO {quote(name)}(a, b, eps := {unset}, rtol := {unset}) AS "
+        f"{hidden}({_as_text('a')}, {_as_text('b')}, CAST(eps AS DOUBLE), CAST(rtol AS DOUBLE), txid_current())"
+    ).fetchall()
+
+
+def _as_text(argument: str) -> str:
+    """A data frame holds integer ids as floats once one is missing, so 7.0 means 7."""
+    text = f"CAST({argument} AS VARCHAR)"
+    fractional = f"regexp_matches(typeof({argument}), '^(FLOAT|DOUBLE|DECIMAL)')"
+    return f"CASE WHEN {fractional} THEN regexp_replace({text}, '[.]0+$', '') ELSE {text} END"

@@ -1,0 +1,137 @@
+"""Running statements: quoting, time limits, Ctrl-C, and DuckDB's errors in this library's terms."""
+
+import re
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+import duckdb
+import pyarrow as pa
+
+from er_adapters.core.errors import Error, InputError, StoreError, TooLarge
+
+Result = TypeVar("Result")
+Connection = duckdb.DuckDBPyConnection
+
+BAD_DATA = "er-adapters: "  # Starts the message of an error that our own SQL raises.
+_POLL_SECONDS = 0.02
+
+
+def quote(*parts: str) -> str:
+    """A name, or a qualified one, that SQL reads as a name whatever it holds."""
+    for part in parts:
+        if not isinstance(part, str) or not part or "\0" in part or not is_utf8(part):
+            raise InputError(f"{part!r} cannot be a name in DuckDB. Use text that is not empty and holds no NUL.")
+    return ".".join('"' + part.replace('"', '""') + '"' for part in parts)
+
+
+def literal(text: str) -> str:
+    """For the few places where DuckDB takes no parameter."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def is_utf8(text: str) -> bool:
+    return text.isascii() or not re.search("[\ud800-\udfff]", text)
+
+
+def translate(error: Exception) -> Error:
+    text = re.split(r"\n\s*\n|\nLINE \d", str(error))[0].strip()
+    if BAD_DATA in text:
+        return InputError(text.partition(BAD_DATA)[2])
+    if isinstance(error, duckdb.OutOfMemoryException) or text.startswith("Out of Memory"):
+        return TooLarge("DuckDB ran out of memory. Raise cache_mb, or the memory_limit of your own connection.")
+    if "read-only mode" in text:
+        return StoreError("This DuckDB connection is read-only. Pass one that can write, or the file's path.")
+    if isinstance(error, duckdb.ConnectionException):
+        return StoreError(f"The DuckDB connection is closed or lost. Connect again. ({text})")
+    return StoreError(f"DuckDB failed: {text}")
+
+
+class Session:
+    """A connection, as one thread uses it until a deadline."""
+
+    def __init__(self, connection: Connection, deadline: float | None = None) -> None:
+        self.connection = connection
+        self.deadline = deadline
+
+    def fetch(self, sql: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        return self.run(lambda: self.connection.execute(sql, parameters).fetchall())
+
+    def table(self, sql: str) -> pa.Table:
+        return self.run(lambda: self.connection.sql(sql).to_arrow_table())
+
+    def batches(self, sql: str, rows: int) -> Iterator[pa.RecordBatch]:
+        reader = self.run(lambda: self.connection.sql(sql).to_arrow_reader(rows))
+        try:
+            while (batch := self.run(lambda: next(reader, None))) is not None:
+                yield batch
+        finally:
+            reader.close()
+
+    def columns(self, relation: str) -> list[tuple[str, str]]:
+        """The name and the type of each column."""
+
+        def bind() -> list[tuple[str, str]]:
+            bound = self.connection.sql(f"SELECT * FROM {relation}")
+            return list(zip(bound.columns, map(str, bound.types), strict=True))
+
+        return self.run(bind)
+
+    @contextmanager
+    def lend(self, data: Any) -> Iterator[str]:
+        """Make Arrow data visible to SQL under the yielded name."""
+        name = f"er_adapters_{secrets.token_hex(6)}"
+        self.run(lambda: self.connection.register(name, data))
+        try:
+            yield name
+        finally:
+            with suppress(duckdb.Error):  # An aborted transaction refuses, and its rollback drops the name.
+                self.connection.unregister(name)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.fetch("BEGIN")
+        try:
+            yield
+        except BaseException:
+            with suppress(duckdb.Error):
+                self.connection.execute("ROLLBACK")
+            raise
+        self.fetch("COMMIT")
+
+    def run(self, call: Callable[[], Result]) -> Result:
+        """Make a call into DuckDB. It runs on a helper thread, so that this one can watch the clock and Ctrl-C."""
+        self._check_clock()
+        results: list[Result] = []
+        failures: list[BaseException] = []
+        done = threading.Event()
+
+        def work() -> None:
+            try:
+                results.append(call())
+            except BaseException as error:
+                failures.append(error)
+            done.set()
+
+        threading.Thread(target=work, daemon=True).start()
+        try:
+            while not done.wait(_POLL_SECONDS):
+                self._check_clock()
+        except BaseException:
+            while not done.is_set():  # Repeated, since a statement that has not begun forgets an interrupt.
+                with suppress(duckdb.Error):
+                    self.connection.interrupt()
+                done.wait(_POLL_SECONDS)
+            raise
+        if not failures:
+            return results[0]
+        if isinstance(failures[0], duckdb.Error | OSError | pa.ArrowException):
+            raise translate(failures[0]) from failures[0]
+        raise failures[0]
+
+    def _check_clock(self) -> None:
+        if self.deadline is not None and time.monotonic() >= self.deadline:
+            raise TimeoutError

@@ -1,0 +1,89 @@
+"""Running the user's own SQL, for `er sql`."""
+
+import time
+from contextlib import ExitStack
+from itertools import count
+from typing import Any, NamedTuple
+
+import duckdb
+import pyarrow as pa
+
+from er_adapters.core.errors import Error, InputError
+from er_adapters.core.model.access import GraphAccess
+from er_adapters.core.model.estimates import Estimates
+from er_adapters.core.runtime import progress
+from er_adapters.storage.databases.contract import underlying
+from .functions import Functions, Resistances
+from .session import Connection, translate
+from .store import DuckDBStore
+
+_LEAST_SECONDS = 1e-6
+
+
+class SqlOutcome(NamedTuple):
+    rows: pa.Table | None  # of the last statement, if it gives any
+    converged: bool
+
+
+def run_sql(access: GraphAccess, resistances: Resistances, options: dict[str, Any], text: str) -> SqlOutcome:
+    """Run statements with the SQL functions defined. The file is opened for writing only if one of them writes."""
+    functions = Functions(access, _sharing_one_timeout(resistances, options.get("timeout")), options)
+    connection, store = functions.register("resistance"), underlying(access)
+    rows = None
+    try:
+        statements = connection.extract_statements(text)
+        if not statements:
+            raise InputError('Give a statement, such as "SELECT a, b, resistance(a, b) FROM candidates".')
+        with ExitStack() as stack:
+            if isinstance(store, DuckDBStore) and _in_a_transaction(statements):
+                stack.enter_context(store.host.writing())  # The file cannot be opened again half-way through one.
+            for statement in statements:
+                try:
+                    rows = _run(connection, statement)
+                except duckdb.Error as error:
+                    if "read-only mode" not in str(error) or not isinstance(store, DuckDBStore):
+                        raise
+                    stack.enter_context(store.host.writing())
+                    rows = _run(connection, statement)
+    except duckdb.Error as error:
+        raise _explained(error, functions.failure) from error
+    return SqlOutcome(rows, functions.all_converged)
+
+
+def _in_a_transaction(statements: list[Any]) -> bool:
+    return any(statement.type == duckdb.StatementType.TRANSACTION for statement in statements)
+
+
+def _run(connection: Connection, statement: Any) -> pa.Table | None:
+    with progress.uninterruptible():
+        result = connection.sql(statement.query)
+        rows = None if result is None else result.to_arrow_table()
+    return None if rows is None else rows.rename_columns(_distinct(rows.column_names))
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """SQL allows two columns of one name. JSON and Parquet would lose one."""
+    taken: list[str] = []
+    for name in names:
+        numbered = (f"{name}_{number}" for number in count(1))
+        taken.append(next(n for n in numbered if n not in taken and n not in names) if name in taken else name)
+    return taken
+
+
+def _sharing_one_timeout(resistances: Resistances, timeout: float | None) -> Resistances:
+    if timeout is None:
+        return resistances
+    deadline = time.monotonic() + timeout
+
+    def within_the_rest(pairs: Any, **options: Any) -> Estimates:
+        return resistances(pairs, **options | {"timeout": max(deadline - time.monotonic(), _LEAST_SECONDS)})
+
+    return within_the_rest
+
+
+def _explained(error: duckdb.Error, failure: Error | None) -> Error:
+    if failure is not None and str(failure) in str(error):
+        return failure
+    if isinstance(error, duckdb.ProgrammingError | duckdb.DataError | duckdb.IntegrityError):
+        return InputError(str(error))
+    return translate(error)

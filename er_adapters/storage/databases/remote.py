@@ -1,0 +1,174 @@
+"""What the Neo4j and SQL stores share: a view of the data for each thread, and batches of bounded size."""
+
+import threading
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from er_adapters.core.engine import BYTES_PER_LOADED_ROW
+from er_adapters.core.errors import InputError, NodeNotFound, TooLarge
+from er_adapters.core.model.ids import as_ids, convert, near_matches, plain
+from er_adapters.core.model.rows import Edges, as_weights, concatenate
+from er_adapters.core.runtime.budget import require_memory
+from .contract import Database
+
+View = TypeVar("View")
+
+SAMPLE_ROWS = 1000
+_BYTES_PER_NEIGHBOR = 240  # At the peak of a query: the reply, the cached list, and the search over it.
+_ROWS_PER_REQUEST = 400_000
+_IDS_TO_COMPARE = 10_000
+
+
+class RemoteStore(Database, Generic[View]):
+    """A store behind a driver. A `View` is what one call reads through: a transaction, or a chain of bookmarks."""
+
+    loosely_typed = False
+    """Whether ids of any type may turn up, whatever `id_type` a sample suggested."""
+
+    def __init__(self, capacity: float) -> None:
+        self._most_neighbors = max(int(capacity / _BYTES_PER_NEIGHBOR), _ROWS_PER_REQUEST)
+        self._thread = threading.local()
+        self._closed = False
+
+    @abstractmethod
+    def _new_view(self, deadline: float | None) -> AbstractContextManager[View]: ...
+
+    @abstractmethod
+    def _request(self, view: View, nodes: np.ndarray, limit: int) -> tuple[Edges, bool]:
+        """Each row that touches these nodes, once, and whether that is all of them or `limit` cut them short."""
+
+    @abstractmethod
+    def _some_ids(self, view: View, count: int) -> list[Any]: ...
+
+    @abstractmethod
+    def _has_index(self) -> bool: ...
+
+    def _batch_size(self) -> int:
+        """The most ids in one request."""
+        return 50_000
+
+    @contextmanager
+    def reading(self, deadline: float | None) -> Iterator[None]:
+        outer = getattr(self._thread, "view", None)
+        with self._view(deadline) as view:
+            self._thread.view = view
+            try:
+                yield
+            finally:
+                self._thread.view = outer
+
+    @contextmanager
+    def _view(self, deadline: float | None = None) -> Iterator[View]:
+        """The view of the call under way on this thread, or else one just for this block."""
+        if self._closed:
+            raise InputError("This graph is closed. Connect again.")
+        current = getattr(self._thread, "view", None)
+        if current is not None:
+            yield current
+        else:
+            with self._new_view(deadline) as view:
+                yield view
+
+    def rows(self, nodes: np.ndarray) -> Edges:
+        nodes, size = as_ids(nodes), self._batch_size()
+        storable = nodes if nodes.dtype != object else nodes[np.fromiter(map(_is_storable, nodes), np.bool_)]
+        pending = [storable[start : start + size] for start in range(0, len(storable), size)]
+        found: list[Edges] = []
+        with self._view() as view:
+            while pending:
+                part = pending.pop()
+                limit = self._most_neighbors if len(part) == 1 else _ROWS_PER_REQUEST
+                edges, complete = self._request(view, part, limit)
+                if not complete:
+                    pending += self._split(part, edges)
+                    continue
+                # A row between two parts is kept by the part that holds its source.
+                alone = len(part) == len(nodes)
+                found.append(edges if alone else select(edges, among(edges.source, part) | ~among(edges.source, nodes)))
+                rows = sum(map(len, found))
+                require_memory(rows * BYTES_PER_LOADED_ROW, f"A batch of {rows:,} rows", "Ask for less accuracy.")
+        return concatenate(found)
+
+    def _split(self, part: np.ndarray, seen: Edges) -> list[np.ndarray]:
+        """Smaller batches, with any hub on its own."""
+        counts = Counter(seen.source.tolist())
+        counts.update(seen.target.tolist())
+        busiest = int(np.argmax([counts[node] for node in part.tolist()]))
+        if len(part) == 1 or counts[part[busiest]] > self._most_neighbors:
+            raise TooLarge(
+                f"Node {plain(part[busiest])!r} has more than {self._most_neighbors:,} edges, too many for the cache. "
+                f"Raise cache_mb: a million edges of one node need {_BYTES_PER_NEIGHBOR} MB."
+            )
+        if 3 * counts[part[busiest]] > len(seen):
+            return [np.delete(part, busiest), part[busiest : busiest + 1]]
+        return np.array_split(part, 2)
+
+    def similar(self, node: Any) -> Sequence[Any]:
+        text = str(node).strip()
+        spellings = {text, text.lower(), text.upper(), text.title(), text.lstrip("0"), text.removesuffix(".0")}
+        guesses = {convert(spelling, self.id_type) for spelling in spellings} - {None, node}
+        with self._view() as view:
+            candidates = [] if self.id_type is int else self._some_ids(view, _IDS_TO_COMPARE)
+            if self._has_index() or (self.size() or 0) < _ROWS_PER_REQUEST:
+                candidates = [*self._existing(guesses), *candidates]
+        return near_matches(node, [candidate for candidate in candidates if candidate is not None])
+
+    def _existing(self, guesses: Iterable[Any]) -> set[Any]:
+        wanted = set(guesses)
+        with suppress(TooLarge):
+            edges = self.rows(np.fromiter(wanted, object))
+            wanted &= {node for column in (edges.source, edges.target, edges.nodes) for node in as_ids(column).tolist()}
+        return wanted
+
+    def _stored_ids(self, nodes: np.ndarray) -> np.ndarray:
+        """Where integers and text are mixed, only the data can say whether "7" means 7."""
+        if not self.loosely_typed:
+            return super()._stored_ids(nodes)
+        if self.id_type is not object:
+            with suppress(NodeNotFound):
+                return super()._stored_ids(nodes)
+        readings = [(node, convert(node, int), convert(node, str)) for node in nodes.tolist()]
+        known = self._existing(guess for guesses in readings for guess in guesses if guess is not None)
+        return as_ids([next((guess for guess in guesses if guess in known), guesses[0]) for guesses in readings])
+
+
+def _is_storable(node: Any) -> bool:
+    """Drivers cannot send a lone surrogate, which is how a command line shows bytes that are not UTF-8."""
+    return not isinstance(node, str) or node.isascii() or not any("\ud800" <= letter <= "\udfff" for letter in node)
+
+
+def among(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Which ids are exactly among the wanted ones, whatever the database's collation thinks."""
+    if ids.dtype != object and wanted.dtype != object and len(wanted):
+        ordered = np.sort(wanted)  # Several times faster than np.isin on small batches of scattered ids.
+        return ordered.take(np.searchsorted(ordered, ids), mode="clip") == ids
+    try:
+        return np.fromiter(map(set(wanted.tolist()).__contains__, ids.tolist()), np.bool_, len(ids))
+    except TypeError as error:
+        raise InputError(f"A node id must be a single value such as text or a number ({error}).") from None
+
+
+def select(edges: Edges, keep: np.ndarray) -> Edges:
+    weight = None if edges.weight is None else as_weights(edges.weight)[keep]
+    return Edges(edges.source[keep], edges.target[keep], weight, edges.nodes)
+
+
+def common_type(values: Iterable[Any]) -> type:
+    kinds = set(map(type, as_ids([value for value in values if value is not None]).tolist()))
+    return kinds.pop() if len(kinds) == 1 else object
+
+
+def importable_ids(ids: np.ndarray) -> np.ndarray:
+    """The ids of a whole graph as 64-bit integers or else as text, which every database can hold."""
+    if ids.dtype != object:
+        return ids
+    texts = [str(node) for node in ids.tolist()]
+    if len(set(texts)) < len(texts):
+        clash = Counter(texts).most_common(1)[0][0]
+        raise InputError(f"Two different nodes are both written {clash!r}. Give the ids one type, then import.")
+    return np.array(texts, object)

@@ -1,0 +1,66 @@
+"""How a table of results is known for ours.
+
+The mark is `er_results_v1_` and a digest of the columns. It is the table's comment or, in a database that has
+none, the name of an always-true constraint. Both go when the table goes, and neither is copied with its rows.
+"""
+
+import re
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from er_adapters.core.errors import InputError
+from .dialects.base import MYSQL
+
+FORMAT = 1
+_MARK = re.compile(r"er_results_v(\d+)_(\w+)")
+_STAGING = re.compile(r"er_(new|old)_[0-9a-f]{8}_partial")
+
+
+class Mark(NamedTuple):
+    format: int
+    layout: str
+
+    def __str__(self) -> str:
+        return f"er_results_v{self.format}_{self.layout}"
+
+
+def digest(text: str) -> str:
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
+def new_mark(columns: Sequence[sa.Column[Any]]) -> Mark:
+    return Mark(FORMAT, digest(repr([(column.name, repr(column.type)) for column in columns])))
+
+
+def mark_of(inspector: sa.Inspector, schema: str | None, name: str) -> Mark | None:
+    if inspector.dialect.supports_comments:
+        is_view = inspector.dialect.name in MYSQL and name in inspector.get_view_names(schema)
+        texts = [] if is_view else [inspector.get_table_comment(name, schema)["text"]]
+    else:
+        texts = [constraint["name"] for constraint in inspector.get_check_constraints(name, schema)]
+    found = next((match for text in texts if (match := _MARK.fullmatch(text or ""))), None)
+    return Mark(int(found[1]), found[2]) if found else None
+
+
+def apply_mark(table: sa.Table, mark: Mark, dialect: sa.Dialect) -> None:
+    if dialect.supports_comments:
+        table.comment = str(mark)
+    else:
+        table.append_constraint(sa.CheckConstraint("1 = 1", name=str(mark)))
+
+
+def check_format(mark: Mark, name: str) -> None:
+    if mark.format > FORMAT:
+        raise InputError(f"{name!r} holds results written by a newer er-adapters. Upgrade, or use another table.")
+
+
+def staging_name(name: str, age: str) -> str:
+    """Where a table waits while it is swapped in or out, in a database that cannot do so in a transaction."""
+    return f"er_{age}_{digest(name)}_partial"
+
+
+def is_staging(name: str) -> bool:
+    return bool(_STAGING.fullmatch(name))

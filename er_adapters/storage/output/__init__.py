@@ -1,0 +1,1 @@
+"""Files that the library writes: tables of results, pictures and checkpoints."""
