@@ -7,7 +7,7 @@ import numpy as np
 
 import er_adapters as er
 from er_adapters.core.runtime.budget import Budget
-from er_adapters.core.solvers.factor import factor_of, shape_of
+from er_adapters.core.solvers.exact import factor_of, shape_of
 from tests.support.oracles import grid_edges
 from .harness import duration, isolated, matrix, publish, reference, size, timed, times
 from .peers import superlu

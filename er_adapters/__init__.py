@@ -1,23 +1,21 @@
 """Effective resistance with error bounds, computed where the graph is stored.
 
-The names in `__all__` are the public interface. The sub-packages `core`, `storage` and `cli` are private.
+The names in `__all__` are the public interface. The modules and sub-packages are private.
 """
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._version import __version__  # noqa: F401
 from .core.errors import Error, InputError, NodeNotFound, NotConverged, Notice, StoreError, TooLarge
 
 if _TYPE_CHECKING:
     from .core.model.access import GraphAccess, Price
-    from .core.model.estimates import Cost, Estimate, Estimates
+    from .core.model.estimates import Cost, Estimate
     from .core.model.rows import Edges
-    from .core.quantities.nodes.table import NodeScores
     from .graph import Graph, connect
-    from .results import Explanation
+    from .results import Estimates, Explanation, NodeScores
     from .storage.importing import import_edges
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Cost",
@@ -45,11 +43,11 @@ _HOMES = {
     "Cost": "core.model.estimates",
     "Edges": "core.model.rows",
     "Estimate": "core.model.estimates",
-    "Estimates": "core.model.estimates",
+    "Estimates": "results",
     "Explanation": "results",
     "Graph": "graph",
     "GraphAccess": "core.model.access",
-    "NodeScores": "core.quantities.nodes.table",
+    "NodeScores": "results",
     "Price": "core.model.access",
     "connect": "graph",
     "import_edges": "storage.importing",
@@ -64,8 +62,3 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
-
-
-def _write_table(table: object, path: object) -> None:
-    """The way from a result to a file. It lives here because `core` may not import `storage`."""
-    _import_module(f"{__name__}.storage.output.tables").write_table(table, path)

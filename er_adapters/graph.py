@@ -4,25 +4,27 @@ The mathematics is imported inside the methods, so that a program loads only the
 """
 
 from collections.abc import Sequence
+from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any, Self, Unpack
 
 import numpy as np
 
-from .analysis import Analysis
-from .core.engine import Engine, PairMethod
-from .core.errors import InputError, NodeNotFound
+from .core.engine import PairQuantity
+from .core.errors import InputError, NotConverged
+from .core.methods.contract import Serves
 from .core.model.access import GraphAccess
-from .core.model.estimates import Estimate, Estimates, converged_only, single
-from .core.model.ids import as_ids
-from .core.runtime.options import PAIR_METHODS, Options, QueryOptions, check_choice, check_positive
-from .storage.databases.contract import Database, database_of, underlying
-from .storage.mapping import Mapping
-from .storage.pairs import node_column, pair_columns
-from .storage.registry import open_store
-
-DEFAULT_CACHE_MB = 1024
+from .core.model.estimates import Estimate, converged_only, remedy
+from .core.model.ids import arrow_ids, as_ids
+from .core.planning.pairs import resistances
+from .core.planning.table import methods_for, options_for
+from .core.quantities.commute import commute_times
+from .core.runtime.options import Options, QueryOptions, check_choice, check_count
+from .results import Estimates, Explanation, NodeScores, published
+from .storage.databases.contract import Database
+from .storage.memory.store import MemoryStore
+from .storage.opened import DEFAULT_CACHE_MB, OpenGraph, open_graph
+from .storage.wrappers import underlying
 
 
 def connect(
@@ -58,47 +60,24 @@ def connect(
     ...     round(graph.resistance("a", "d").value, 9)
     1.666666667
     """
-    check_positive("cache_mb", cache_mb)
-    mapping = Mapping(
-        table=table,
-        source=source,
-        target=target,
-        weight=weight,
-        weight_is=weight_is,
-        parallel=parallel,
-        default_weight=default_weight,
-        bipartite=bipartite,
-        label=label,
-        rel_type=rel_type,
-        key=key,
-        database=database,
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        file_format=file_format,
-    )
-    capacity = cache_mb * 2.0**20
-    return Graph(open_store(graph, mapping, capacity), graph, mapping, capacity)
+    return Graph(open_graph(**locals()))
 
 
-class Graph(Analysis):
+class Graph:
     """An open graph, made by `connect`. It is a context manager, and threads may share it."""
 
-    def __init__(self, access: GraphAccess, origin: Any, mapping: Mapping, capacity: float) -> None:
-        self._engine = Engine(access, capacity)
-        self._origin = origin
-        self._mapping = mapping
+    def __init__(self, opened: OpenGraph) -> None:
+        """Private."""
+        self._opened = opened
 
     @property
     def access(self) -> GraphAccess:
         """The store: `degree`, `neighbor`, `sample` and the batch calls under them."""
-        return self._engine.access
+        origin = self._opened.origin
+        return origin if isinstance(origin, GraphAccess) and not self._opened.mapping.given() else self._opened.access
 
     def resistance(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
         """The effective resistance between two nodes. Raises `NotConverged` if a budget runs out first."""
-        from .core.planning.planner import resistances
-
         return self._one_pair(resistances, s, t, options)
 
     def resistances(self, pairs: Any, *, client: Any = None, **options: Unpack[QueryOptions]) -> Estimates:
@@ -106,36 +85,162 @@ class Graph(Analysis):
 
         `pairs` is a sequence of pairs, an array or a data frame. With a Dask `client`, its workers share the batch.
         """
-        from .core.planning.planner import resistances
+        asked, ends = options_for(Serves.PAIRS, options), self._opened.pairs(pairs)
+        if client is None:
+            return published(self._opened.run_pairs(resistances, *ends, asked))
+        from .cluster.batches import gather_resistances
 
-        asked = _pair_options(options)
-        if client is not None:
-            from .cluster.batches import gather_resistances
-
-            return gather_resistances(self, pairs, client, dict(options))
-        sources, targets = pair_columns(pairs, has_node=self._has_node)
-        return self._engine.run_pairs(resistances, sources, targets, asked)
+        return published(gather_resistances(self._opened, ends, client, asked))
 
     def commute_time(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
         """The expected steps of a random walk from s to t and back: the component's volume times the resistance."""
-        from .core.quantities.commute import commute_times
-
         return self._one_pair(commute_times, s, t, options)
 
     def commute_times(self, pairs: Any, **options: Unpack[QueryOptions]) -> Estimates:
         """`commute_time` for a batch. The tolerance applies to the times."""
-        from .core.quantities.commute import commute_times
-
-        return self._engine.run_pairs(
-            commute_times, *pair_columns(pairs, has_node=self._has_node), _pair_options(options)
-        )
+        asked = options_for(Serves.PAIRS, options)
+        return published(self._opened.run_pairs(commute_times, *self._opened.pairs(pairs), asked))
 
     def matrix(self, nodes: Any, **options: Unpack[QueryOptions]) -> np.ndarray:
         """The k x k array of resistances among k nodes, from k solves. Every entry meets the tolerance."""
         from .core.quantities.matrix import matrix
 
-        chosen = node_column(nodes, has_node=self._has_node)
-        return self._engine.run(lambda job: matrix(job, chosen), _pair_options(options))
+        chosen, asked = self._opened.nodes(nodes), options_for(Serves.PAIRS, options)
+        values, estimates = self._opened.run(lambda job: matrix(job, chosen), asked)
+        if not estimates.converged.all():
+            raise NotConverged(f"Some entries are less accurate than asked. {remedy(asked)}", published(estimates))
+        return values
+
+    def edge_resistances(
+        self,
+        *,
+        top: int | None = None,
+        by: str = "resistance",
+        pairs: Any = None,
+        checkpoint: str | PathLike[str] | None = None,
+        **options: Unpack[QueryOptions],
+    ) -> Estimates:
+        """The resistance between the ends of each edge, in the order of their ids.
+
+        `method` is "auto", "exact", "projection", "trees" or "mcmc". With a sampling method, all intervals hold
+        together with probability 1 - `delta`. `top` keeps the rows of highest "resistance", "conductance" or
+        "leverage" (weight times resistance), as `by` says, highest first.
+
+        For "mcmc" only: `pairs` are scored in place of the edges, `samples` is the total number of steps, and
+        the walks resume from the file `checkpoint` if it exists, and are saved to it however they stop.
+        """
+        from .core.quantities.edges.scores import RANKINGS, edge_resistances
+
+        asked = options_for(Serves.EDGES, options)
+        check_count("top", top, 1)
+        check_choice("by", by, RANKINGS)
+        if by != "resistance" and top is None:
+            raise InputError("`by` says how `top` ranks the edges. Give `top` too.")
+        if asked.method != "mcmc":
+            if pairs is not None or checkpoint is not None:
+                raise InputError("Chosen pairs and a checkpoint need method='mcmc'.")
+            return published(self._opened.run(lambda job: edge_resistances(job, top, by), asked))
+        from .core.quantities.edges.mcmc import mcmc_resistances
+        from .storage.output.checkpoint import load_walks, save_walks
+
+        ends = None if pairs is None else self._opened.pairs(pairs)
+        earlier = None if checkpoint is None else load_walks(checkpoint)
+        save = None if checkpoint is None else partial(save_walks, path=checkpoint)
+        return published(self._opened.run(lambda job: mcmc_resistances(job, ends, top, by, earlier, save), asked))
+
+    def sparsify(
+        self,
+        eps: float | None = None,
+        *,
+        edges: int | None = None,
+        method: str = "auto",
+        seed: int | None = None,
+        samples: int | None = None,
+        threads: int | None = None,
+        timeout: float | None = None,
+    ) -> "Graph":
+        """A reweighted subgraph in memory, with the same nodes and components.
+
+        Give `eps`, to keep every resistance and cut within a factor of about 1 +- eps, or the number of `edges`
+        to keep. The result's `info()` holds the measured `distortion`. `method` and `samples` score the edges.
+        """
+        from .core.quantities.edges.sparsify import sparsify
+
+        if (eps is None) == (edges is None):
+            raise InputError("Give one of eps, the distortion allowed, and edges, the number to keep.")
+        asked = Options(method=method, eps=eps, seed=seed, samples=samples, threads=threads, timeout=timeout)
+        check_choice("method", method, methods_for(Serves.SPARSIFY))
+        check_count("edges", edges, 0)
+        if eps is not None and eps >= 1:
+            raise InputError(f"eps must be below 1, not {eps!r}. For a smaller graph, give the number of edges.")
+        result = self._opened.run(lambda job: sparsify(job, eps, edges), asked)
+        return connect(MemoryStore(lambda: result))
+
+    def edge_table(self) -> Any:
+        """A `pyarrow.Table` with each edge once: `source`, `target`, and its conductance as `weight`."""
+        import pyarrow as pa
+
+        edges = self._opened.run(lambda job: job.whole().edges())
+        ids = arrow_ids(edges.ids)
+        return pa.table({"source": ids.take(edges.low), "target": ids.take(edges.high), "weight": edges.conductances()})
+
+    def nearest(
+        self,
+        s: Any,
+        k: int = 10,
+        *,
+        ranking: str | None = None,
+        exclude_neighbors: bool = False,
+        hops: int | None = None,
+        among: Any = None,
+        **options: Unpack[QueryOptions],
+    ) -> Estimates:
+        """The resistances from s to its k nearest nodes, best first. Nodes that s cannot reach are left out.
+
+        `ranking` is "resistance", or "corrected" for R(s, v) - 1/d(s) - 1/d(v), which does not favour hubs. The
+        latter predicts links better, and is the default with `exclude_neighbors`. `hops` and `among`, a list of
+        nodes, limit the candidates, so that the whole graph need not be read.
+        """
+        from .core.quantities.nodes.nearest import RANKINGS, Candidates, nearest
+
+        asked = options_for(Serves.NEAREST, options)
+        check_count("k", "None" if k is None else k, 1)
+        check_count("hops", hops, 1)
+        if exclude_neighbors and hops == 1:
+            raise InputError("With exclude_neighbors, no node is left within one hop. Use hops=2.")
+        if ranking is None:
+            ranking = "corrected" if exclude_neighbors else "resistance"
+        check_choice("ranking", ranking, RANKINGS)
+        listed = None if among is None else self._opened.nodes(among)
+        search = Candidates(k, ranking == "corrected", exclude_neighbors, hops, listed)
+        return published(self._opened.run(lambda job: nearest(job, as_ids([s]), search), asked))
+
+    def kirchhoff_index(self, **options: Unpack[QueryOptions]) -> Estimate:
+        """The sum of the resistances of all pairs: infinite unless the graph is connected.
+
+        It is exact where that fits in memory, and otherwise sampled, as with `method="projection"`.
+        """
+        from .core.quantities.nodes.centrality import kirchhoff_index
+
+        asked = options_for(Serves.TOTALS, options)
+        return converged_only(self._opened.run(kirchhoff_index, asked), asked)
+
+    def closeness(self, **options: Unpack[QueryOptions]) -> NodeScores:
+        """Current-flow closeness, most central first: 1 over the sum of a node's resistances within its component.
+
+        It is exact where that fits in memory, and otherwise sampled, as with `method="projection"`.
+        """
+        from .core.quantities.nodes.centrality import closeness
+
+        return NodeScores(**self._opened.run(closeness, options_for(Serves.TOTALS, options)))
+
+    def explain(self, s: Any, t: Any, *, top: int = 40, **options: Unpack[QueryOptions]) -> Explanation:
+        """The `top` edges that carry the most of a unit current from s to t, as data and as a picture."""
+        from .core.quantities.explain.current import trace_current
+
+        asked = options_for(Serves.EXPLAIN, options)
+        check_count("top", "None" if top is None else top, 1)
+        return Explanation(self._opened.run(lambda job: trace_current(job, as_ids([s, t]), top), asked))
 
     def build_index(
         self,
@@ -151,43 +256,39 @@ class Graph(Analysis):
 
         It is exact unless `rtol` or `max_size` (bytes, or text such as "200MB") asks for compression.
         """
-        from .storage.index_file.contents import build_index, save_index
+        from .storage.indexing import build_index
 
-        wanted = path, self._origin, self._mapping, cuts, rtol, max_size
-        options = Options(rtol=rtol, threads=threads, timeout=timeout)
-        return save_index(path, *self._engine.run(lambda job: build_index(job, *wanted), options))
+        return build_index(self._opened, path, cuts, max_size, Options(rtol=rtol, threads=threads, timeout=timeout))
 
     def check_index(self, path: str | PathLike[str]) -> bool:
         """Whether an index was built from the graph as the store holds it now. A damaged file raises."""
-        from .storage.index_file.contents import verified_header
+        from .storage.indexing import check_index
 
-        built_from = verified_header(path)["fingerprint"]
-        self.refresh()
-        return bool(self._engine.run(lambda job: job.whole().fingerprint(), Options()) == built_from)
+        return check_index(self._opened, path)
 
     def compare(self, pairs: Any, methods: Sequence[str], **options: Unpack[QueryOptions]) -> Any:
         """An Arrow table of each method's error against the certified value, its time and its entries read."""
         from .core.quantities.comparison import compare
 
-        return compare(self._engine, *pair_columns(pairs, has_node=self._has_node), methods, _pair_options(options))
+        return compare(self._opened, *self._opened.pairs(pairs), methods, options_for(Serves.PAIRS, options))
 
     def register_sql(self, name: str = "resistance", **options: Unpack[QueryOptions]) -> Any:
         """Add the SQL functions `name` and `name_bounds` to the graph's DuckDB connection, and return it."""
-        from .storage.databases.duckdb.functions import register_functions
+        from .storage.databases.duckdb.functions import Functions
 
-        _pair_options(options)
-        return register_functions(self.access, name, self.resistances, dict(options))
+        options_for(Serves.PAIRS, options)
+        return Functions(self.access, self.resistances, dict(options)).register(name)
 
     def write(self, estimates: Any, name: str, *, replace: bool = False) -> None:
         """Store results in the graph's own database. `replace` allows overwriting what this library did not write."""
-        results = single(estimates) if isinstance(estimates, Estimate) else estimates
+        results = published(estimates) if isinstance(estimates, Estimate) else estimates
         if not hasattr(results, "to_arrow"):
             raise InputError(f"write takes the result of a query, not a {type(estimates).__name__}.")
-        database_of(self.access, "Writing back").write(results.to_arrow(), name, replace)
+        self._opened.database("Writing back").write(results.to_arrow(), name, replace)
 
     def prepare(self) -> list[str]:
         """Create, in the graph's database, the indexes that `info` advises. Returns what was done."""
-        done = database_of(self.access, "prepare").prepare()
+        done = self._opened.database("prepare").prepare()
         self.refresh()
         return done
 
@@ -199,42 +300,20 @@ class Graph(Analysis):
         from .core.quantities.summary import summarise
 
         store = underlying(self.access)
-        counts = self._engine.run(lambda job: summarise(job, check, spectrum), Options())
+        counts = self._opened.run(lambda job: summarise(job, check, spectrum))
         return self.access.describe() | counts | {"advice": store.advice() if isinstance(store, Database) else []}
 
     def refresh(self) -> None:
         """Drop everything cached, so that the next query sees the data as it is now."""
-        self.access.refresh()
-        self._engine.forget()
+        self._opened.refresh()
 
     def close(self) -> None:
         """Release what `connect` opened. A connection, driver or engine that was passed in stays open."""
-        if not self._engine.closed:
-            self._engine.closed = True
-            self._engine.forget()
-            if underlying(self.access) is not self._origin:
-                self.access.close()
+        self._opened.close()
 
-    def _one_pair(self, answer: PairMethod, s: Any, t: Any, options: QueryOptions) -> Estimate:
-        asked = _pair_options(options)
-        return converged_only(self._engine.run_pairs(answer, as_ids([s]), as_ids([t]), asked)[0], asked)
-
-    def _read_pairs(self, path: str | PathLike[str], header: bool | None) -> np.ndarray:
-        return np.column_stack(pair_columns(path, header, self._has_node, self._mapping.encoding))
-
-    def _read_nodes(self, path: str | PathLike[str], header: bool | None) -> np.ndarray:
-        return node_column(Path(path), header, self._has_node, self._mapping.encoding)
-
-    def _as_stored(self, nodes: np.ndarray) -> np.ndarray:
-        return self._engine.run(lambda job: job.subgraph.ids_of(job.locate(nodes)), Options())
-
-    def _has_node(self, node: Any) -> bool:
-        """Settles whether the first row of a file of pairs or nodes is a header."""
-        try:
-            self._as_stored(as_ids([node]))
-        except NodeNotFound:
-            return False
-        return True
+    def _one_pair(self, answer: PairQuantity, s: Any, t: Any, options: QueryOptions) -> Estimate:
+        asked = options_for(Serves.PAIRS, options)
+        return converged_only(self._opened.run_pairs(answer, as_ids([s]), as_ids([t]), asked)[0], asked)
 
     def __enter__(self) -> Self:
         return self
@@ -243,10 +322,4 @@ class Graph(Analysis):
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Graph: {'closed' if self._engine.closed else self.access.describe().get('store')}>"
-
-
-def _pair_options(options: QueryOptions) -> Options:
-    asked = Options(**options)
-    check_choice("method", asked.method, PAIR_METHODS)
-    return asked
+        return f"<Graph: {'closed' if self._opened.closed else self.access.describe().get('store')}>"

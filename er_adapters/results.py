@@ -1,20 +1,107 @@
-"""The result of `Graph.explain`. It lives outside `core` because it writes files."""
+"""The tables that queries return. They live outside `core` because they write files and draw pictures."""
 
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .core.errors import require
-from .core.model.estimates import Estimate
+from .core.model.estimates import COLUMNS, Estimate, EstimateColumns, single
 from .core.model.ids import arrow_ids
+from .storage.output.atomic import replacing
 
 if TYPE_CHECKING:
-    import numpy as np
-
     from .core.quantities.explain.current import Current
 
 
-class Explanation:
+class _Columns(ABC):
+    @abstractmethod
+    def _columns(self) -> dict[str, np.ndarray]: ...
+
+    def to_arrow(self) -> Any:
+        """A `pyarrow.Table`. Ids that Arrow has no type for become text."""
+        import pyarrow as pa
+
+        def as_arrow(name: str, column: np.ndarray) -> Any:
+            if name in ("source", "target", "node"):
+                return arrow_ids(column)
+            return pa.array(column, pa.string() if column.dtype == object else None)
+
+        return pa.table({name: as_arrow(name, column) for name, column in self._columns().items()})
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame`."""
+        return require("pandas", "pandas", "to_pandas()").DataFrame(self._columns())
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write a file, atomically, in the format that its extension names."""
+        from .storage.output.tables import write_table
+
+        write_table(self.to_arrow(), path)
+
+
+class Estimates(EstimateColumns, _Columns):
+    """Many estimates, as NumPy columns named like the fields of `Estimate` and `Cost`.
+
+    Iterating gives `Estimate`s. A slice, a mask or an array of positions selects rows.
+    """
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in COLUMNS}
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.value, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        shown = [f"  {e.source!r}, {e.target!r}: {e.value:.6g} in [{e.lower:.6g}, {e.upper:.6g}]" for e in self[:5]]
+        more = ["  ..."] if len(self) > len(shown) else []
+        return "\n".join([f"Estimates: {len(self):,} rows, {self.converged.sum():,} converged", *shown, *more])
+
+
+def published(found: EstimateColumns | Estimate) -> Estimates:
+    """What the mathematics found, as users get it."""
+    return Estimates(**vars(single(found) if isinstance(found, Estimate) else found))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NodeScores(_Columns):
+    """A score for each node, as NumPy columns that mean what the fields of `Estimate` do.
+
+    A slice, a mask or an array of positions selects rows.
+    """
+
+    node: np.ndarray
+    value: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    guarantee: np.ndarray
+    converged: np.ndarray
+    method: np.ndarray
+    component_size: np.ndarray
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    def __getitem__(self, rows: int | slice | np.ndarray | list[int]) -> "NodeScores":
+        chosen = [rows] if isinstance(rows, int | np.integer) else rows
+        return NodeScores(**{name: column[chosen] for name, column in self._columns().items()})
+
+    def __repr__(self) -> str:
+        shown = [f"  {node!r}: {value:.6g}" for node, value in self[:5].to_dict().items()]
+        return "\n".join([f"NodeScores: {len(self):,} rows", *shown, *(["  ..."] if len(self) > 5 else [])])
+
+    def to_dict(self) -> dict[Any, float]:
+        """Each node's value, as NetworkX returns a centrality."""
+        return dict(zip(self.node.tolist(), self.value.tolist(), strict=True))
+
+
+class Explanation(_Columns):
     """The strongest edges of a unit current between two nodes. In a notebook it displays as a picture.
 
     `estimate` is the resistance. `share` is the part of the current that these edges carry, averaged over its
@@ -38,9 +125,11 @@ class Explanation:
         s, t, value = self.estimate.source, self.estimate.target, self.estimate.value
         return f"<Explanation: R({s!r}, {t!r}) = {value:.6g}; {len(self):,} edges carry {self.share:.0%}>"
 
-    def _numbers(self) -> "dict[str, np.ndarray]":
+    def _columns(self) -> dict[str, np.ndarray]:
         current = self._current
         return {
+            "source": current.ids[current.tail],
+            "target": current.ids[current.head],
             "current": current.current,
             "conductance": current.conductance,
             "source_potential": current.potential[current.tail],
@@ -51,17 +140,8 @@ class Explanation:
         """A `pyarrow.Table` of the edges, strongest first. Each one's current flows from `source` to `target`."""
         import pyarrow as pa
 
-        ids = arrow_ids(self._current.ids)
-        return pa.table(
-            {"source": ids.take(self._current.tail), "target": ids.take(self._current.head), **self._numbers()}
-        )
-
-    def to_pandas(self) -> Any:
-        """The same as a `pandas.DataFrame`."""
-        ids, pandas = self._current.ids, require("pandas", "pandas", "to_pandas()")
-        return pandas.DataFrame(
-            {"source": ids[self._current.tail], "target": ids[self._current.head], **self._numbers()}
-        )
+        ids, current = arrow_ids(self._current.ids), self._current
+        return pa.table(self._columns() | {"source": ids.take(current.tail), "target": ids.take(current.head)})
 
     def to_svg(self) -> str:
         from .render.picture import svg
@@ -81,10 +161,12 @@ class Explanation:
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write the picture (.html or .svg) or the table (as `Estimates.write` does), atomically."""
-        from .storage.output.pictures import is_picture, write_picture
-        from .storage.output.tables import write_table
+        if not is_picture(path):
+            return super().write(path)
+        with replacing(path) as scratch:
+            document = self.to_svg() if Path(path).suffix.lower() == ".svg" else self.to_html()
+            scratch.write_text(document, encoding="utf-8", newline="\n")
 
-        if is_picture(path):
-            write_picture(self.to_svg() if Path(path).suffix.lower() == ".svg" else self.to_html(), path)
-        else:
-            write_table(self.to_arrow(), path)
+
+def is_picture(path: str | PathLike[str]) -> bool:
+    return Path(path).suffix.lower() in (".html", ".htm", ".svg")

@@ -1,13 +1,15 @@
 """`er sql`, `er import` and `er prepare`."""
 
 import sys
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from er_adapters.core.runtime.options import PAIR_METHODS, Options, check_choice
-from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, SeriesFlags, given
-from .printing import NOT_CONVERGED, check_output, show_table
+from er_adapters.core.methods.contract import Serves
+from er_adapters.core.planning.table import methods_for
+from er_adapters.core.runtime.options import check_choice
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, SeriesFlags, given, method_flag
+from .running import running
 from .terminal import printable, say, without_passwords
 
 
@@ -18,26 +20,22 @@ def sql(
     accuracy: AccuracyFlags,
     series: SeriesFlags,
     output: OutputFlags,
-    method: Annotated[str, typer.Option(help=", ".join(PAIR_METHODS) + ".")] = "auto",
+    method: Annotated[str, method_flag(Serves.PAIRS)] = "auto",
 ) -> None:
     """Run DuckDB SQL in which resistance(a, b) and resistance_bounds(a, b) refer to the graph."""
-    from er_adapters.core.model.estimates import remedy
     from er_adapters.storage.databases.duckdb.statements import run_sql
 
-    check_choice("method", method, PAIR_METHODS)
-    options: dict[str, Any] = {"method": method, **given(accuracy), **given(series)}
-    asked = Options(**options)
-    check_output(output, graph)
+    check_choice("method", method, methods_for(Serves.PAIRS))
+    options = given(accuracy, series, method=method)
     text = sys.stdin.read() if statement == "-" else statement
-    with store.connect(graph) as opened:
-        rows, converged = run_sql(opened.access, opened.resistances, options, text)
-    if rows is not None:
-        show_table(rows, output)
-    elif output.out is not None:
-        say(f"note: The last statement gives no rows, so {output.out} was not written.")
-    if not converged:
-        say(f"warning: Some intervals are wider than asked. {remedy(asked)}")
-        raise typer.Exit(NOT_CONVERGED)
+    with running(graph, store, output, options=options) as run:
+        rows, converged = run_sql(run.graph.access, run.graph.resistances, options, text)
+        if rows is not None:
+            run.deliver(rows)
+        elif output.out is not None:
+            say(f"note: The last statement gives no rows, so {output.out} was not written.")
+        if not converged:
+            run.end_unconverged("Some intervals are")
 
 
 def import_edges(
@@ -61,6 +59,6 @@ def import_edges(
 
 def prepare(graph: GraphArgument, store: GraphFlags) -> None:
     """Create, in the graph's database, the indexes that `er info` advises."""
-    with store.connect(graph) as opened:
-        for line in opened.prepare() or ["Nothing to do: the graph is already prepared."]:
+    with running(graph, store) as run:
+        for line in run.graph.prepare() or ["Nothing to do: the graph is already prepared."]:
             print(printable(line))

@@ -1,15 +1,14 @@
 """`er edges` and `er sparsify`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.runtime.options import EDGE_METHODS, Options
-from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, WriteFlags, given
-from .printing import check_output, check_write_back, show_estimates, show_table
-from .query import ListHeader
+from er_adapters.core.methods.contract import Serves
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, ListHeader, OutputFlags, WriteFlags, given, method_flag
+from .running import running
 from .terminal import say
 
 
@@ -19,7 +18,7 @@ def edges(
     accuracy: AccuracyFlags,
     output: OutputFlags,
     write_back: WriteFlags,
-    method: Annotated[str, typer.Option(help=", ".join(EDGE_METHODS) + ".")] = "auto",
+    method: Annotated[str, method_flag(Serves.EDGES)] = "auto",
     top: Annotated[int | None, typer.Option(metavar="K", help="Keep the K highest edges, highest first.")] = None,
     by: Annotated[str, typer.Option(help="What --top ranks: resistance, conductance or leverage.")] = "resistance",
     pairs: Annotated[Path | None, typer.Option(help="mcmc: a file of pairs to score in place of the edges.")] = None,
@@ -27,18 +26,12 @@ def edges(
     checkpoint: Annotated[Path | None, typer.Option(help="mcmc: resume from this file, and save to it.")] = None,
 ) -> None:
     """The effective resistance of every edge."""
-    options: dict[str, Any] = {"method": method, **given(accuracy)}
-    asked = Options(**options)
-    if graph == "-" == str(pairs):
-        raise InputError("The graph and the pairs cannot both come from standard input. Put one in a file.")
+    options = given(accuracy, method=method)
     if checkpoint is not None and output.out is not None and checkpoint.resolve() == output.out.resolve():
         raise InputError("--checkpoint and --out name the same file. Give each its own.")
-    check_output(output, graph, pairs)
-    with store.connect(graph) as opened:
-        check_write_back(opened, write_back)
-        chosen = None if pairs is None else opened._read_pairs(pairs, list_header)
-        estimates = opened.edge_resistances(top=top, by=by, pairs=chosen, checkpoint=checkpoint, **options)
-        show_estimates(opened, estimates, output, write_back, asked, "resistance")
+    with running(graph, store, output, write_back, options, pairs) as run:
+        chosen = None if pairs is None else run.read_pairs(pairs, list_header)
+        run.deliver(run.graph.edge_resistances(top=top, by=by, pairs=chosen, checkpoint=checkpoint, **options))
 
 
 def sparsify(
@@ -47,7 +40,7 @@ def sparsify(
     output: OutputFlags,
     eps: Annotated[float | None, typer.Option(help="The spectral distortion allowed, below 1.")] = None,
     edges: Annotated[int | None, typer.Option(help="The number of edges to keep, in place of --eps.")] = None,
-    method: Annotated[str, typer.Option(help="How edges are scored: auto, exact, projection or trees.")] = "auto",
+    method: Annotated[str, method_flag(Serves.SPARSIFY, "How edges are scored: ")] = "auto",
     samples: Annotated[int | None, typer.Option(help="Trees or projections behind sampled scores (200).")] = None,
     seed: Annotated[int | None, typer.Option(help="Makes the sample repeatable.")] = None,
     threads: Annotated[int | None, typer.Option(help="How many cores to use (all).")] = None,
@@ -56,13 +49,12 @@ def sparsify(
     """A smaller weighted graph with nearly the same resistances and cuts."""
     if (eps is None) == (edges is None):
         raise InputError("Give one of --eps, the distortion allowed, and --edges, the number to keep.")
-    check_output(output, graph)
-    with store.connect(graph) as opened:
-        sparse = opened.sparsify(
+    with running(graph, store, output) as run:
+        sparse = run.graph.sparsify(
             eps, edges=edges, method=method, samples=samples, seed=seed, threads=threads, timeout=timeout
         )
-    facts, table = sparse.info(), sparse.edge_table()
-    show_table(table, output)
+        run.deliver(sparse.edge_table())
+    facts = sparse.info()
     say(
         f"Kept {facts['edges']:,} of {facts['original_edges']:,} edges. Measured distortion {facts['distortion']:.3g}: "
         f"the eigenvalues lie from {facts['smallest_eigenvalue']:.4g} to {facts['largest_eigenvalue']:.4g}. "

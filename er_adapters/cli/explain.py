@@ -1,15 +1,13 @@
 """`er explain`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from er_adapters.core.errors import InputError
-from er_adapters.core.runtime.options import Options
-from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, WriteFlags, given
-from .nodes import write_if_asked
-from .printing import NOT_CONVERGED, check_output, check_write_back, show_table
+from er_adapters.core.methods.contract import Serves
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, WriteFlags, given, method_flag
+from .running import running
 from .terminal import say
 
 
@@ -25,37 +23,26 @@ def explain(
     ] = None,
     format: Annotated[str | None, typer.Option(help="table (default), json (one object a line) or csv.")] = None,
     top: Annotated[int, typer.Option(metavar="K", help="How many edges.")] = 40,
-    method: Annotated[str, typer.Option(help="auto, local or exact.")] = "auto",
+    method: Annotated[str, method_flag(Serves.EXPLAIN)] = "auto",
 ) -> None:
     """The edges that carry most of the current between two nodes, as a table or a picture."""
-    from er_adapters.core.model.estimates import remedy
     from er_adapters.render.picture import coverage, resistance
-    from er_adapters.storage.output.atomic import refuse_overwrite
-    from er_adapters.storage.output.pictures import check_folder, is_picture
+    from er_adapters.results import is_picture
+    from er_adapters.storage.output.atomic import check_writable
+    from er_adapters.storage.output.tables import check_destination
 
-    options: dict[str, Any] = {"method": method, **given(accuracy)}
-    asked = Options(**options)
+    options = given(accuracy, method=method)
     picture = out if out is not None and is_picture(out) else None
-    output = OutputFlags(format, None if picture else out)
-    try:
-        check_output(output, graph)
-    except InputError as error:
-        if "which format" in str(error):
-            raise InputError(f"{error} For the picture, end it in .html or .svg.") from None
-        raise
     if picture:
-        refuse_overwrite(picture, graph)
-        check_folder(picture)
-    with store.connect(graph) as opened:
-        check_write_back(opened, write_back)
-        explanation = opened.explain(s, t, top=top, **options)
+        check_writable(picture, graph)
+    elif out is not None:
+        check_destination(out, graph, hint=" For the picture, end it in .html or .svg.")
+    with running(graph, store, OutputFlags(format, None if picture else out), write_back, options) as run:
+        found = run.graph.explain(s, t, top=top, **options)
         if picture:
-            explanation.write(picture)
+            found.write(picture)
             say(f"Wrote the picture to {picture}.")
-        if not picture or format:
-            show_table(explanation.to_arrow(), output)
-        write_if_asked(opened, explanation, write_back)
-    say(f"{resistance(explanation._current)}. {coverage(explanation._current)}")
-    if not explanation.estimate.converged:
-        say(f"warning: The interval is wider than asked. {remedy(asked)}")
-        raise typer.Exit(NOT_CONVERGED)
+        run.deliver(found, printed=not picture or bool(format))
+        say(f"{resistance(found.estimate)}. {coverage(found.estimate, len(found), found.share, found.partial)}")
+        if not found.estimate.converged:
+            run.end_unconverged("The interval is")

@@ -8,12 +8,12 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from er_adapters.graph import Graph
+from er_adapters.core.methods.contract import Serves
+from er_adapters.core.planning.table import methods_for
 
 GraphArgument = Annotated[
     str,
@@ -23,6 +23,17 @@ GraphArgument = Annotated[
         help="An edge file, a DuckDB, Parquet or SQLite file, an .erx index, or a bolt:// or SQLAlchemy URL.",
     ),
 ]
+
+ListHeader = Annotated[
+    bool | None,
+    typer.Option(
+        "--list-header/--no-list-header", help="Whether the file of pairs or nodes has a header.", show_default=False
+    ),
+]
+
+
+def method_flag(call: Serves, purpose: str = "") -> Any:
+    return typer.Option(help=purpose + ", ".join(methods_for(call)) + ".")
 
 
 def _in(panel: str) -> Callable[..., Any]:
@@ -35,9 +46,9 @@ _graph, _file, _accuracy = _in("Which graph"), _in("Reading files"), _in("Accura
 _walks, _output = _in("Sampling methods"), _in("Output")
 
 
-def given(group: Any) -> dict[str, Any]:
-    """The flags of a group that the user set."""
-    return {name: value for name, value in vars(group).items() if value is not None}
+def given(*groups: Any, **more: Any) -> dict[str, Any]:
+    """The flags of some groups that the user set."""
+    return {name: value for group in groups for name, value in vars(group).items() if value is not None} | more
 
 
 @dataclass
@@ -60,11 +71,6 @@ class GraphFlags:
     decimal: Annotated[str | None, _file("The decimal mark: a point or a comma.")] = None
     encoding: Annotated[str | None, _file("The text encoding, such as cp1252.")] = None
     file_format: Annotated[str | None, _file("The format, where the content does not settle it.")] = None
-
-    def connect(self, graph: str) -> "Graph":
-        from er_adapters.graph import connect
-
-        return connect(graph, **given(self))
 
 
 @dataclass
@@ -89,6 +95,10 @@ class SeriesFlags:
 class OutputFlags:
     format: Annotated[str | None, _output("table (default), json (one object a line) or csv.")] = None
     out: Annotated[Path | None, _output("Write a file: .csv, .tsv, .jsonl, .parquet or .xlsx.")] = None
+
+    @property
+    def is_streamed(self) -> bool:
+        return self.format in ("json", "csv")
 
 
 @dataclass

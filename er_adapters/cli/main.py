@@ -8,12 +8,12 @@ from typing import Annotated, Any
 
 import typer
 
-from er_adapters import __version__
+from er_adapters._version import __version__
 from er_adapters.core.errors import Error, NotConverged, Notice, StoreError
 from er_adapters.core.runtime import progress
-from . import compare, databases, edges, explain, nodes, query
-from . import index_file as index
+from . import compare, databases, edges, explain, index_file, nodes, query
 from .flags import expand_groups
+from .running import NOT_CONVERGED
 from .terminal import TerminalReporter, say
 
 app = typer.Typer(
@@ -29,7 +29,7 @@ app.add_typer(index_app, name="index")
 for command in (
     query.query,
     query.info,
-    index.matrix,
+    nodes.matrix,
     nodes.nearest,
     edges.edges,
     edges.sparsify,
@@ -42,8 +42,8 @@ for command in (
 ):
     app.command()(expand_groups(command))
 app.command("import")(expand_groups(databases.import_edges))
-index_app.command()(expand_groups(index.build))
-index_app.command()(expand_groups(index.check))
+index_app.command()(expand_groups(index_file.build))
+index_app.command()(expand_groups(index_file.check))
 
 
 def _print_version(asked: bool) -> None:
@@ -84,7 +84,7 @@ def run(arguments: list[str]) -> int:
             say(f"error: Unexpected {type(error).__name__}: {error}. Run again with --debug for the traceback.")
             return 1
         say(f"error: {error}")
-        return 1 if isinstance(error, StoreError) else 3 if isinstance(error, NotConverged) else 2
+        return 1 if isinstance(error, StoreError) else NOT_CONVERGED if isinstance(error, NotConverged) else 2
     return 0
 
 

@@ -1,18 +1,48 @@
-"""`er nearest`, `er kirchhoff` and `er closeness`."""
+"""`er matrix`, `er nearest`, `er kirchhoff` and `er closeness`."""
 
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from er_adapters.core.errors import InputError, NotConverged
-from er_adapters.core.runtime.options import Options, check_count
-from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, WriteFlags, given
-from .printing import NOT_CONVERGED, check_output, check_write_back, show_estimates, show_table
-from .query import ListHeader
+from er_adapters.core.methods.contract import Serves
+from er_adapters.core.runtime.options import check_count
+from .flags import AccuracyFlags, GraphArgument, GraphFlags, ListHeader, OutputFlags, WriteFlags, given, method_flag
+from .running import running
 from .terminal import say
 
-TotalsMethod = Annotated[str, typer.Option(help="auto, exact or projection.")]
+TotalsMethod = Annotated[str, method_flag(Serves.TOTALS)]
+
+
+def matrix(
+    graph: GraphArgument,
+    store: GraphFlags,
+    accuracy: AccuracyFlags,
+    output: OutputFlags,
+    node: Annotated[
+        list[str] | None, typer.Argument(metavar="[NODE]...", help="The nodes.", show_default=False)
+    ] = None,
+    nodes: Annotated[Path | None, typer.Option(help="A file of nodes, one a line.")] = None,
+    list_header: ListHeader = None,
+    method: Annotated[str, method_flag(Serves.PAIRS)] = "auto",
+) -> None:
+    """The resistances among chosen nodes, as a square table."""
+    import pyarrow as pa
+
+    from er_adapters.core.model.ids import arrow_ids, as_ids
+
+    if bool(node) == (nodes is not None):
+        raise InputError("Give either nodes, as in `er matrix GRAPH A B C`, or --nodes FILE.")
+    options = given(accuracy, method=method)
+    with running(graph, store, output, options=options, reads=nodes) as run:
+        chosen = run.opened.as_stored(run.opened.nodes(nodes or node, list_header))
+        chosen = as_ids(list(dict.fromkeys(chosen.tolist())))
+        names, corner = [str(name) for name in chosen], "node"
+        while corner in names:
+            corner += "_"
+        run.deliver(pa.table([arrow_ids(chosen), *run.graph.matrix(chosen, **options)], [corner, *names]))
 
 
 def nearest(
@@ -33,44 +63,35 @@ def nearest(
     hops: Annotated[int | None, typer.Option(help="Consider only nodes within this many hops.")] = None,
     among: Annotated[Path | None, typer.Option(help="Consider only the nodes in this file, or - for stdin.")] = None,
     list_header: ListHeader = None,
-    method: Annotated[str, typer.Option(help="auto, local, iterative, exact or index.")] = "auto",
+    method: Annotated[str, method_flag(Serves.NEAREST)] = "auto",
 ) -> None:
     """The nodes closest to one node."""
-    from er_adapters.storage.pairs import node_column
-
-    options: dict[str, Any] = {"method": method, **given(accuracy)}
-    asked = Options(**options)
-    if graph == "-" == str(among):
-        raise InputError("The graph and the nodes cannot both come from standard input. Put one in a file.")
-    check_output(output, graph, among)
-    with store.connect(graph) as opened:
-        check_write_back(opened, write_back)
-        listed = None if among is None else node_column(among, list_header, opened._has_node, store.encoding)
-        found = opened.nearest(
+    options = given(accuracy, method=method)
+    with running(graph, store, output, write_back, options, among) as run:
+        listed = None if among is None else run.opened.nodes(among, list_header)
+        found = run.graph.nearest(
             s, k, ranking=ranking, exclude_neighbors=exclude_neighbors, hops=hops, among=listed, **options
         )
         if ranking == "corrected" or (ranking is None and exclude_neighbors):
             say("note: Ranked by resistance less 1/degree of each end. For plain resistance, use --ranking resistance.")
-        show_estimates(opened, found, output, write_back, asked, "resistance")
+        run.deliver(found)
 
 
 def kirchhoff(
     graph: GraphArgument, store: GraphFlags, accuracy: AccuracyFlags, output: OutputFlags, method: TotalsMethod = "auto"
 ) -> None:
     """The Kirchhoff index: the sum of the resistances of all pairs."""
-    from er_adapters.core.model.estimates import single
+    from er_adapters.results import published
 
-    options: dict[str, Any] = {"method": method, **given(accuracy)}
-    asked = Options(**options)
-    check_output(output, graph)
-    with store.connect(graph) as opened:
+    options = given(accuracy, method=method)
+    with running(graph, store, output, options=options) as run:
         try:
-            index = opened.kirchhoff_index(**options)
+            index = run.graph.kirchhoff_index(**options)
         except NotConverged as error:
             if error.estimate is None:
                 raise
             index = error.estimate
-        show_estimates(opened, single(index), output, WriteFlags(), asked, "Kirchhoff index")
+        run.deliver(published(index), "Kirchhoff index")
 
 
 def closeness(
@@ -83,24 +104,9 @@ def closeness(
     method: TotalsMethod = "auto",
 ) -> None:
     """Each node's current-flow closeness, most central first."""
-    from er_adapters.core.model.estimates import remedy
+    from er_adapters.results import NodeScores
 
-    options: dict[str, Any] = {"method": method, **given(accuracy)}
-    asked = Options(**options)
+    options = given(accuracy, method=method)
     check_count("--top", top, 1)
-    check_output(output, graph)
-    with store.connect(graph) as opened:
-        check_write_back(opened, write_back)
-        scores = opened.closeness(**options)[:top]
-        show_table(scores.to_arrow(), output)
-        write_if_asked(opened, scores, write_back)
-    missed = len(scores) - int(scores.converged.sum())
-    if missed:
-        say(f"warning: {missed:,} of {len(scores):,} intervals are wider than asked. {remedy(asked)}")
-        raise typer.Exit(NOT_CONVERGED)
-
-
-def write_if_asked(graph: Any, results: Any, write_back: WriteFlags) -> None:
-    if write_back.write is not None:
-        graph.write(results, write_back.write, replace=write_back.replace)
-        say(f"Stored {len(results):,} results as {write_back.write!r}.")
+    with running(graph, store, output, write_back, options, columns=[f.name for f in fields(NodeScores)]) as run:
+        run.deliver(run.graph.closeness(**options)[:top])

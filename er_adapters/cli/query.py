@@ -1,23 +1,26 @@
 """`er query` and `er info`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.runtime.options import PAIR_METHODS, Options
-from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, SeriesFlags, WriteFlags, given
-from .printing import check_output, check_write_back, show_estimates, show_facts
-
-ListHeader = Annotated[
-    bool | None,
-    typer.Option(
-        "--list-header/--no-list-header",
-        help="Whether the file of pairs or nodes has a header.",
-        show_default=False,
-    ),
-]
+from er_adapters.core.methods.contract import Serves
+from .cluster import query_on_cluster
+from .flags import (
+    AccuracyFlags,
+    GraphArgument,
+    GraphFlags,
+    ListHeader,
+    OutputFlags,
+    SeriesFlags,
+    WriteFlags,
+    given,
+    method_flag,
+)
+from .printing import print_facts
+from .running import running
 
 
 def query(
@@ -32,7 +35,7 @@ def query(
     pairs: Annotated[Path | None, typer.Option(help="A file of pairs, or - for standard input.")] = None,
     list_header: ListHeader = None,
     commute: Annotated[bool, typer.Option("--commute", help="Give the commute time instead.")] = False,
-    method: Annotated[str, typer.Option(help=", ".join(PAIR_METHODS) + ".")] = "auto",
+    method: Annotated[str, method_flag(Serves.PAIRS)] = "auto",
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Spread --pairs over a Dask cluster.")
     ] = None,
@@ -40,23 +43,15 @@ def query(
     """The effective resistance between two nodes, or for each pair in a file."""
     if (pairs is None and t is None) or (pairs is not None and s is not None):
         raise InputError("Give either two nodes, as in `er query GRAPH S T`, or --pairs FILE.")
-    if graph == "-" == str(pairs):
-        raise InputError("The graph and the pairs cannot both come from standard input. Put one in a file.")
-    options: dict[str, Any] = {"method": method, **given(accuracy), **given(series)}
-    asked = Options(**options)
-    check_output(output, graph, pairs)
-    with store.connect(graph) as opened:
-        check_write_back(opened, write_back)
-        if scheduler is not None:
-            from .cluster import query_on_cluster
-
-            if pairs is None or commute:
-                raise InputError("--scheduler spreads resistances for --pairs FILE, without --commute.")
-            query_on_cluster(opened, pairs, list_header, scheduler, options, output, write_back)
-            return
-        batch = [(s, t)] if pairs is None else opened._read_pairs(pairs, list_header)
-        estimates = (opened.commute_times if commute else opened.resistances)(batch, **options)
-        show_estimates(opened, estimates, output, write_back, asked, "commute time" if commute else "resistance")
+    options = given(accuracy, series, method=method)
+    if scheduler is not None and (pairs is None or commute):
+        raise InputError("--scheduler spreads resistances for --pairs FILE, without --commute.")
+    with running(graph, store, output, write_back, options, pairs) as run:
+        if scheduler is not None and pairs is not None:
+            return query_on_cluster(run, pairs, list_header, scheduler)
+        batch = [(s, t)] if pairs is None else run.read_pairs(pairs, list_header)
+        estimates = (run.graph.commute_times if commute else run.graph.resistances)(batch, **options)
+        run.deliver(estimates, "commute time" if commute else "resistance")
 
 
 def info(
@@ -67,5 +62,5 @@ def info(
     format: Annotated[str, typer.Option(help="table or json.")] = "table",
 ) -> None:
     """How a graph is understood: its store, columns, size and components, with advice."""
-    with store.connect(graph) as opened:
-        show_facts(opened.info(check=check, spectrum=spectrum), format)
+    with running(graph, store) as run:
+        print_facts(run.graph.info(check=check, spectrum=spectrum), format)

@@ -6,18 +6,17 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from typing import Any
 
 from er_adapters.core.runtime.progress import Advance, Reporter
+from .flags import AccuracyFlags, GraphFlags, SeriesFlags
 
 _BAR_DELAY_SECONDS = 0.5
-_KEYWORDS = (
-    "weight_is|default_weight|rel_type|cache_mb|file_format|max_entries|max_length|spectral_radius|max_size"
-    "|exclude_neighbors|from_table"
-)
-_WORDS = "table|source|target|weight|parallel|bipartite|label|key|database|header|delimiter|decimal|encoding|method"
-_MORE_WORDS = "eps|rtol|seed|threads|timeout|delta|samples|replace|cuts|hops|among|check"
-_SETTING = re.compile(rf"(?<![\w?&;'\"-])({_KEYWORDS}|{_WORDS}|{_MORE_WORDS})=(True|False|'[\w.-]+'|)")
+_OWN_FLAGS = ("method", "replace", "cuts", "hops", "among", "check", "max_size", "exclude_neighbors", "from_table")
+_FLAGS = [*(flag.name for group in (GraphFlags, AccuracyFlags, SeriesFlags) for flag in fields(group)), *_OWN_FLAGS]
+_KEYWORDS = "|".join(name for name in _FLAGS if "_" in name)  # These cannot be words of a sentence.
+_SETTING = re.compile(rf"(?<![\w?&;'\"-])({'|'.join(_FLAGS)})=(True|False|'[\w.-]+'|)")
 _BARE_KEYWORD = re.compile(rf"(?<![\w'\"-])({_KEYWORDS})(?![\w'\"])")
 _URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)\S*@|((?:password|pwd|passwd)=)[^&;\s]*", re.IGNORECASE)
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

@@ -71,3 +71,8 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         raise InputError(
             f"{purpose} needs the `{extra}` extra. Install it with: pip install 'er-adapters[{extra}]'"
         ) from error
+
+
+def require_open(closed: bool) -> None:
+    if closed:
+        raise InputError("This graph is closed. Connect again.")

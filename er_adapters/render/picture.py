@@ -1,12 +1,13 @@
 """The picture of a current, as one SVG or HTML document with no script, style sheet or outside reference."""
 
 import math
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from er_adapters.core.model.estimates import Estimate
+from er_adapters.core.model.intervals import rounded_outwards
 from er_adapters.core.quantities.explain.current import Current, Round
 from .layout import Drawing, Strand, lay_out
 from .markup import INK, MUTED, RULE, Markup, element, label, shortened
@@ -36,8 +37,8 @@ def svg(current: Current) -> Markup:
         element("title", _title(current)),
         element("rect", width=width, height=height, fill="white"),
         label(_title(current), _MARGIN, 38, 20, fill=INK, font_weight=600),
-        label(resistance(current), _MARGIN, 62, 14, fill=INK),
-        label(coverage(current), _MARGIN, 82, 13),
+        label(resistance(current.estimate), _MARGIN, 62, 14, fill=INK),
+        label(coverage(current.estimate, len(current.current), current.share, current.partial), _MARGIN, 82, 13),
         *(_stub(current, *end, places, scale) for end in layout.loose_ends()),
         *(_strand(current, names, strand, places, scale) for strand in layout.strands[::-1]),
         *_nodes(current, names, layout, places, step),
@@ -87,25 +88,20 @@ def _title(current: Current) -> str:
     return f"Current from {shortened(current.estimate.source, 28)} to {shortened(current.estimate.target, 28)}"
 
 
-def resistance(current: Current) -> str:
-    estimate = current.estimate
+def resistance(estimate: Estimate) -> str:
     if estimate.upper <= estimate.lower * (1 + 1e-6):
         return f"Effective resistance {estimate.value:.5g}".replace("inf", "∞")
-    lower, upper = (
-        float(Context(5, rounding).create_decimal_from_float(bound))
-        for bound, rounding in ((estimate.lower, ROUND_FLOOR), (estimate.upper, ROUND_CEILING))
-    )
+    lower, upper = rounded_outwards(estimate.lower, estimate.upper, 5)
     verdict = "" if estimate.converged else " (not converged)"
     return f"Effective resistance {estimate.value:.4g}, certainly between {lower:g} and {upper:g}{verdict}"
 
 
-def coverage(current: Current) -> str:
-    count = len(current.current)
+def coverage(estimate: Estimate, count: int, share: float, partial: bool) -> str:
     if not count:
-        return "No path joins them, so no current flows." if current.estimate.value else "They are the same node."
+        return "No path joins them, so no current flows." if estimate.value else "They are the same node."
     edges = "The edge shown carries" if count == 1 else f"The {count:,} edges shown carry"
-    where = " in the part of the graph that was read" if current.partial else ""
-    return f"{edges} {percentage(current.share)} of the current{where}, averaged over its fall in potential."
+    where = " in the part of the graph that was read" if partial else ""
+    return f"{edges} {percentage(share)} of the current{where}, averaged over its fall in potential."
 
 
 def percentage(share: float) -> str:

@@ -2,18 +2,17 @@
 
 import os
 import re
-from contextlib import closing, nullcontext
+import shlex
+from contextlib import closing
 from dataclasses import fields
-from importlib import import_module
 from typing import Any
 
-from er_adapters.core.engine import Engine, Job
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.runtime.options import Options, check_positive
+from er_adapters.core.job import Job
+from .databases.contract import EdgeImporter, Imported
 from .mapping import Mapping
-from .registry import kind_of, open_store
+from .opened import DEFAULT_CACHE_MB, OpenGraph, open_graph
+from .registry import backend_of
 
 _DESTINATION_OPTIONS = ("table", "label", "rel_type", "key", "database")
 
@@ -24,7 +23,7 @@ def import_edges(
     *,
     replace: bool = False,
     from_table: str | None = None,
-    cache_mb: float = 1024,
+    cache_mb: float = DEFAULT_CACHE_MB,
     **connect_options: Any,
 ) -> str:
     """Load the edges of `file` into the DuckDB, SQL or Neo4j database `graph`, and say how to query them.
@@ -33,34 +32,25 @@ def import_edges(
     to read `file`, and `from_table` names its table or worksheet. Each edge is stored once, with its conductance
     as `weight`. Nothing is overwritten without `replace`.
     """
-    check_positive("cache_mb", cache_mb)
     if stray := connect_options.keys() - {field.name for field in fields(Mapping)}:
         raise TypeError(f"import_edges() got an unexpected keyword argument {min(stray)!r}")
-    kind = kind_of(graph)
-    if kind not in ("duckdb", "sql", "neo4j"):
+    backend = backend_of(graph)
+    if not backend.is_database:
         named = os.fspath(graph) if isinstance(graph, str | os.PathLike) else f"a {type(graph).__name__}"
         raise InputError(f"Cannot import into {named}. Name a .duckdb or .sqlite file, or a bolt:// or SQLAlchemy URL.")
     destination = Mapping(**{name: connect_options.pop(name, None) for name in _DESTINATION_OPTIONS})
-    if kind == "duckdb":
-        from .databases.duckdb.importing import check_import
-
-        check_import(graph, destination, replace)
-    capacity = cache_mb * 2.0**20
-    store = _open_input(file, Mapping(table=from_table, **connect_options), capacity)
-    with nullcontext() if kind_of(file) == "access" else closing(store):
-        if kind == "duckdb":
-            from .databases.duckdb.importing import import_store
-            from .databases.duckdb.reader import DuckDBReader
-
-            if isinstance(store, DuckDBReader):
-                return import_store(graph, destination, store, replace)
-        whole = _whole(store, capacity)
-    return import_module(f"{__package__}.databases.{kind}").import_graph(graph, destination, whole, replace)
+    importer: EdgeImporter = backend.module().Importer(graph, destination, replace)
+    importer.check()
+    with closing(_open_input(file, cache_mb, table=from_table, **connect_options)) as source:
+        if copied := importer.copy(source.access):
+            return _report(copied)
+        whole = source.run(Job.whole)
+    return _report(importer.load(whole))
 
 
-def _open_input(file: Any, mapping: Mapping, capacity: float) -> GraphAccess:
+def _open_input(file: Any, cache_mb: float, **options: Any) -> OpenGraph:
     try:
-        return open_store(file, mapping, capacity)
+        return open_graph(file, cache_mb, **options)
     except InputError as error:
         # Here `table` names the destination, so advice to set it would mislead.
         raise InputError(
@@ -68,5 +58,11 @@ def _open_input(file: Any, mapping: Mapping, capacity: float) -> GraphAccess:
         ) from None
 
 
-def _whole(store: GraphAccess, capacity: float) -> WholeGraph:
-    return Engine(store, capacity).run(Job.whole, Options())
+def _report(imported: Imported) -> str:
+    given = {name: value for name, value in imported.options.items() if value is not None}
+    if imported.address is None:
+        how = f"er.connect(connection, {', '.join(f'{name}={value!r}' for name, value in given.items())})"
+    else:
+        flags = [word for name, value in given.items() for word in (f"--{name.replace('_', '-')}", value)]
+        how = shlex.join(["er", "query", imported.address, "S", "T", *flags])
+    return f"Imported {imported.nodes:,} nodes and {imported.edges:,} edges. Query them with: {how}"

@@ -6,6 +6,14 @@ from pathlib import Path
 
 
 def first_bytes(path: Path, count: int) -> bytes:
+    """Empty unless it is a file that can be read. Reading the start of a pipe would lose it."""
+    try:
+        return _read(path, count) if path.is_file() else b""
+    except (OSError, ValueError):
+        return b""
+
+
+def _read(path: Path, count: int) -> bytes:
     """Closing any descriptor of a file drops every POSIX lock that the process holds on it, which would let another
     process write to a DuckDB or SQLite file that is in use here. So a descriptor that is already open is borrowed.
     """

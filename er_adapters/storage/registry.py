@@ -1,87 +1,82 @@
-"""Choosing the store for whatever was passed to `connect`. Each driver is imported only when it is needed."""
+"""Which backend opens what. A backend's code, and so its driver, loads only when it is needed."""
 
 import os
 import re
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from er_adapters.core.model.access import GraphAccess
-from .bipartite import TwoSided
 from .index_file.container import MAGIC
 from .mapping import Mapping
-from .memory.objects import library_of, open_object
+from .memory.objects import library_of
+from .memory.store import MemoryStore
 from .peek import first_bytes
+from .wrappers import TwoSided
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9_]+)(\+\w+)?://")
-_BY_EXTENSION = {
-    ".duckdb": "duckdb",
-    ".ddb": "duckdb",
-    ".parquet": "duckdb",
-    ".pq": "duckdb",
-    ".sqlite": "sql",
-    ".sqlite3": "sql",
-    ".erx": "index",
-}
+_DUCKDB_EXTENSIONS = (".duckdb", ".ddb", ".parquet", ".pq")
+_DUCKDB_OPENING = rb"(?=.*\0).{8}DUCK(?![0-9A-Za-z]+\Z)|PAR1\x15"
 
 
-def kind_of(graph: Any) -> str:
-    """One of "neo4j", "duckdb", "sql", "index", "file", "access" and "object"."""
+class Backend(NamedTuple):
+    """Its module has `open_store(graph, mapping, capacity)`, where `capacity` is the cache's cap in bytes.
+
+    That of a database also has an `Importer`. One that spells paths in its own way has `absolute(address)`.
+    """
+
+    name: str  # Index files record it.
+    home: str  # its module, within `storage`
+    library: str | None = None  # whose live objects it takes
+    schemes: tuple[str, ...] = ()
+    opening: bytes | None = None  # a pattern for the first 16 bytes of its files
+    extensions: tuple[str, ...] = ()
+
+    @property
+    def is_database(self) -> bool:
+        return self.home.startswith("databases.")
+
+    def module(self) -> Any:
+        return import_module(f"er_adapters.storage.{self.home}")
+
+
+BACKENDS = (
+    Backend("duckdb", "databases.duckdb", "duckdb", ("duckdb",), _DUCKDB_OPENING, _DUCKDB_EXTENSIONS),
+    Backend("neo4j", "databases.neo4j", "neo4j", ("bolt", "neo4j")),
+    Backend("index", "index_file.contents", opening=re.escape(MAGIC), extensions=(".erx",)),
+    # These take whatever URL, path, adapter or object no other does.
+    _URLS := Backend("sql", "databases.sql", "sqlalchemy", (), rb"SQLite format 3\0", (".sqlite", ".sqlite3")),
+    _PATHS := Backend("file", "files.formats"),
+    _ADAPTERS := Backend("access", "wrappers"),
+    _OBJECTS := Backend("object", "memory.objects"),
+)
+
+
+def backend_of(graph: Any) -> Backend:
+    """A file's content counts before its name."""
     if isinstance(graph, GraphAccess):
-        return "access"
+        return _ADAPTERS
     if not isinstance(graph, str | os.PathLike):
         libraries = library_of(graph)
-        kinds = {"duckdb": "duckdb", "neo4j": "neo4j", "sqlalchemy": "sql"}
-        return next((kind for library, kind in kinds.items() if library in libraries), "object")
-    text = os.fspath(graph)
-    if url := _URL.match(text):
-        return {"bolt": "neo4j", "neo4j": "neo4j", "duckdb": "duckdb"}.get(url[1].lower(), "sql")
-    return _kind_by_content(Path(text)) or _BY_EXTENSION.get(Path(text).suffix.lower(), "file")
-
-
-def _kind_by_content(path: Path) -> str | None:
-    try:
-        if not path.is_file():  # Reading the start of a pipe would lose it.
-            return None
-        start = first_bytes(path, 16)
-    except (OSError, ValueError):
-        return None
-    if start[8:12] == b"DUCK" and not start[12:].isalnum() and b"\0" in start:
-        return "duckdb"
-    if start.startswith(b"PAR1\x15"):
-        return "duckdb"
-    return "sql" if start == b"SQLite format 3\0" else "index" if start.startswith(MAGIC) else None
+        return next((backend for backend in BACKENDS if backend.library in libraries), _OBJECTS)
+    if url := _URL.match(os.fspath(graph)):
+        return next((backend for backend in BACKENDS if url[1].lower() in backend.schemes), _URLS)
+    start, extension = first_bytes(Path(graph), 16), Path(graph).suffix.lower()
+    by_content = (backend for backend in BACKENDS if backend.opening and re.match(backend.opening, start, re.DOTALL))
+    return next(by_content, None) or next((backend for backend in BACKENDS if extension in backend.extensions), _PATHS)
 
 
 def open_store(graph: Any, mapping: Mapping, capacity: float) -> GraphAccess:
-    """`capacity` is the cache's cap in bytes, which a store that runs in this process should respect too."""
     mapping.rules()  # Validates them before anything is opened.
-    store: GraphAccess
-    match kind_of(graph):
-        case "object":
-            return open_object(graph, mapping)
-        case "file":
-            from .files import open_file
+    store = backend_of(graph).module().open_store(graph, mapping, capacity)
+    return TwoSided(store) if mapping.bipartite and not isinstance(store, MemoryStore) else store
 
-            return open_file(graph, mapping)
-        case "index":
-            from .index_file.contents import open_index
 
-            return open_index(graph, mapping)
-        case "duckdb":
-            from .databases.duckdb import open_duckdb
-
-            store = open_duckdb(graph, mapping, capacity)
-        case "neo4j":
-            from .databases.neo4j import open_neo4j
-
-            store = open_neo4j(graph, mapping, capacity)
-        case "sql":
-            from .databases.sql import open_sql
-
-            store = open_sql(graph, mapping, capacity)
-        case _:
-            mapping.allow_only("your own GraphAccess", "bipartite")
-            store = graph
-            if graph._resident() is None and (mapping.given() or "_rules" not in vars(graph)):
-                graph._rules = mapping.rules()
-    return TwoSided(store) if mapping.bipartite else store
+def portable(graph: Any) -> str | None:
+    """A graph's path or URL as another process should give it, or None if it has neither."""
+    if not isinstance(graph, str | os.PathLike):
+        return None
+    text, path = os.fspath(graph), Path(graph).expanduser()
+    if absolute := getattr(backend_of(graph).module(), "absolute", None):
+        return absolute(text)
+    return text if "://" in text else str(path.resolve()) if path.is_file() else None  # A pipe can be read only once.

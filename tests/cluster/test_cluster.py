@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import threading
+from contextlib import closing
 
 import duckdb
 import numpy as np
@@ -14,7 +15,9 @@ from distributed import Client, LocalCluster
 
 import er_adapters as er
 from er_adapters.cluster.batches import stream_resistances
+from er_adapters.core.runtime.options import Options
 from er_adapters.storage.importing import import_edges
+from er_adapters.storage.opened import open_graph
 from tests.duckdb_store.helpers import ask, make_file
 from tests.support.oracles import assert_certified, dense_resistances, grid_edges
 
@@ -74,8 +77,8 @@ def test_pairs_are_taken_only_as_results_are(client, grid_file):
             taken.append(1)
             yield PAIRS[:10, 0], PAIRS[:10, 1]
 
-    with er.connect(grid_file) as graph:
-        results = stream_resistances(graph, endless(), client, {})
+    with closing(open_graph(grid_file)) as graph:
+        results = stream_resistances(graph, endless(), client, Options())
         assert_certified(next(results), TRUTH[:10], rtol=0.01)
         results.close()
     assert len(taken) < 10
@@ -121,8 +124,8 @@ def test_the_command_streams_to_every_destination(client, grid_file, pairs_file,
 def test_a_batch_survives_a_killed_worker(client, grid_file):
     victim = min(client.run(os.getpid).values())
     batches = [(part[:, 0], part[:, 1]) for part in np.split(PAIRS, 30)]
-    with er.connect(grid_file) as graph:
-        results = stream_resistances(graph, batches, client, {"eps": 1e-6})
+    with closing(open_graph(grid_file)) as graph:
+        results = stream_resistances(graph, batches, client, Options(eps=1e-6))
         parts = [next(results) for _ in range(5)]
         os.kill(victim, signal.SIGKILL)
         parts += results

@@ -149,7 +149,7 @@ DOOMED = """
 import contextlib, os, signal, sys
 import numpy as np
 import er_adapters as er
-from er_adapters.core import progress
+from er_adapters.core.runtime import progress
 
 class Killer(progress.Reporter):
     @contextlib.contextmanager

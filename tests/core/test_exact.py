@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import er_adapters as er
+from er_adapters.core.methods.exact import LABELS
 from er_adapters.core.runtime import budget
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers import factor as factor_module
-from er_adapters.core.solvers.factor import factor_of, shape_of
+from er_adapters.core.solvers.exact import factor_of, shape_of
 from tests.support.oracles import dense_laplacian, dense_resistances, fraction_resistance, grid_edges, random_edges
 
 
@@ -73,7 +74,7 @@ def test_a_huge_batch_gives_the_same_values_through_labels():
     graph = er.connect(grid_edges(30, 30))
     pairs = np.random.default_rng(0).integers(900, size=(60_000, 2))
     estimates = graph.resistances(pairs)
-    assert graph.access.graph.derived("labels") is not None
+    assert graph.access.graph.derived(LABELS) is not None
     np.testing.assert_allclose(estimates.value, dense_resistances(grid_edges(30, 30), 900)[tuple(pairs.T)], rtol=1e-9)
 
 

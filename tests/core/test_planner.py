@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import er_adapters as er
+from er_adapters.core.solvers.exact import FACTOR
 from tests.support.oracles import assert_certified, grid_edges
 
 
@@ -165,9 +166,7 @@ def test_a_neighbour_spelled_like_a_missing_node_does_not_stand_in_for_it():
 
 def test_timeout_holds_while_another_thread_builds_the_factor():
     graph, building, release = er.connect(grid_edges(20, 20)), threading.Event(), threading.Event()
-    other = threading.Thread(
-        target=graph.access.graph.derive, args=("factor", lambda: building.set() or release.wait())
-    )
+    other = threading.Thread(target=graph.access.graph.derive, args=(FACTOR, lambda: building.set() or release.wait()))
     other.start()
     building.wait()
     assert not graph.resistances([(0, 399)], method="exact", timeout=0.2).converged.any()

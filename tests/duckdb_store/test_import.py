@@ -25,7 +25,7 @@ def test_the_printed_command_queries_what_was_imported(tmp_path, er_command):
     (tmp_path / "roads.csv").write_text("from,to,km\n007,7,4\n7,x,0.25\n")
     flags = ["--weight", "km", "--weight-is", "resistance", "--table", "my roads"]
     run = er_command("import", tmp_path / "roads.csv", tmp_path / "new.duckdb", *flags)
-    assert "2 edges among 3 nodes" in run.out
+    assert "3 nodes and 2 edges" in run.out
     words = [{"S": "007", "T": "x"}.get(word, word) for word in shlex.split(run.out.partition("with: er ")[2])]
     assert " 4.25 " in er_command(*words).out
     with er.connect(tmp_path / "new.duckdb", weight="weight") as graph:

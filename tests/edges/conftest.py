@@ -6,5 +6,5 @@ from tests.conformance.conftest import store  # noqa: F401
 @pytest.fixture
 def no_room_for_a_factor(monkeypatch):
     """As on a graph whose factor is larger than memory."""
-    for module in ("quantities.edges.exact", "solvers.blocks"):
-        monkeypatch.setattr(f"er_adapters.core.{module}.fits", lambda needed: False)
+    for module in ("inverse", "blocks"):
+        monkeypatch.setattr(f"er_adapters.core.solvers.{module}.fits", lambda needed: False)

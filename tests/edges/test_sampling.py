@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import binom
 
 import er_adapters as er
+from er_adapters.core.solvers.exact import FACTOR
 from tests.support.oracles import fraction_resistance, grid_edges
 from .helpers import all_resistances, complete, holds, in_pieces, sample_graph, truth_of, weighted
 
@@ -65,7 +66,7 @@ def test_projection_without_a_factor(no_room_for_a_factor, shape):
     edges = in_pieces(5, 200) if shape == "expander" else [*grid, (210, 211, 2.0), (212, 212, 1.0)]
     graph = weighted(edges)
     scores = graph.edge_resistances(method="projection", rtol=0.4, seed=1)
-    assert graph.access.graph.derived("factor") is None
+    assert graph.access.graph.derived(FACTOR) is None
     assert scores.converged.all()
     assert holds(scores, truth_of(scores, edges))
 

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import er_adapters as er
-from er_adapters.storage.files import read_nodes, read_pairs, stream_pairs
+from er_adapters.storage.files.lists import read_nodes, read_pairs, stream_pairs
 from .reading import recording, workbook
 
 PAIRS = [("Ann Lee", "Zoë"), ("007", "a")]

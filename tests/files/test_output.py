@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import er_adapters as er
-from er_adapters.storage.files import read_nodes, read_pairs
+from er_adapters.storage.files.lists import read_nodes, read_pairs
 from er_adapters.storage.output import tables as output
 from er_adapters.storage.output.tables import check_destination, stream_table, write_table, write_tables
 from .reading import edges, read

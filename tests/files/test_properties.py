@@ -9,7 +9,8 @@ import networkx as nx
 import pytest
 
 import er_adapters as er
-from er_adapters.storage.files import delimited, read_nodes, read_pairs
+from er_adapters.storage.files import delimited
+from er_adapters.storage.files.lists import read_nodes, read_pairs
 from .reading import edges, read
 from .writers import ANY_IDS, WITHOUT_LONE_NODES, WRITERS
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 import er_adapters as er
-from er_adapters.core.runtime.options import ESTIMATORS
 from tests.support.oracles import dense_laplacian
 
 PAW = [("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]
 SERIES_SAMPLERS = ("tp", "tpc", "amc", "geer", "bisper")
+ESTIMATORS = ("tp", "tpc", "mc", "mc2", "st", "smm", "amc", "geer", "bisper")
 FOR_ANY_PAIR = tuple(method for method in ESTIMATORS if method != "mc2")
 
 

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 import er_adapters as er
-from er_adapters.core.runtime.options import ESTIMATORS
 from tests.support.oracles import dense_resistances, fraction_resistance, random_edges
-from .helpers import FOR_ANY_PAIR, PAW, SERIES_SAMPLERS, answers, connect, series_terms
+from .helpers import ESTIMATORS, FOR_ANY_PAIR, PAW, SERIES_SAMPLERS, answers, connect, series_terms
 
 CASES = {
     "paw": (PAW, ("a", "d"), 5 / 3),

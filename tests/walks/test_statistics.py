@@ -79,7 +79,7 @@ def test_tree_counts_match_the_matrix_tree_theorem(edges, merge):
         query = PairQuery(ListReader(job), Allowance(job.options, job.budget), 0, 1, key_of(1), None, 1)
         return TreeCount(query, np.ones(6, bool), 400, "test", merge).samples(0, 400_000)
 
-    values = connect(edges)._engine.run(sample, Options())
+    values = connect(edges)._opened.run(sample, Options())
     # Merging two nodes and grounding the result is grounding both.
     grounded = slice(2 if merge else 1, None)
     expected = np.linalg.slogdet(dense_laplacian(edges, 6)[grounded, grounded])[1]

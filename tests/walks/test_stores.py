@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 
 import er_adapters as er
-from er_adapters.core import engine
-from er_adapters.core.runtime.options import ESTIMATORS
+from er_adapters.core import job
 from tests.conformance.conftest import store  # noqa: F401
 from tests.conformance.stores import on
 from tests.support.oracles import grid_edges, random_edges
-from .helpers import answers, connect
+from .helpers import ESTIMATORS, answers, connect
 
 LENGTH = 12
 OPTIONS = {
@@ -62,7 +61,7 @@ def test_every_estimator_gives_the_answer_that_it_gives_in_memory(store, kind): 
 @pytest.mark.parametrize("method", [method for method in ESTIMATORS if method != "st"])
 @on(["own"])
 def test_a_starved_cache_changes_nothing(store, method, monkeypatch):  # noqa: F811
-    monkeypatch.setattr(engine, "_LEAST_WORKING_BYTES", 150_000)
+    monkeypatch.setattr(job, "_LEAST_WORKING_BYTES", 150_000)
     rows, pairs = workload("weighted")
     more = {"samples": 3} if method in ("mc", "mc2") else {}
     found = ask(store.put(rows).connect(cache_mb=0.01), pairs, method, **more)
@@ -80,7 +79,7 @@ def test_unit_weights_may_arrive_before_the_others(store):  # noqa: F811
 
 @on(["own"])
 def test_a_push_that_outgrows_the_cache_is_refused(store, monkeypatch):  # noqa: F811
-    monkeypatch.setattr(engine, "_LEAST_WORKING_BYTES", 10_000)
+    monkeypatch.setattr(job, "_LEAST_WORKING_BYTES", 10_000)
     with pytest.raises(er.TooLarge, match="cache_mb"):
         ask(store.put(workload("plain")[0]).connect(cache_mb=0.001), [(499, 17)], "smm")
 

@@ -1,5 +1,6 @@
 """The interface between a store and the mathematics."""
 
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -11,7 +12,7 @@ import numpy as np
 from er_adapters.core.errors import InputError, NodeNotFound
 from er_adapters.core.runtime.options import check_count
 from .ids import as_ids, convert, encode, plain
-from .rows import Edges, concatenate
+from .rows import Edges
 from .rules import Rules
 from .whole import WholeGraph
 
@@ -47,7 +48,6 @@ class GraphAccess(ABC):
     """The type of the ids (`int`, `str`, `uuid.UUID`), so that typed text can be converted to it."""
 
     _rules: Rules = Rules()
-    _known_ids: tuple[Hashable, np.ndarray] | None = None
 
     @abstractmethod
     def rows(self, nodes: np.ndarray) -> Edges:
@@ -85,7 +85,7 @@ class GraphAccess(ABC):
 
     def refresh(self) -> None:
         """Forget anything remembered about the rows."""
-        self._known_ids = None
+        _remember_ids(self, None)
 
     def close(self) -> None:  # noqa: B027
         """Release what this object opened."""
@@ -98,10 +98,9 @@ class GraphAccess(ABC):
     def adjacency(self, nodes: Sequence[Any] | np.ndarray) -> Adjacency:
         """The adjacency lists of a batch of nodes."""
         graph, codes = self._read(self._stored_ids(as_ids(nodes)))
-        entries = graph.entries_of(codes)
-        offsets = np.concatenate([[0], np.cumsum(graph.counts[codes])])
-        weights = np.ones(len(entries)) if graph.weights is None else graph.weights[entries]
-        return Adjacency(offsets, graph.ids[graph.neighbors[entries]], weights)
+        sizes, neighbors, weights = graph.lists.contents(codes)
+        conductances = np.ones(len(neighbors)) if weights is None else weights
+        return Adjacency(np.append(0, np.cumsum(sizes)), graph.ids[neighbors], conductances)
 
     def degrees(self, nodes: Sequence[Any] | np.ndarray) -> np.ndarray:
         """The number of distinct neighbours of each node."""
@@ -127,9 +126,10 @@ class GraphAccess(ABC):
         return ids[np.random.default_rng(seed).integers(max(len(ids), 1), size=k)]
 
     def _sorted_ids(self) -> np.ndarray:
-        version, known = self.version(), self._known_ids
+        version, known = self.version(), _known_ids.get(id(self))
         if known is None or known[0] != version:
-            known = self._known_ids = (version, encode([self.node_ids()])[0])
+            known = (version, encode([self.node_ids()])[0])
+            _remember_ids(self, known)
         return known[1]
 
     def _stored_ids(self, nodes: np.ndarray) -> np.ndarray:
@@ -159,5 +159,12 @@ class GraphAccess(ABC):
         """The whole graph, for a store that holds it in memory anyway."""
         return None
 
-    def _assemble(self, batches: Sequence[Edges]) -> WholeGraph:
-        return WholeGraph.from_rows(concatenate(batches), self._rules)
+
+# Each store's ids at a version, by its `id()`. They are kept apart because a user's adapter is not ours to change.
+_known_ids: dict[int, tuple[Hashable, np.ndarray] | None] = {}
+
+
+def _remember_ids(store: GraphAccess, known: tuple[Hashable, np.ndarray] | None) -> None:
+    if id(store) not in _known_ids:
+        weakref.finalize(store, _known_ids.pop, id(store), None)
+    _known_ids[id(store)] = known

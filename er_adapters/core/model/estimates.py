@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from os import PathLike
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import numpy as np
 
-from er_adapters.core.errors import NotConverged, require
+from er_adapters.core.errors import NotConverged
 from er_adapters.core.runtime.options import Options
-from .ids import arrow_ids, as_ids, plain
+from .ids import as_ids, plain
 
 
 @dataclass(frozen=True)
@@ -61,11 +60,8 @@ _COST_TYPES: dict[str, Any] = {field.name: np.int64 if field.type is int else np
 COLUMNS = ("source", "target", *_ANSWER_TYPES, *_COST_TYPES)
 
 
-class Estimates:
-    """Many estimates, as NumPy columns named like the fields of `Estimate` and `Cost`.
-
-    Iterating gives `Estimate`s. A slice, a mask or an array of positions selects rows.
-    """
+class EstimateColumns:
+    """Many estimates, as columns that methods fill in. Users get them as `Estimates`."""
 
     value: np.ndarray
     lower: np.ndarray
@@ -110,50 +106,23 @@ class Estimates:
     @overload
     def __getitem__(self, rows: int) -> Estimate: ...
     @overload
-    def __getitem__(self, rows: slice | np.ndarray | list[int]) -> "Estimates": ...
+    def __getitem__(self, rows: slice | np.ndarray | list[int]) -> Self: ...
     def __getitem__(self, rows: Any) -> Any:
         if not isinstance(rows, int | np.integer):
-            return Estimates(**{name: getattr(self, name)[rows] for name in COLUMNS})
+            return type(self)(**{name: getattr(self, name)[rows] for name in COLUMNS})
         cells = [plain(getattr(self, name)[rows]) for name in COLUMNS]
         answer, cost = cells[: -len(_COST_TYPES)], cells[-len(_COST_TYPES) :]
         return Estimate(*answer, cost=Cost(*cost))  # type: ignore[misc]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.value, dtype=dtype, copy=copy)
 
-    def __repr__(self) -> str:
-        shown = [f"  {e.source!r}, {e.target!r}: {e.value:.6g} in [{e.lower:.6g}, {e.upper:.6g}]" for e in self[:5]]
-        more = ["  ..."] if len(self) > len(shown) else []
-        return "\n".join([f"Estimates: {len(self):,} rows, {self.converged.sum():,} converged", *shown, *more])
-
-    def to_arrow(self) -> Any:
-        """A `pyarrow.Table`. Ids that Arrow has no type for become text."""
-        import pyarrow as pa
-
-        columns = {"source": arrow_ids(self.source), "target": arrow_ids(self.target)}
-        for name, dtype in (_ANSWER_TYPES | _COST_TYPES).items():
-            columns[name] = pa.array(getattr(self, name), pa.string() if dtype is object else None)
-        return pa.table(columns)
-
-    def to_pandas(self) -> Any:
-        """A `pandas.DataFrame`."""
-        return require("pandas", "pandas", "to_pandas()").DataFrame({name: getattr(self, name) for name in COLUMNS})
-
-    def write(self, path: str | PathLike[str]) -> None:
-        """Write a file, atomically, in the format that its extension names."""
-        from er_adapters import _write_table
-
-        _write_table(self.to_arrow(), path)
+def stack(parts: Sequence[EstimateColumns]) -> EstimateColumns:
+    return EstimateColumns(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS})
 
 
-def stack(parts: Sequence[Estimates]) -> Estimates:
-    return Estimates(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS})
-
-
-def single(estimate: Estimate) -> Estimates:
+def single(estimate: Estimate) -> EstimateColumns:
     """One estimate as a table of one row."""
     answer = {name: getattr(estimate, name) for name in _ANSWER_TYPES}
-    return Estimates(as_ids([estimate.source]), as_ids([estimate.target]), **answer, **vars(estimate.cost))
+    return EstimateColumns(as_ids([estimate.source]), as_ids([estimate.target]), **answer, **vars(estimate.cost))
 
 
 def midpoint(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -178,3 +147,8 @@ def remedy(options: Options) -> str:
     if not limits and max(options.tolerance) < 1e-11:
         return "Loosen eps or rtol: floating point can certify about 12 digits."
     return f"Raise {' or '.join(limits or ['cache_mb'])}, loosen eps or rtol, or try another method."
+
+
+def shares(total: int, count: int) -> np.ndarray:
+    """A total divided among rows, so that a column of costs adds up to it."""
+    return total // max(count, 1) + (np.arange(count) < total % max(count, 1))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .ids import as_ids
-from .lists import UNFETCHED, Lists, gather, list_sums
+from .lists import UNFETCHED, Lists, gather, grown, list_sums
 from .whole import WholeGraph
 
 Fetch = Callable[[np.ndarray], tuple[WholeGraph, np.ndarray]]
@@ -131,9 +131,7 @@ class HotSubgraph:
         self._append(missing, batch.counts[rows], neighbors, None if batch.weights is None else batch.weights[entries])
         # While this thread waited for the store, another may have evicted lists that it still needs.
         lost = np.unique(pinned[self._span[pinned, 1] == UNFETCHED])
-        counts = held.span[lost, 1] - held.span[lost, 0]
-        entries = gather(held.span[lost, 0], counts)
-        self._append(lost, counts, held.neighbors[entries], held.weights[entries] if len(held.weights) else None)
+        self._append(lost, *held.contents(lost))
 
     def present(self) -> np.ndarray:
         """The codes whose lists are held."""
@@ -142,10 +140,8 @@ class HotSubgraph:
 
     def contents(self, lists: Lists, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The lengths, neighbour ids and weights of some lists, in a form that does not depend on codes."""
-        counts = lists.span[codes, 1] - lists.span[codes, 0]
-        entries = gather(lists.span[codes, 0], counts)
-        weights = lists.weights[entries] if len(lists.weights) else np.ones(len(entries))
-        return counts, self.ids_of(lists.neighbors[entries]), weights
+        sizes, neighbors, weights = lists.contents(codes)
+        return sizes, self.ids_of(neighbors), np.ones(len(neighbors)) if weights is None else weights
 
     def _view(self) -> Lists:
         count = len(self._codes.ids)
@@ -156,9 +152,9 @@ class HotSubgraph:
         codes = self._codes.assign(ids)
         if len(self._codes.ids) > len(self._span):
             size = len(self._codes.ids) * 3 // 2
-            self._span = _grown(self._span, size, UNFETCHED)
-            self._degree = _grown(self._degree, size, 0)
-            self._last_used = _grown(self._last_used, size, 0)
+            self._span = grown(self._span, size, UNFETCHED)
+            self._degree = grown(self._degree, size)
+            self._last_used = grown(self._last_used, size)
         return codes
 
     def _append(self, codes: np.ndarray, counts: np.ndarray, neighbors: np.ndarray, weights: np.ndarray | None) -> None:
@@ -168,9 +164,9 @@ class HotSubgraph:
         start = self._used + 1
         self._used = start + len(neighbors)
         if self._used > len(self._neighbors):
-            self._neighbors = _grown(self._neighbors, self._used * 3 // 2, 0)
+            self._neighbors = grown(self._neighbors, self._used * 3 // 2)
             if self._weights is not None:
-                self._weights = _grown(self._weights, len(self._neighbors), 1)
+                self._weights = grown(self._weights, len(self._neighbors), 1)
         self._neighbors[start : self._used] = neighbors
         if self._weights is not None:
             self._weights[start : self._used] = 1.0 if weights is None else weights
@@ -197,9 +193,3 @@ class HotSubgraph:
         self._degree = self._degree.copy()
         stops = np.cumsum(counts)
         self._span[held] = np.column_stack([stops - counts, stops])
-
-
-def _grown(array: np.ndarray, size: int, fill: float) -> np.ndarray:
-    grown = np.full((size, *array.shape[1:]), fill, array.dtype)
-    grown[: len(array)] = array
-    return grown

@@ -18,12 +18,16 @@ import numpy as np
 from er_adapters.core.errors import InputError
 
 _CANONICAL_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,38}")
-_INT64 = range(-(2**63), 2**63)
+INT64 = range(-(2**63), 2**63)
 _WORTH_A_KERNEL = 4_000_000
 
 
 def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
+
+
+def not_an_id(error: TypeError) -> InputError:
+    return InputError(f"A node id must be a single value such as text or a number ({error}).")
 
 
 def is_arrow(column: Any) -> bool:
@@ -167,7 +171,7 @@ def _encode_objects(columns: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndar
     try:
         distinct = set().union(*lists)
     except TypeError as error:
-        raise InputError(f"A node id must be a single value such as text or a number ({error}).") from None
+        raise not_an_id(error) from None
     if set(map(type, distinct)) <= {str}:
         ordered = sorted(distinct)
     else:
@@ -228,7 +232,7 @@ class NodeTable:
         if nodes.dtype != object:
             return self._find_integers(nodes)
         converted = [convert(node, int) for node in nodes]
-        valid = np.array([node is not None and node in _INT64 for node in converted], np.bool_)
+        valid = np.array([node is not None and node in INT64 for node in converted], np.bool_)
         codes = np.full(len(nodes), -1, np.int32)
         codes[valid] = self._find_integers(np.array(converted, object)[valid].astype(np.int64))
         return codes
@@ -281,3 +285,8 @@ class NodeTable:
             return self._code_of[node]
         except (KeyError, TypeError):
             return self._code_of_text.get(convert(node, str), -1)
+
+
+def is_utf8(node: Any) -> bool:
+    """Drivers cannot send a lone surrogate, which is how a command line shows bytes that are not UTF-8."""
+    return not isinstance(node, str) or node.isascii() or not re.search("[\ud800-\udfff]", node)

@@ -1,19 +1,20 @@
-"""Columns of values with their intervals, and the bounds that every edge obeys."""
+"""Columns of values with their intervals."""
 
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import NamedTuple
 
 import numpy as np
 
 from er_adapters.core.runtime.options import Options
-from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF
-from .rules import SimpleEdges
-from .whole import WholeGraph
 
 
 class Intervals(NamedTuple):
     value: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+
+    def take(self, rows: np.ndarray | slice) -> "Intervals":
+        return Intervals(*(column[rows] for column in self))
 
     def within(self, certain: "Intervals") -> "Intervals":
         """Narrowed by bounds that are known to hold."""
@@ -30,19 +31,7 @@ class Intervals(NamedTuple):
         return near_lower & ((upper <= value + eps) | (upper * (1 - min(rtol, 0.999)) <= value))
 
 
-def conductances(edges: SimpleEdges) -> np.ndarray:
-    return np.ones(len(edges.low)) if edges.conductance is None else edges.conductance
-
-
-def certain_bounds(graph: WholeGraph, edges: SimpleEdges) -> Intervals:
-    """By Rayleigh's law: cutting all other edges raises a resistance, and shorting all other nodes lowers it."""
-    own = conductances(edges)
-    degree = graph.lists.degree * (1 + 2 * UNIT_ROUNDOFF * (graph.counts + 1))
-    detour = 1 / (1 / (degree[edges.low] - own) + 1 / (degree[edges.high] - own))
-    lower = 1 / (own + detour)
-    return Intervals(lower, lower * (1 - 8 * UNIT_ROUNDOFF), (1 + 2 * UNIT_ROUNDOFF) / own)
-
-
-def shares(total: int, count: int) -> np.ndarray:
-    """A total divided among rows, so that a column of costs adds up to it."""
-    return total // max(count, 1) + (np.arange(count) < total % max(count, 1))
+def rounded_outwards(lower: float, upper: float, digits: int) -> tuple[float, float]:
+    """For printing, so that the interval shown still holds the true value."""
+    down, up = Context(digits, ROUND_FLOOR), Context(digits, ROUND_CEILING)
+    return float(down.create_decimal_from_float(lower)), float(up.create_decimal_from_float(upper))

@@ -20,6 +20,15 @@ class Lists(NamedTuple):
     weights: np.ndarray  # float64 conductances beside `neighbors`; empty if all are 1
     degree: np.ndarray  # float64 sum of each present list's conductances
 
+    def sizes(self, codes: np.ndarray) -> np.ndarray:
+        return self.span[codes, 1] - self.span[codes, 0]
+
+    def contents(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The sizes of some present lists, and their neighbours and weights end to end."""
+        sizes = self.sizes(codes)
+        entries = gather(self.span[codes, 0], sizes)
+        return sizes, self.neighbors[entries], self.weights[entries] if len(self.weights) else None
+
 
 def gather(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The positions of several ranges, one after the other."""
@@ -34,3 +43,11 @@ def list_sums(weights: np.ndarray | None, counts: np.ndarray) -> np.ndarray:
         filled = counts > 0
         sums[filled] = np.add.reduceat(weights, (np.cumsum(counts) - counts)[filled])
     return sums
+
+
+def grown(array: np.ndarray, size: int, fill: float = 0) -> np.ndarray:
+    """A longer copy. Zeros cost nothing until they are touched."""
+    shape = (size, *array.shape[1:])
+    longer = np.full(shape, fill, array.dtype) if fill else np.zeros(shape, array.dtype)
+    longer[: len(array)] = array
+    return longer

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from .ids import as_ids, is_arrow
+from .ids import as_ids, is_arrow, not_an_id
 
 
 @dataclass(frozen=True)
@@ -76,3 +76,19 @@ def _number(value: Any) -> float:
         return float(value)
     except (TypeError, ValueError, OverflowError):
         return np.nan
+
+
+def among(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Which ids are exactly among the wanted ones, whatever the database's collation thinks."""
+    if ids.dtype != object and wanted.dtype != object and len(wanted):
+        ordered = np.sort(wanted)  # Several times faster than np.isin on small batches of scattered ids.
+        return ordered.take(np.searchsorted(ordered, ids), mode="clip") == ids
+    try:
+        return np.fromiter(map(set(wanted.tolist()).__contains__, ids.tolist()), np.bool_, len(ids))
+    except TypeError as error:
+        raise not_an_id(error) from None
+
+
+def select(edges: Edges, keep: np.ndarray) -> Edges:
+    weight = None if edges.weight is None else as_weights(edges.weight)[keep]
+    return Edges(edges.source[keep], edges.target[keep], weight, edges.nodes)

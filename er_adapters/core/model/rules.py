@@ -64,6 +64,9 @@ class SimpleEdges(NamedTuple):
     conductance: np.ndarray | None
     tally: RowTally
 
+    def conductances(self) -> np.ndarray:
+        return np.ones(len(self.low)) if self.conductance is None else self.conductance
+
 
 Locate = Callable[[int], str]
 _Namer = Callable[[int], str]

@@ -5,7 +5,7 @@ import hashlib
 import threading
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -16,7 +16,14 @@ from .lists import UNFETCHED, Lists, gather, list_sums
 from .rows import Edges
 from .rules import Locate, RowTally, Rules, SimpleEdges, simplify
 
-Derived = TypeVar("Derived")
+Built = TypeVar("Built")
+
+
+class Derived(Generic[Built]):
+    """The key of one thing that is built once for a graph. A `stored` one came with the graph, as an index does."""
+
+    def __init__(self, stored: bool = False) -> None:
+        self.stored = stored
 
 
 class WholeGraph:
@@ -39,8 +46,8 @@ class WholeGraph:
         self.neighbors = np.require(neighbors, np.int32, ["C", "W"])
         self.weights = None if weights is None else np.require(weights, np.float64, ["C", "W"])
         self.tally = tally or RowTally(rows=len(neighbors) // 2)
-        self._derived: dict[str, Any] = {}
-        self._locks: dict[str, threading.Lock] = {}
+        self._derived: dict[Derived[Any], Any] = {}
+        self._locks: dict[Derived[Any], threading.Lock] = {}
 
     @classmethod
     def from_rows(cls, edges: Edges, rules: Rules, locate: Locate | None = None) -> "WholeGraph":
@@ -95,6 +102,15 @@ class WholeGraph:
         """Twice the total conductance of each component."""
         return np.bincount(self.component, self.lists.degree)
 
+    @property
+    def component_count(self) -> int:
+        return len(self.volume)
+
+    @cached_property
+    def component_size(self) -> np.ndarray:
+        """The number of nodes in each node's component."""
+        return np.bincount(self.component)[self.component]
+
     def conductances(self) -> np.ndarray:
         return np.ones(len(self.neighbors)) if self.weights is None else self.weights
 
@@ -136,30 +152,19 @@ class WholeGraph:
             digest.update(self.weights.astype("<f8").tobytes())
         return digest.hexdigest()
 
-    def derive(self, name: str, build: Callable[[], Derived], budget: Budget | None = None) -> Derived:
+    def derive(self, key: Derived[Built], build: Callable[[], Built], budget: Budget | None = None) -> Built:
         """Build something once for this graph (a factor, a spectrum), however many threads ask."""
-        with (budget or Budget(threads=1)).holding(self._locks.setdefault(name, threading.Lock())):
-            if name not in self._derived:
-                self._derived[name] = build()
-            return self._derived[name]
+        with (budget or Budget(threads=1)).holding(self._locks.setdefault(key, threading.Lock())):
+            if key not in self._derived:
+                self._derived[key] = build()
+            return self._derived[key]
 
     def bare(self) -> "WholeGraph":
         """The same graph with nothing derived yet, except a stored index."""
         twin = copy.copy(self)
-        twin._derived, twin._locks = {name: self._derived[name] for name in self._derived.keys() & {"index"}}, {}
+        twin._derived, twin._locks = {key: built for key, built in self._derived.copy().items() if key.stored}, {}
         return twin
 
-    def derived(self, name: str) -> Any:
-        """What `derive` has built under this name, or None."""
-        return self._derived.get(name)
-
-
-def subgraph(lists: Lists, codes: np.ndarray) -> WholeGraph:
-    """The graph induced on some present nodes. Its ids are their codes, in rising order."""
-    codes = np.unique(codes)
-    counts = lists.span[codes, 1] - lists.span[codes, 0]
-    entries = gather(lists.span[codes, 0], counts)
-    source, target = np.repeat(codes, counts), lists.neighbors[entries]
-    inside = (source < target) & np.isin(target, codes)
-    weights = lists.weights[entries[inside]] if len(lists.weights) else None
-    return WholeGraph.from_rows(Edges(source[inside], target[inside], weights, codes), Rules())
+    def derived(self, key: Derived[Built]) -> Built | None:
+        """What `derive` has built under this key, or None."""
+        return self._derived.get(key)

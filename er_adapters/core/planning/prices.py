@@ -1,85 +1,51 @@
-"""Forecasts, in seconds on one core, of what each way of answering costs.
-
-They come from sizes and counts, never from a clock, so a busy machine does not change the plan. They need only
-be right within a factor of about two.
-"""
+"""Forecasts, in seconds, of reading a store and of local searches. Those of the solvers are in `solvers/costs.py`."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
 
-from er_adapters.core.engine import Job
+from er_adapters.core.job import Job
 from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.runtime.budget import fits
-from er_adapters.core.runtime.options import Options
+from er_adapters.core.solvers import costs
+from er_adapters.core.solvers.costs import Forecast
 
-if TYPE_CHECKING:
-    from er_adapters.core.solvers.symbolic import FactorShape
+# What this library adds to a store's own `Price`, in seconds.
+_SCANNED_ROW, _BATCH, _FETCHED_ENTRY = 8e-8, 5e-4, 1e-7
+UNTRIED_SEARCH, SEARCH_OVERHEAD = 2e-4, 3e-5  # for one pair in memory
 
-PLAIN_PAIRS = 3  # Up to this many, a preconditioner may cost more than it saves.
 _ROWS_IF_UNKNOWN = 1_000_000
+_TRIPS_PER_SEARCH, _ENTRIES_PER_SEARCH = 7, 15_000
+_OVERLAP_EXPONENT = 0.7  # Searches share lists, so their entries grow as this power of their number.
+
+# One search may take this long, and these shares of a plain solve, of its rival's set-up and of its rival's pair.
+_LEAST_PATIENCE, _SHARE_OF_SOLVE, _SHARE_OF_SET_UP, _TIMES_RIVAL_PAIR = 1e-3, 0.25, 0.03, 4
 
 
-class Forecast(NamedTuple):
-    set_up: float
-    per_pair: float
-
-    def total(self, pairs: int) -> float:
-        return self.set_up + pairs * self.per_pair
+def _rows(job: Job) -> int:
+    rows = job.access.size()
+    return _ROWS_IF_UNKNOWN if rows is None else rows
 
 
-IMPOSSIBLE = Forecast(math.inf, math.inf)
+def _batches(job: Job, trips: float, entries: float) -> float:
+    price = job.access.price()
+    return trips * (price.batch + _BATCH) + entries * (price.row + _FETCHED_ENTRY)
 
 
 def scan(job: Job) -> float:
-    price, rows = job.access.price(), job.access.size()
-    return price.batch + (_ROWS_IF_UNKNOWN if rows is None else rows) * (price.scanned_row + 8e-8)
+    price = job.access.price()
+    return price.batch + _rows(job) * (price.scanned_row + _SCANNED_ROW)
 
 
 def fetches(job: Job) -> float:
     """What this call's batches have cost so far."""
-    price = job.access.price()
-    return job.round_trips * (price.batch + 5e-4) + job.entries_fetched * (price.row + 1e-7)
+    return _batches(job, job.reads.round_trips, job.reads.entries_fetched)
 
 
 def local_on_store(job: Job, pairs: int) -> float:
     """A first guess, for a graph on which the local method works well."""
-    price, rows = job.access.price(), job.access.size()
-    entries = min(2 * (_ROWS_IF_UNKNOWN if rows is None else rows), 15_000 * pairs**0.7)
-    return 7 * (price.batch + 5e-4) * (1 + math.log2(pairs)) + entries * (price.row + 1e-7)
-
-
-def ordering(graph: WholeGraph) -> float:
-    return 1.5e-6 * graph.node_count + 2.5e-7 * len(graph.neighbors)
-
-
-def iterative(graph: WholeGraph, options: Options) -> Forecast:
-    size = len(graph.neighbors) + 3 * graph.node_count
-    if not fits(100 * size):
-        return IMPOSSIBLE
-    eps, rtol = options.tolerance
-    steps = 4 - 3 * math.log10(min(max(eps, rtol), 0.1))
-    return Forecast(0.0 if graph.derived("iterative ready") else 2.2e-7 * size, 1e-4 + 5e-9 * size * steps)
+    entries = min(2 * _rows(job), _ENTRIES_PER_SEARCH * pairs**_OVERLAP_EXPONENT)
+    return _batches(job, _TRIPS_PER_SEARCH * (1 + math.log2(pairs)), entries)
 
 
 def patience(graph: WholeGraph, rival: Forecast, pairs: int) -> float:
-    """How long one local search may take: its share of the rival plan, and less than a plain solve at its best."""
-    plain_solve = 5e-8 * (len(graph.neighbors) + 3 * graph.node_count)
-    return min(1e-3 + 0.25 * plain_solve, 0.03 * rival.set_up + 4 * rival.total(pairs) / pairs)
-
-
-def exact(graph: WholeGraph, shape: "FactorShape | None") -> Forecast:
-    """With no shape yet, the best case: a graph with small separators."""
-    if shape is None:
-        return Forecast(1.3 * ordering(graph), 2e-5)
-    per_pair = 2e-6 + min(1.5e-9 * shape.path_work, 1.5e-3 + 2e-10 * shape.path_work)
-    if graph.derived("factor") is not None:
-        return Forecast(0.0, per_pair)
-    return Forecast(2e-8 * shape.entries + 2.5e-11 * shape.flops, per_pair) if fits(shape.nbytes) else IMPOSSIBLE
-
-
-def labels(shape: "FactorShape", capacity: float) -> float:
-    """Labelling every node from the factor, if the labels fit the cache."""
-    mean_length = shape.label_entries / max(len(shape.order), 1)
-    if 12 * shape.label_entries > capacity or not fits(12 * shape.label_entries):
-        return math.inf
-    return 0.02 + 6e-9 * shape.label_entries + 2e-10 * mean_length * shape.entries
+    """How long one local search may take before it gives way."""
+    against_rival = _SHARE_OF_SET_UP * rival.set_up + _TIMES_RIVAL_PAIR * rival.total(pairs) / pairs
+    return min(_LEAST_PATIENCE + _SHARE_OF_SOLVE * costs.plain_solve(graph), against_rival)

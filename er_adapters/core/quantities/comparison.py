@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.engine import Engine, _Cache
+from er_adapters.core.engine import Engine
 from er_adapters.core.errors import Error, InputError, NotConverged, TooLarge, notify
+from er_adapters.core.job import Cache
+from er_adapters.core.methods.contract import Serves
 from er_adapters.core.methods.walks import spectrum
-from er_adapters.core.methods.walks.running import needs_radius
 from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.estimates import Estimates
+from er_adapters.core.model.estimates import EstimateColumns
 from er_adapters.core.model.rows import Edges
-from er_adapters.core.planning.planner import resistances
-from er_adapters.core.runtime.options import ESTIMATORS, PAIR_METHODS, Options, check_choice
+from er_adapters.core.planning.pairs import resistances
+from er_adapters.core.planning.table import METHODS, methods_for
+from er_adapters.core.runtime.options import Options, check_choice
 
 _REFERENCE_FACTOR = 1e-3  # The certified values are this much more accurate than the methods are asked to be.
 _FINEST_RTOL = 1e-9
@@ -42,7 +44,7 @@ def compare(engine: Engine, sources: np.ndarray, targets: np.ndarray, methods: S
         raise InputError("There are no pairs to compare the methods on.")
     truth = _reference(engine, sources, targets, options)
     radius = options.spectral_radius
-    if any(needs_radius(method, radius, options.max_length) for method in methods):
+    if any(METHODS[method].computes_radius(options) for method in methods):
         radius = _shared_radius(engine, options)
     rows = []
     for method in methods:
@@ -62,13 +64,13 @@ def method_names(methods: Sequence[str]) -> list[str]:
     parts = [methods] if isinstance(methods, str) else methods
     names = list(dict.fromkeys(name for part in parts for name in str(part).replace(",", " ").split()))
     if not names:
-        raise InputError(f"Name at least one method to compare: {', '.join(PAIR_METHODS)}.")
+        raise InputError(f"Name at least one method to compare: {', '.join(methods_for(Serves.PAIRS))}.")
     for name in names:
-        check_choice("A method", name, PAIR_METHODS)
+        check_choice("A method", name, methods_for(Serves.PAIRS))
     return names
 
 
-def _reference(engine: Engine, sources: np.ndarray, targets: np.ndarray, options: Options) -> Estimates:
+def _reference(engine: Engine, sources: np.ndarray, targets: np.ndarray, options: Options) -> EstimateColumns:
     """The budgets are for the methods under test, so they do not bind this."""
     eps, rtol = options.tolerance
     finer = Options(
@@ -90,7 +92,7 @@ def _shared_radius(engine: Engine, options: Options) -> float | None:
     return None
 
 
-def _measure(estimates: Estimates, truth: Estimates) -> dict[str, Any]:
+def _measure(estimates: EstimateColumns, truth: EstimateColumns) -> dict[str, Any]:
     answered = ~np.isnan(estimates.value)
     differing = answered & (estimates.value != truth.value)  # Two infinities agree.
     errors = np.subtract(estimates.value, truth.value, out=np.zeros(len(truth)), where=differing)
@@ -114,7 +116,7 @@ def _measure(estimates: Estimates, truth: Estimates) -> dict[str, Any]:
 class _ColdEngine(Engine):
     """Starts with nothing that another method has fetched or factored. Only a stored index is kept."""
 
-    def _current_cache(self) -> _Cache:
+    def _current_cache(self) -> Cache:
         cache = super()._current_cache()
         if cache.whole is not None:
             cache.whole = cache.whole.bare()
@@ -141,7 +143,7 @@ class _Practice(GraphAccess):
 def _warm_up(options: Options) -> None:
     """Load a method's kernels, so that its time is that of its work."""
     quick = Options(options.method, eps=0.1, threads=1)
-    if options.method in ESTIMATORS:
+    if METHODS[options.method].is_estimator:
         quick = replace(quick, max_length=8, samples=4)
     engine = Engine(_Practice(), 2.0**26)
     with suppress(Error):

@@ -5,21 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from er_adapters.core.engine import Job
-from er_adapters.core.errors import NotConverged
-from er_adapters.core.model.estimates import remedy
+from er_adapters.core.job import Job
+from er_adapters.core.methods.index.lookup import stored_index
+from er_adapters.core.model.components import by_component
+from er_adapters.core.model.estimates import EstimateColumns
 from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.planning import prices
-from er_adapters.core.planning.planner import resistances
+from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.runtime.budget import require_memory
+from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.dense import DENSE_NODES
+from er_adapters.core.solvers.exact import factor_of, shape_of
 from er_adapters.core.solvers.rounding import FULL_PRECISION, UNIT_ROUNDOFF, Rounded
 
 _LOCAL_SECONDS = 2e-3
 _BYTES_PER_PAIR = 200
 
 
-def matrix(job: Job, nodes: np.ndarray) -> np.ndarray:
+def matrix(job: Job, nodes: np.ndarray) -> tuple[np.ndarray, EstimateColumns]:
+    """The matrix, and those of its entries that were answered as pairs, of which some may not have converged."""
     count = len(nodes)
     require_memory(_BYTES_PER_PAIR * count * count / 2, f"A matrix of {count:,} nodes", "Ask for fewer at a time.")
     job.locate(nodes)
@@ -29,10 +33,8 @@ def matrix(job: Job, nodes: np.ndarray) -> np.ndarray:
     open_pairs = np.ones((count, count), np.bool_) if solved is None else ~job.options.met(solved.lower, solved.upper)
     i, j = np.nonzero(np.triu(open_pairs, 1))
     estimates = resistances(job, nodes[i], nodes[j])
-    if not estimates.converged.all():
-        raise NotConverged(f"Some entries are less accurate than asked. {remedy(job.options)}", estimates)
     value[i, j] = estimates.value
-    return np.triu(value, 1) + np.triu(value, 1).T
+    return np.triu(value, 1) + np.triu(value, 1).T, estimates
 
 
 def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:
@@ -43,16 +45,14 @@ def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:
     if method == "auto" and not job.subgraph.complete and prices.local_on_store(job, pairs) < prices.scan(job):
         return None
     graph = job.whole_if_it_fits() if method == "auto" else job.whole()
-    if graph is None or graph.node_count <= DENSE_NODES or (method == "auto" and graph.derived("index")):
+    if graph is None or graph.node_count <= DENSE_NODES or (method == "auto" and stored_index(job)):
         return None
-    from er_adapters.core.solvers.factor import factor_of, shape_of
-
     if method == "auto":
-        iterating = 2 * prices.iterative(graph, job.options).total(len(nodes))
+        iterating = 2 * costs.iterative(graph, job.options).total(len(nodes))
         rival = min(iterating, pairs * _LOCAL_SECONDS)
-        if prices.exact(graph, graph.derived("shape")).total(len(nodes)) < rival:
+        if costs.exact(graph).total(len(nodes)) < rival:
             shape_of(graph)
-        if prices.exact(graph, graph.derived("shape")).total(len(nodes)) < rival:
+        if costs.exact(graph).total(len(nodes)) < rival:
             method = "exact"
         elif rival < iterating:
             return None
@@ -64,12 +64,9 @@ def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:
 
 
 def _iteratively(job: Job, graph: WholeGraph, codes: np.ndarray) -> Rounded:
-    from er_adapters.core.solvers.iterative import component_graph
-
     value, doubt = np.full((len(codes),) * 2, math.inf), np.zeros((len(codes),) * 2)
-    for number in np.unique(graph.component[codes]):
-        members = np.flatnonzero(graph.component[codes] == number)
-        part, block = component_graph(graph, number), np.ix_(members, members)
+    for part, members in by_component(graph, codes):
+        block = np.ix_(members, members)
         if part.node_count <= DENSE_NODES:
             value[block], doubt[block] = 0.0, math.inf
         else:

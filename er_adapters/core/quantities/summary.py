@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.engine import Job
+from er_adapters.core.job import Job
 
 
 def summarise(job: Job, check: bool, spectrum: bool) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from er_adapters.core.errors import TooLarge
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+LEAST_TIMEOUT = 1e-6  # What is left of a timeout that several calls share, once it has run out.
 _POLL_SECONDS = 0.05
 _WIND_DOWN_SECONDS = 0.5
 
@@ -101,6 +102,26 @@ class Budget:
         if failures:
             raise failures[0]
         return results
+
+    def in_order(self, function: Callable[[int], Result], count: int) -> Iterator[Result]:
+        """The results for 0, 1, ... count - 1, computed on all cores, up to the first that time runs out on.
+
+        Sums taken in this order do not depend on the number of threads.
+        """
+
+        def attempt(number: int) -> Result | None:
+            try:
+                return function(number)
+            except TimeoutError:
+                return None
+
+        for first in range(0, count, self.threads):
+            if self.expired:
+                return
+            for result in self.map(attempt, range(first, min(first + self.threads, count))):
+                if result is None:
+                    return
+                yield result
 
 
 def _wind_down(workers: list[threading.Thread]) -> None:

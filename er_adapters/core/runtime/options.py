@@ -8,9 +8,6 @@ from typing import Any, TypedDict
 
 from er_adapters.core.errors import InputError
 
-ESTIMATORS = ("tp", "tpc", "mc", "mc2", "st", "smm", "amc", "geer", "bisper")
-PAIR_METHODS = ("auto", "local", "iterative", "exact", "index", *ESTIMATORS)
-EDGE_METHODS = ("auto", "exact", "projection", "trees", "mcmc")
 DEFAULT_RTOL = 0.01
 
 

@@ -7,20 +7,23 @@ residual (Thomson's principle). It bounds every linear reading c' e by sqrt(c' L
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.planning import prices
+from er_adapters.core.model.whole import Derived, WholeGraph
 from er_adapters.core.runtime.budget import Budget, fits
 from er_adapters.core.runtime.jit import kernel
-from .certificate import MACHINE_EPS, Forest, Network, heavy_forest
+from . import costs
+from .certificate import Forest, Network, forest_of, network_of
 from .dense import DENSE_NODES, conductance_matrix, coordinates
+from .exact import FACTOR, factor_of, shape_of
 from .iterative import laplacian, preconditioner
-from .rounding import check_range
+from .rounding import MACHINE_EPS, check_range
 
 Smoother = Callable[[np.ndarray], np.ndarray]
 
+_COORDINATES, _SMOOTHER, _LAPLACIAN = Derived[np.ndarray](), Derived[Smoother](), Derived[Any]()
 _MOST_STEPS = 1000
 _NO_TIME = 0.2  # seconds
 _STIFF = 1e8  # the ratio of the largest weight to the least
@@ -31,41 +34,25 @@ def block_width(graph: WholeGraph) -> int:
     return int(np.clip(2e6 // (graph.node_count + graph.edge_count + 1), 16, 2048))
 
 
+def _factor_pays(graph: WholeGraph, columns: int) -> bool:
+    """Iteration stalls on stiff weights, which elimination does not mind."""
+    iterating, weights = costs.iterated_blocks(graph).total(columns) + _NO_TIME, graph.weights
+    stiff = weights is not None and weights.max(initial=0) > _STIFF * weights.min(initial=math.inf)
+    if not stiff and costs.ordering(graph) >= iterating:
+        return False
+    room = graph.derived(FACTOR) is not None or fits(shape_of(graph).nbytes)
+    return bool(room and (stiff or costs.direct_blocks(graph).total(columns) < iterating))
+
+
 class BlockSolver:
     """Direct where a factor pays for itself over so many `columns`, and otherwise conjugate gradients."""
 
     def __init__(self, graph: WholeGraph, columns: int, budget: Budget) -> None:
         check_range(graph)
         self.graph, self._budget = graph, budget
-        self.network = Network(graph.offsets.view(np.uint32), graph.neighbors.view(np.uint32), graph.lists.weights)
-        size = len(graph.neighbors) + 3 * graph.node_count
-        self.price = prices.Forecast(1e-7 * size, 6e-8 * size)
-        self.direct = graph.node_count <= DENSE_NODES
-        if self.direct:
-            self.price = prices.Forecast(0.0, 1e-8 * size)
-        else:
-            self._consider_factor(columns, size)
-
-    def _consider_factor(self, columns: int, size: int) -> None:
-        """Iteration stalls on stiff weights, which elimination does not mind."""
-        graph, iterating = self.graph, self.price.total(columns) + _NO_TIME
-        stiff = graph.weights is not None and graph.weights.max(initial=0) > _STIFF * graph.weights.min(
-            initial=math.inf
-        )
-        if stiff or prices.ordering(graph) < iterating:
-            from .factor import shape_of
-
-            shape = shape_of(graph)
-            factored = prices.Forecast(
-                2e-8 * shape.entries + 2.5e-11 * shape.flops, 3e-10 * shape.entries + 1e-8 * size
-            )
-            room = graph.derived("factor") is not None or fits(shape.nbytes)
-            if room and (stiff or factored.total(columns) < iterating):
-                self.direct, self.price = True, factored
-
-    @cached_property
-    def forest(self) -> Forest:
-        return heavy_forest(self.network, int(self.graph.lists.degree.argmax()))
+        self.network = network_of(graph)
+        self.direct = graph.node_count <= DENSE_NODES or _factor_pays(graph, columns)
+        self.price = costs.direct_blocks(graph) if self.direct else costs.iterated_blocks(graph)
 
     def prepare(self) -> None:
         """Do the set-up now, with all cores, rather than inside one of several workers."""
@@ -75,13 +62,11 @@ class BlockSolver:
         """Potentials for currents that add up to 0 in each component. Iteration aims at an error energy of `goal`."""
         graph = self.graph
         if graph.node_count <= DENSE_NODES:
-            y = graph.derive("coordinates", lambda: coordinates(conductance_matrix(graph))[0])
+            y = graph.derive(_COORDINATES, lambda: coordinates(conductance_matrix(graph))[0])
             return y @ (y.T @ currents)
         if self.direct:
-            from .factor import factor_of
-
             return np.ascontiguousarray(factor_of(graph, self._budget).solve(currents.T, self._budget).T)
-        smooth = graph.derive("smoother", self._choose_smoother)
+        smooth = graph.derive(_SMOOTHER, self._choose_smoother)
         x, stretch = np.zeros_like(currents), 10.0  # How far the certificate is expected to exceed the residual.
         for x, residual in self._conjugate_gradients(currents, smooth, _MOST_STEPS):
             if residual * stretch <= goal:
@@ -94,7 +79,7 @@ class BlockSolver:
     def errors(self, currents: np.ndarray, x: np.ndarray, blur: np.ndarray | None = None) -> np.ndarray:
         """A bound on each column's error energy. `blur` bounds, by node, the rounding in `currents` themselves."""
         blur = np.zeros(len(x)) if blur is None else blur
-        errors = _routing_energy(self.network, self.forest, np.ascontiguousarray(currents), x, blur)
+        errors = _routing_energy(self.network, forest_of(self.graph), np.ascontiguousarray(currents), x, blur)
         return np.where(np.isnan(errors), math.inf, errors)
 
     def centred(self, block: np.ndarray) -> np.ndarray:
@@ -125,7 +110,7 @@ class BlockSolver:
         self, currents: np.ndarray, smooth: Smoother, steps: int
     ) -> Iterator[tuple[np.ndarray, float]]:
         """Each iterate with its largest residual, until rounding leaves nothing to gain."""
-        matrix = self.graph.derive("laplacian", lambda: laplacian(self.graph))
+        matrix = self.graph.derive(_LAPLACIAN, lambda: laplacian(self.graph))
         x, residual = np.zeros_like(currents), currents.copy()
         search = smooth(residual)
         first = size = _dots(residual, search)

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model.whole import Derived, WholeGraph
 from er_adapters.core.runtime.jit import kernel, signed
-
-MACHINE_EPS = 2.0**-52
+from .rounding import MACHINE_EPS
 
 
 class Network(NamedTuple):
@@ -142,5 +141,8 @@ def certify(network: Network, forest: Forest, x: np.ndarray, s: int, t: int) -> 
     return dirichlet_bound(x[s] - x[t], energy[0], longest), upper if upper < math.inf else math.inf
 
 
+_FOREST = Derived[Forest]()
+
+
 def forest_of(graph: WholeGraph) -> Forest:
-    return graph.derive("forest", lambda: heavy_forest(network_of(graph), int(graph.lists.degree.argmax())))
+    return graph.derive(_FOREST, lambda: heavy_forest(network_of(graph), int(graph.lists.degree.argmax())))

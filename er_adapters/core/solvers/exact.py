@@ -1,10 +1,11 @@
-"""Exact resistances of pairs, by whichever factorisation suits the graph."""
+"""Exact resistances of pairs, by whichever factorisation suits the graph. Kernels load only when one is built."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import Options
 from .dense import DENSE_NODES, DenseFactor
@@ -12,21 +13,38 @@ from .rounding import FULL_PRECISION, UNIT_ROUNDOFF, Rounded
 
 if TYPE_CHECKING:
     from .factor import Factor
+    from .symbolic import FactorShape
+
+SHAPE = Derived["FactorShape"]()
+FACTOR = Derived["Factor"]()
+_DENSE_FACTOR = Derived[DenseFactor]()
 
 
-def _factor(graph: WholeGraph, budget: Budget) -> "DenseFactor | Factor":
-    if graph.node_count <= DENSE_NODES:
-        return graph.derive("dense factor", lambda: DenseFactor(graph))
-    from .factor import factor_of
+def shape_of(graph: WholeGraph) -> "FactorShape":
+    """The nested-dissection order and the factor's size, found once for a graph."""
+    from .ordering import nested_dissection
+    from .symbolic import FactorShape
 
-    return factor_of(graph, budget)
+    def analyse() -> FactorShape:
+        with progress.task("Ordering"):
+            return FactorShape.of(graph, nested_dissection(graph.offsets, graph.neighbors))
+
+    return graph.derive(SHAPE, analyse)
+
+
+def factor_of(graph: WholeGraph, budget: Budget) -> "Factor":
+    """The graph's sparse factor, built once. Raises `TooLarge` before allocating what will not fit."""
+    from .factor import Factor
+
+    return graph.derive(FACTOR, lambda: Factor(shape_of(graph), budget), budget)
 
 
 def exact_pairs(
     graph: WholeGraph, s: np.ndarray, t: np.ndarray, budget: Budget, asked: Options | None = None
 ) -> Rounded:
     """Resistances between node codes, each to full precision, and with bounds as narrow as `asked` if that can be."""
-    factor = _factor(graph, budget)
+    small = graph.node_count <= DENSE_NODES
+    factor = graph.derive(_DENSE_FACTOR, lambda: DenseFactor(graph)) if small else factor_of(graph, budget)
     result = factor.pairs(s, t, budget)
     # Two close nodes far from the ground have nearly equal coordinates. Only extreme weights get here.
     for row in np.flatnonzero(result.doubt > FULL_PRECISION * result.value) if graph.weights is not None else ():
@@ -36,10 +54,8 @@ def exact_pairs(
     for row in np.flatnonzero(~asked.met(result.lower, result.upper)) if asked else ():
         lower, upper = _certified(graph, factor, int(s[row]), int(t[row]), budget)
         if upper - lower < 2 * result.doubt[row]:
-            result.value[row], result.doubt[row] = (
-                0.5 * lower + 0.5 * upper,
-                0.5 * (upper - lower) + 2 * UNIT_ROUNDOFF * upper,
-            )
+            result.value[row] = 0.5 * lower + 0.5 * upper
+            result.doubt[row] = 0.5 * (upper - lower) + 2 * UNIT_ROUNDOFF * upper
     return result
 
 

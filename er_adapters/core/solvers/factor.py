@@ -6,12 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget, require_memory
 from .blas import blas_threads
 from .numeric import allocate_scratch, factor_panels
-from .ordering import nested_dissection
 from .rounding import UNIT_ROUNDOFF, Rounded, check_range
 from .substitution import backward, distance, forward, pair_distances, path_solves
 from .symbolic import FactorShape, sum_to_root
@@ -21,21 +19,6 @@ _THREADED_FLOPS = 2e9
 _DENSE_PATH = 1e6  # From this many multiply-adds a path, pairs are solved in blocks by BLAS.
 _PAIRS_IN_A_BLOCK = 64
 ALTERNATIVE = "Use method='auto', which certifies its answers without a factorisation."
-
-
-def shape_of(graph: WholeGraph) -> FactorShape:
-    """The nested-dissection order and the factor's size, found once for a graph."""
-
-    def analyse() -> FactorShape:
-        with progress.task("Ordering"):
-            return FactorShape.of(graph, nested_dissection(graph.offsets, graph.neighbors))
-
-    return graph.derive("shape", analyse)
-
-
-def factor_of(graph: WholeGraph, budget: Budget) -> "Factor":
-    """The graph's factor, built once. Raises `TooLarge` before allocating what will not fit."""
-    return graph.derive("factor", lambda: Factor(shape_of(graph), budget), budget)
 
 
 class Factor:

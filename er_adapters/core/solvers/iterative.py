@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model.whole import Derived, WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel, unsigned
@@ -132,21 +132,8 @@ class IterativeSolver:
         return lower, upper, x
 
 
+_SOLVER = Derived[IterativeSolver]()
+
+
 def solver_of(graph: WholeGraph, budget: Budget) -> IterativeSolver:
-    return graph.derive("iterative solver", lambda: IterativeSolver(graph, budget), budget)
-
-
-def component_graph(graph: WholeGraph, component: int) -> WholeGraph:
-    """One component as a graph of its own, whose ids are its nodes' codes."""
-
-    def extract() -> WholeGraph:
-        inside = graph.component == component
-        if inside.all():
-            return WholeGraph(np.arange(graph.node_count), graph.offsets, graph.neighbors, graph.weights)
-        codes = np.flatnonzero(inside)
-        entries = graph.entries_of(codes)
-        neighbors = (np.cumsum(inside, dtype=np.int32) - 1)[graph.neighbors[entries]]
-        weights = None if graph.weights is None else graph.weights[entries]
-        return WholeGraph(codes, np.append(0, np.cumsum(graph.counts[codes])), neighbors, weights)
-
-    return graph.derive(f"component {component}", extract)
+    return graph.derive(_SOLVER, lambda: IterativeSolver(graph, budget), budget)

@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from er_adapters.core.errors import InputError
+from er_adapters.core.model.intervals import Intervals
 from er_adapters.core.model.whole import WholeGraph
 
-UNIT_ROUNDOFF = 2.0**-53
+MACHINE_EPS = 2.0**-52  # The gap from 1 to the next float. Certificates count their rounding in it.
+UNIT_ROUNDOFF = 2.0**-53  # The relative error of one operation. Factorisations count theirs in it.
+FLOAT32_EPS = 2.0**-23
 FULL_PRECISION = 1e-7  # An exact answer with more relative doubt than this is computed again, more carefully.
 _WIDEST_RANGE = 1e300
 
@@ -23,6 +26,9 @@ class Rounded(NamedTuple):
     @property
     def upper(self) -> np.ndarray:
         return self.value + self.doubt
+
+    def intervals(self) -> Intervals:
+        return Intervals(self.value, self.lower, self.upper)
 
 
 def check_range(graph: WholeGraph) -> None:

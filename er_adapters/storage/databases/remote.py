@@ -9,13 +9,15 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from er_adapters.core.engine import BYTES_PER_LOADED_ROW
-from er_adapters.core.errors import InputError, NodeNotFound, TooLarge
-from er_adapters.core.model.ids import as_ids, convert, near_matches, plain
-from er_adapters.core.model.rows import Edges, as_weights, concatenate
+from er_adapters.core.errors import NodeNotFound, TooLarge, require_open
+from er_adapters.core.job import BYTES_PER_LOADED_ROW
+from er_adapters.core.model.ids import as_ids, convert, is_utf8, near_matches, plain
+from er_adapters.core.model.rows import Edges, among, concatenate, select
 from er_adapters.core.runtime.budget import require_memory
+from er_adapters.storage.mapping import Mapping
 from .contract import Database
 
+Client = TypeVar("Client", bound=Any)
 View = TypeVar("View")
 
 SAMPLE_ROWS = 1000
@@ -24,13 +26,16 @@ _ROWS_PER_REQUEST = 400_000
 _IDS_TO_COMPARE = 10_000
 
 
-class RemoteStore(Database, Generic[View]):
+class RemoteStore(Database, Generic[Client, View]):
     """A store behind a driver. A `View` is what one call reads through: a transaction, or a chain of bookmarks."""
 
     loosely_typed = False
     """Whether ids of any type may turn up, whatever `id_type` a sample suggested."""
 
-    def __init__(self, capacity: float) -> None:
+    def __init__(self, client: Client, mapping: Mapping, capacity: float) -> None:
+        self._client = client
+        self._mapping = mapping
+        self._rules = mapping.rules()
         self._most_neighbors = max(int(capacity / _BYTES_PER_NEIGHBOR), _ROWS_PER_REQUEST)
         self._thread = threading.local()
         self._closed = False
@@ -47,6 +52,10 @@ class RemoteStore(Database, Generic[View]):
 
     @abstractmethod
     def _has_index(self) -> bool: ...
+
+    def close(self) -> None:
+        self._closed = True
+        self._client.close()
 
     def _batch_size(self) -> int:
         """The most ids in one request."""
@@ -65,8 +74,7 @@ class RemoteStore(Database, Generic[View]):
     @contextmanager
     def _view(self, deadline: float | None = None) -> Iterator[View]:
         """The view of the call under way on this thread, or else one just for this block."""
-        if self._closed:
-            raise InputError("This graph is closed. Connect again.")
+        require_open(self._closed)
         current = getattr(self._thread, "view", None)
         if current is not None:
             yield current
@@ -76,7 +84,7 @@ class RemoteStore(Database, Generic[View]):
 
     def rows(self, nodes: np.ndarray) -> Edges:
         nodes, size = as_ids(nodes), self._batch_size()
-        storable = nodes if nodes.dtype != object else nodes[np.fromiter(map(_is_storable, nodes), np.bool_)]
+        storable = nodes if nodes.dtype != object else nodes[np.fromiter(map(is_utf8, nodes), np.bool_)]
         pending = [storable[start : start + size] for start in range(0, len(storable), size)]
         found: list[Edges] = []
         with self._view() as view:
@@ -137,38 +145,6 @@ class RemoteStore(Database, Generic[View]):
         return as_ids([next((guess for guess in guesses if guess in known), guesses[0]) for guesses in readings])
 
 
-def _is_storable(node: Any) -> bool:
-    """Drivers cannot send a lone surrogate, which is how a command line shows bytes that are not UTF-8."""
-    return not isinstance(node, str) or node.isascii() or not any("\ud800" <= letter <= "\udfff" for letter in node)
-
-
-def among(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Which ids are exactly among the wanted ones, whatever the database's collation thinks."""
-    if ids.dtype != object and wanted.dtype != object and len(wanted):
-        ordered = np.sort(wanted)  # Several times faster than np.isin on small batches of scattered ids.
-        return ordered.take(np.searchsorted(ordered, ids), mode="clip") == ids
-    try:
-        return np.fromiter(map(set(wanted.tolist()).__contains__, ids.tolist()), np.bool_, len(ids))
-    except TypeError as error:
-        raise InputError(f"A node id must be a single value such as text or a number ({error}).") from None
-
-
-def select(edges: Edges, keep: np.ndarray) -> Edges:
-    weight = None if edges.weight is None else as_weights(edges.weight)[keep]
-    return Edges(edges.source[keep], edges.target[keep], weight, edges.nodes)
-
-
 def common_type(values: Iterable[Any]) -> type:
     kinds = set(map(type, as_ids([value for value in values if value is not None]).tolist()))
     return kinds.pop() if len(kinds) == 1 else object
-
-
-def importable_ids(ids: np.ndarray) -> np.ndarray:
-    """The ids of a whole graph as 64-bit integers or else as text, which every database can hold."""
-    if ids.dtype != object:
-        return ids
-    texts = [str(node) for node in ids.tolist()]
-    if len(set(texts)) < len(texts):
-        clash = Counter(texts).most_common(1)[0][0]
-        raise InputError(f"Two different nodes are both written {clash!r}. Give the ids one type, then import.")
-    return np.array(texts, object)

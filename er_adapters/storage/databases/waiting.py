@@ -1,4 +1,4 @@
-"""Waiting for a database server: deadlines, Ctrl-C, retries, and messages without passwords."""
+"""Waiting for a database: deadlines, Ctrl-C, retries, and messages without passwords."""
 
 import threading
 import time
@@ -7,22 +7,20 @@ from contextlib import suppress
 from typing import Any, TypeVar
 from urllib.parse import quote, quote_plus
 
+from er_adapters.core.errors import StoreError
+
 Result = TypeVar("Result")
+Abandon = Callable[[threading.Event], Any]
+"""Runs at the deadline or on Ctrl-C. The event is set once the request has returned."""
 
 CONNECT_SECONDS = 4.0
 RETRY_SECONDS = 3.0
-_POLL_SECONDS = 0.1
+POLL_SECONDS = 0.02
 _COURTESY_SECONDS = 0.25
 
 
-def within(deadline: float | None, request: Callable[[], Result], after: Callable[[], Any] | None = None) -> Result:
-    """Make a request on another thread, since no driver can be relied on to leave a server that has gone silent.
-
-    At the deadline, or on Ctrl-C, the request is abandoned, and `after` runs whenever it does return.
-    """
-    if deadline is not None and time.monotonic() >= deadline:
-        briefly(after or (lambda: None))
-        raise TimeoutError
+def within(deadline: float | None, request: Callable[[], Result], on_abandon: Abandon = lambda done: None) -> Result:
+    """Make a request on another thread, so that this one can watch the clock and Ctrl-C, which no driver does."""
     results: list[Result] = []
     failures: list[BaseException] = []
     done = threading.Event()
@@ -35,17 +33,39 @@ def within(deadline: float | None, request: Callable[[], Result], after: Callabl
         done.set()
 
     try:
+        if is_late(deadline):
+            done.set()
+            raise TimeoutError
         threading.Thread(target=work, daemon=True).start()
-        while not done.wait(_POLL_SECONDS if deadline is None else min(_POLL_SECONDS, deadline - time.monotonic())):
-            if deadline is not None and time.monotonic() >= deadline:
+        while not done.wait(POLL_SECONDS):
+            if is_late(deadline):
                 raise TimeoutError
     except BaseException:
-        if after is not None:
-            _in_background(lambda: done.wait() and after())
+        on_abandon(done)
         raise
     if failures:
         raise failures.pop()
     return results.pop()
+
+
+def is_late(deadline: float | None) -> bool:
+    return deadline is not None and time.monotonic() >= deadline
+
+
+def afterwards(cleanup: Callable[[], Any]) -> Abandon:
+    """For a server, which may have gone silent: do not wait for the request, and tidy up whenever it does return."""
+    return lambda done: briefly(cleanup) if done.is_set() else _in_background(lambda: done.wait() and cleanup())
+
+
+def greet(name: str, log_in: Callable[[], Any], patient: bool, advice: str) -> None:
+    """Fail early, with no retry, unless the caller has set a patience of their own."""
+    try:
+        within(None if patient else time.monotonic() + CONNECT_SECONDS, log_in)
+    except TimeoutError:
+        raise StoreError(
+            f"{name} did not answer within {CONNECT_SECONDS:g} s. Check the address and the server. "
+            f"To wait longer, {advice}."
+        ) from None
 
 
 def briefly(cleanup: Callable[[], Any]) -> None:

@@ -3,8 +3,3 @@
 A file goes through `source` (compression), `text` (encoding and lines) and `formats` (which reader). Tables, in
 whatever format, then share `layout` (title and header) and `edge_table` or `lists` (columns).
 """
-
-from .formats import open_file
-from .lists import read_nodes, read_pairs, stream_pairs
-
-__all__ = ["open_file", "read_nodes", "read_pairs", "stream_pairs"]

@@ -13,9 +13,9 @@ from er_adapters.core.model.ids import is_arrow
 from er_adapters.core.model.rows import Edges
 from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.runtime.options import check_choice
-from er_adapters.storage.bipartite import SIDES, on_side, split_sides
 from er_adapters.storage.mapping import Mapping
 from er_adapters.storage.memory.store import MemoryStore
+from er_adapters.storage.wrappers import SIDES, on_side, split_sides
 from . import edge_lists, gml, json_files, metis, numbered, pajek, xml_graphs
 from .cells import checked_decimal
 from .edge_table import judge_for, read_edge_table
@@ -60,7 +60,7 @@ _UNREAD = {
 }
 
 
-def open_file(path: FileName, mapping: Mapping) -> MemoryStore:
+def open_store(path: FileName, mapping: Mapping, capacity: float) -> MemoryStore:
     """Read a whole file, or standard input if `path` is "-", as a graph."""
     if can_reread(path):
         return MemoryStore(lambda: _load(path, mapping))

@@ -1,1 +1,1 @@
-"""Stores."""
+"""The .erx file: its layout, and what it holds."""

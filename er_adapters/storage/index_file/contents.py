@@ -6,29 +6,24 @@ finished by another method.
 
 import json
 import os
-import re
 from datetime import date, datetime
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 from uuid import UUID
 
 import numpy as np
 
-from er_adapters.core.engine import Job
 from er_adapters.core.errors import InputError
+from er_adapters.core.job import Job
 from er_adapters.core.methods.index.labels import Labels, Tree
+from er_adapters.core.methods.index.lookup import STORED_INDEX
 from er_adapters.core.model.lists import gather
 from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.runtime.options import check_choice, check_positive
 from er_adapters.storage.mapping import Mapping
 from er_adapters.storage.memory.store import MemoryStore
-from er_adapters.storage.output.atomic import refuse_overwrite
-from er_adapters.storage.registry import kind_of
-from .container import CHUNK_BYTES, VERSION, Container, size_bound, write_container
+from .container import CHUNK_BYTES, VERSION, Container, size_bound
 
 _TREE_TYPES = {"parent": "<i4", "offset": "<i4", "end": "<i4", "sign": "|i1", "noise": "<f8"}
-_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 # Ids that JSON has no type for are written as {tag: text}.
 _TAGGED: dict[str, tuple[type, Any, Any]] = {
     "uuid": (UUID, str, UUID),
@@ -70,35 +65,18 @@ def _unpack_ids(packed: np.ndarray) -> np.ndarray:
     return np.fromiter(nodes if set(map(type, nodes)) == {str} else map(_untag, nodes), object, len(nodes))
 
 
-def parse_size(size: int | float | str | None) -> int | None:
-    if isinstance(size, str):
-        parts = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d\d?)?)\s*([kmgt]i?)?b?\s*", size.lower())
-        if not parts:
-            raise InputError(f"max_size cannot be {size!r}. Give bytes, or a size such as 200MB.")
-        size = float(parts[1]) * _UNITS[parts[2] or ""]
-    check_positive("max_size", size)
-    return None if size is None else int(size)
-
-
-def build_index(
-    job: Job, path: str | os.PathLike[str], origin: Any, mapping: Mapping, cuts: str, rtol: float | None, max_size: Any
+def index_contents(
+    job: Job, kind: str, mapping: Mapping, cuts: str, rtol: float | None, limit: int | None
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The header and the arrays of an index. They are saved once the engine knows that the data held still."""
-    from er_adapters.core.methods.index.building import CUTS, build_labels
+    """The header and the arrays of an index. `kind` names the backend that it is built from."""
+    from er_adapters.core.methods.index.building import build_labels
 
-    check_choice("cuts", cuts, CUTS)
-    limit = parse_size(max_size)
-    refuse_overwrite(path, origin)
-    if not Path(path).resolve().parent.is_dir() or Path(path).is_dir():
-        raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
-    if Path(path).is_file() and kind_of(path) != "index":
-        raise InputError(f"{path} exists and is not an index, so it would be lost. Choose a name that ends in .erx.")
     graph = job.whole()
     arrays = {"ids": _pack_ids(graph.ids), "offsets": graph.offsets, "neighbors": graph.neighbors}
     arrays |= {} if graph.weights is None else {"weights": graph.weights}
     header = {
         "fingerprint": graph.fingerprint(),
-        "kind": kind_of(origin),
+        "kind": kind,
         "mapping": json.loads(json.dumps(mapping.given(), default=list)),
     }
 
@@ -110,22 +88,11 @@ def build_index(
         return size_bound(header, [*sizes, labels.values.nbytes]) - labels.values.nbytes
 
     labels, facts = build_labels(graph, cuts, rtol, limit, overhead, job.budget)
-    return header | {"facts": facts, "relative_error": labels.relative_error}, structure(labels) | {
-        "labels": labels.values
-    }
+    header |= {"facts": facts, "relative_error": labels.relative_error}
+    return header, structure(labels) | {"labels": labels.values}
 
 
-def save_index(path: str | os.PathLike[str], header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    write_container(path, header, arrays)
-    return {
-        "index": os.fspath(path),
-        "bytes": Path(path).stat().st_size,
-        "nodes": len(arrays["block"]),
-        **header["facts"],
-    }
-
-
-def open_index(path: str | os.PathLike[str], mapping: Mapping) -> MemoryStore:
+def open_store(path: str | os.PathLike[str], mapping: Mapping, capacity: float) -> MemoryStore:
     def read() -> tuple[WholeGraph, dict[str, Any]]:
         file = Container(path)
         try:
@@ -139,7 +106,7 @@ def open_index(path: str | os.PathLike[str], mapping: Mapping) -> MemoryStore:
             raise
         except (ValueError, KeyError, TypeError, IndexError, ArithmeticError, RecursionError) as error:
             raise file.damaged("its parts do not fit together") from error
-        graph.derive("index", lambda: labels)
+        graph.derive(STORED_INDEX, lambda: labels)
         return graph, {"store": "index", "path": file.path} | facts
 
     return MemoryStore(read)
@@ -162,11 +129,8 @@ def _within(array: np.ndarray, low: int, high: int) -> bool:
 
 def _read_graph(file: Container) -> WholeGraph:
     """Kernels do not check their indices, so whatever they index with is checked here."""
-    ids, offsets, neighbors = (
-        _unpack_ids(file.checked("ids")),
-        _typed(file, "offsets", "<i4"),
-        _typed(file, "neighbors", "<i4"),
-    )
+    ids = _unpack_ids(file.checked("ids"))
+    offsets, neighbors = _typed(file, "offsets", "<i4"), _typed(file, "neighbors", "<i4")
     weights = _typed(file, "weights", "<f8") if "weights" in file.header["arrays"] else None
     graph = WholeGraph(ids, offsets, neighbors, weights)
     ends_fit = len(offsets) == len(ids) + 1 and offsets[0] == 0 and offsets[-1] == len(neighbors)
@@ -179,7 +143,7 @@ def _read_graph(file: Container) -> WholeGraph:
 def _read_labels(file: Container) -> Labels:
     tree = Tree(**{name: _typed(file, name, dtype) for name, dtype in _TREE_TYPES.items()})
     block, values, facts = _typed(file, "block", "<i4"), file.unchecked("labels"), file.header["facts"]
-    labels = Labels(tree, block, values, float(file.header["relative_error"]), facts["cuts"], bool(facts["compressed"]))
+    labels = Labels(tree, block, values, float(file.header["relative_error"]), bool(facts["compressed"]))
     count = len(tree.parent)
     if not (
         {len(column) for column in tree} == {count}
@@ -205,7 +169,7 @@ def _read_labels(file: Container) -> Labels:
 
 def verified_header(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The header of an index, after checking every byte of the file."""
-    open_index(path, Mapping())
+    open_store(path, Mapping(), 0)
     file = Container(path)
     for name in file.header["arrays"]:
         file.check(name)

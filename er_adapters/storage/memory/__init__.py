@@ -1,1 +1,1 @@
-"""Stores."""
+"""Graphs that are held in memory, and the live objects that they are made from."""

@@ -11,8 +11,8 @@ from er_adapters.core.model.ids import as_ids, convert
 from er_adapters.core.model.rows import Edges
 from er_adapters.core.model.rules import RowTally, Rules
 from er_adapters.core.model.whole import WholeGraph
-from er_adapters.storage.bipartite import split_sides
 from er_adapters.storage.mapping import Mapping, choose_columns, listing, notify_unused_weight
+from er_adapters.storage.wrappers import split_sides
 from .store import MemoryStore
 
 _WORTH_A_KERNEL = 20_000
@@ -24,7 +24,7 @@ def library_of(value: Any) -> set[str]:
     return {kind.__module__.partition(".")[0].lstrip("_") for kind in type(value).__mro__}
 
 
-def open_object(graph: Any, mapping: Mapping) -> MemoryStore:
+def open_store(graph: Any, mapping: Mapping, capacity: float) -> MemoryStore:
     if isinstance(graph, Iterator):
         graph = list(graph)
     libraries = library_of(graph)

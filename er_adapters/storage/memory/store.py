@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.model.access import GraphAccess, Price
+from er_adapters.core.model.components import rows_around
 from er_adapters.core.model.rows import Edges
 from er_adapters.core.model.whole import WholeGraph
 
@@ -23,14 +24,9 @@ class MemoryStore(GraphAccess):
         self.graph, self._description = self._build()
 
     def rows(self, nodes: np.ndarray) -> Edges:
-        graph = self.graph
-        codes = graph.table.find(nodes)
-        codes = np.unique(codes[codes >= 0])
-        entries, owners = graph.entries_of(codes), np.repeat(codes, graph.counts[codes])
-        others = graph.neighbors[entries]
-        once = (owners < others) | ~np.isin(others, codes)
-        weights = None if graph.weights is None else graph.weights[entries[once]]
-        return Edges(graph.ids[owners[once]], graph.ids[others[once]], weights, graph.ids[codes])
+        codes, ids = self.graph.table.find(nodes), self.graph.ids
+        found = rows_around(self.graph.lists, np.unique(codes[codes >= 0]))
+        return Edges(ids[found.source], ids[found.target], found.weight, ids[found.nodes])
 
     def scan(self) -> Iterator[Edges]:
         ids, low, high, weights, _ = self.graph.edges()

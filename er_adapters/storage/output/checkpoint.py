@@ -16,8 +16,7 @@ import numpy as np
 from er_adapters.core.errors import InputError
 from er_adapters.core.model.ids import as_ids
 from er_adapters.core.quantities.edges.mcmc import WalkState
-from .atomic import replacing
-from .pictures import check_folder
+from .atomic import check_writable, replacing
 
 FORMAT, VERSION = "er-adapters walks", 1
 _COUNTERS = ("age", "last", "returns", "hits")
@@ -37,7 +36,7 @@ def load_walks(path: str | os.PathLike[str]) -> WalkState | None:
         raise InputError(f"checkpoint is the path of a file, not {path!r}.")
     try:
         if not Path(path).exists():
-            check_folder(path)
+            check_writable(path)
             return None
         if not zipfile.is_zipfile(path):
             raise ValueError("not an archive")

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from er_adapters.core.errors import InputError, require
 from . import text_lines
-from .atomic import replacing
+from .atomic import check_writable, replacing
 from .marks import SHEET_ROWS, VERSION, VERSION_KEY
 
 Destination = str | os.PathLike[str]
@@ -26,42 +26,43 @@ _SHEET_DIGITS = 15
 _SHEET_ESCAPES = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def check_destination(path: Destination) -> None:
-    """Refuse, before any work, a path that could not be written after it."""
-    path = Path(path)
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"Cannot tell which format to write to {path}. End its name in one of: {', '.join(_WRITERS)}.")
-    try:
-        folder = path.resolve().parent
-        if not folder.is_dir():
-            raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it first.")
-        if path.exists() and not path.is_file():
-            raise InputError(f"Cannot write {path}: it is not a regular file. Name a file.")
-    except InputError:
-        raise
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"Cannot write {path}: {getattr(error, 'strerror', error)}. Choose another name.") from error
-    if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
-        raise InputError(f"Cannot write {path}: it or its folder is read-only. Choose another place.")
-    if path.suffix.lower() == ".xlsx":
+def check_destination(path: Destination, *inputs: object, hint: str = "") -> None:
+    """`check_writable`, for a table. `hint` names any other formats that the caller takes."""
+    suffix = Path(path).suffix.lower()
+    check_writable(path, *inputs)
+    if suffix not in _WRITERS:
+        endings = ", ".join(_WRITERS)
+        raise InputError(f"Cannot tell which format to write to {path}. End its name in one of: {endings}.{hint}")
+    if Path(path).exists() and not os.access(path, os.W_OK):
+        raise InputError(f"Cannot write {path}: it is read-only. Choose another place.")
+    if suffix == ".xlsx":
         require("openpyxl", "xlsx", "Writing a workbook")
 
 
-def write_table(table: Any, path: Destination) -> None:
-    if Path(path).suffix.lower() == ".xlsx":
-        _check_sheet_size(len(table), table.num_columns)
-    write_tables([table], path)
-
-
-def write_tables(tables: Iterable[Any], path: Destination) -> None:
-    """Write tables with the same columns as one, holding only one of them at a time."""
+def write_tables(tables: Iterable[Any], path: Destination) -> int:
+    """Write tables with the same columns as one, holding only one of them at a time. Returns the rows written."""
     check_destination(path)
+    suffix, rows = Path(path).suffix.lower(), 0
+
+    def counted() -> Iterator[Any]:
+        nonlocal rows
+        for table in tables:
+            rows += len(table)
+            if suffix == ".xlsx":
+                _check_sheet_size(rows, table.num_columns)
+            yield table
+
     with replacing(path) as scratch, scratch.open("wb") as file:
-        remaining = iter(tables)
+        remaining = counted()
         first = next(remaining, None)
         if first is None:
             first = pa.table({"source": pa.array([], pa.string()), "target": pa.array([], pa.string())})
-        _WRITERS[Path(path).suffix.lower()](first.schema, _batches(chain([first], remaining)), file)
+        _WRITERS[suffix](first.schema, _batches(chain([first], remaining)), file)
+    return rows
+
+
+def write_table(table: Any, path: Destination) -> None:
+    write_tables([table], path)
 
 
 def stream_table(table: Any, stream: IO[bytes], format: str, header: bool = True) -> None:
@@ -109,12 +110,9 @@ def _write_workbook(schema: Any, batches: Iterator[Any], file: IO[bytes]) -> Non
     book.custom_doc_props.append(StringProperty(VERSION_KEY, str(VERSION)))
     sheet = book.create_sheet("results")
     sheet.freeze_panes = "A2"
-    rows = 0
     try:
         sheet.append([_sheet_cell(sheet, name) for name in schema.names])
         for batch in batches:
-            rows += len(batch)
-            _check_sheet_size(rows, len(schema))
             for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
                 sheet.append([_sheet_cell(sheet, value) for value in row])
     finally:

@@ -9,7 +9,7 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import DEFAULT_RTOL
-from er_adapters.core.solvers.factor import factor_of, shape_of
+from er_adapters.core.solvers.exact import factor_of, shape_of
 from .compression import CERTIFIED_SHARE, Compressor, sample_pairs
 from .labels import Labels
 from .vertex_cuts import VertexPlan

@@ -12,11 +12,11 @@ from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.solvers.blas import blas_threads
+from er_adapters.core.solvers.rounding import FLOAT32_EPS
 from .labels import Labels, Tree, label_starts, make_tree
 
 SAMPLE_PAIRS = 4000
 CERTIFIED_SHARE = 0.99
-_FLOAT32_ROUNDOFF = 2.0**-23
 _ROWS_AT_ONCE = 16384
 
 
@@ -131,7 +131,7 @@ class Compressor:
     def _tree(self, threshold: float) -> Tree:
         old = self._labels.tree
         kept = np.bincount(self._block_of_axis[self._merit > threshold], minlength=len(old.parent))
-        return make_tree(old.parent, kept + 2, old.sign, old.noise + 4 * _FLOAT32_ROUNDOFF * self._radius)
+        return make_tree(old.parent, kept + 2, old.sign, old.noise + 4 * FLOAT32_EPS * self._radius)
 
     def nbytes(self, threshold: float) -> int:
         tree = self._tree(threshold)
@@ -144,7 +144,7 @@ class Compressor:
         targets = label_starts(tree, block)
         out = np.empty(targets[-1], self.dtype)
         self._budget.run(_truncate, full.tree, tree, block, sources, full.values, targets, out)
-        error = full.relative_error + _FLOAT32_ROUNDOFF
+        error = full.relative_error + FLOAT32_EPS
         return replace(full, tree=tree, block=block, values=out, relative_error=error, compressed=True)
 
     def certified_share(self, threshold: float, s: np.ndarray, t: np.ndarray, rtol: float) -> float:

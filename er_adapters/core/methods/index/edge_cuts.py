@@ -17,7 +17,8 @@ from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget, require_memory
 from er_adapters.core.solvers.blas import blas_threads
-from er_adapters.core.solvers.factor import Factor, shape_of
+from er_adapters.core.solvers.exact import shape_of
+from er_adapters.core.solvers.factor import Factor
 from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF
 from er_adapters.core.solvers.symbolic import FactorShape
 from .bisection import Cut, nested_cuts
@@ -80,7 +81,7 @@ class EdgePlan:
                 numbers = [number for number, cut in enumerate(self.cuts) if cut.level == level]
                 error = max(error, self._label_level(numbers, values, budget))
                 advance(1)
-        return Labels(self.tree, self.block, values, 2 * error, "edges")
+        return Labels(self.tree, self.block, values, 2 * error)
 
     def _label_level(self, numbers: list[int], values: np.ndarray, budget: Budget) -> float:
         cuts = [self.cuts[number] for number in numbers]

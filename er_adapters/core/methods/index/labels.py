@@ -17,11 +17,10 @@ import numpy as np
 
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel, unsigned
-from er_adapters.core.runtime.options import Options
+from er_adapters.core.solvers.rounding import FLOAT32_EPS
 
 _PAIRS_PER_TASK = 1 << 16
 _STRIDE = 4  # Coordinates summed between two tests of the cut-off.
-_FLOAT32_ROUNDOFF = 2.0**-23
 
 
 class Tree(NamedTuple):
@@ -69,7 +68,7 @@ def _cut_off_gap(values: np.ndarray, a: int, b: int, count: int, enough: float) 
     (|s| - |t|)^2 and (|s| + |t|)^2. The sum stops once that is narrow enough.
     """
     rest_a, rest_b = np.float64(values[a]) ** 2, np.float64(values[b]) ** 2
-    blur_a, blur_b = 4 * _FLOAT32_ROUNDOFF * rest_a, 4 * _FLOAT32_ROUNDOFF * rest_b
+    blur_a, blur_b = 4 * FLOAT32_EPS * rest_a, 4 * FLOAT32_EPS * rest_b
     total, used = 0.0, 0
     while used < count and 4 * rest_a * rest_b > enough * enough:
         for i in range(used + 1, min(used + _STRIDE, count) + 1):
@@ -138,7 +137,6 @@ class Labels:
     block: np.ndarray  # int32, by node
     values: np.ndarray  # the labels, in order of node
     relative_error: float  # of an exit value, and of the final sum
-    cuts: str
     compressed: bool = False
     # Called with the nodes whose labels are about to be read. An index file checks them then.
     guard: Callable[[np.ndarray], None] = field(default=lambda nodes: None, repr=False)
@@ -166,9 +164,3 @@ class Labels:
             budget.map(answer, range(0, len(s), _PAIRS_PER_TASK))
         budget.check()
         return out
-
-    def pairs(self, s: np.ndarray, t: np.ndarray, options: Options, budget: Budget) -> tuple[np.ndarray, ...]:
-        """Values, lower bounds and upper bounds."""
-        value, doubt, _ = self.look_up(s, t, options.tolerance, budget).T
-        upper = value + doubt
-        return np.maximum(value, 0.5 * upper), np.maximum(value - doubt, 0.0), upper

@@ -111,7 +111,7 @@ class VertexPlan:
         )
         # Before scaling, a coordinate is the probability of a visit, so at most 1.
         noise = 2 * error * np.sqrt(np.bincount(self._block, np.square(factor.scale), len(self.tree.parent)))
-        return Labels(self.tree._replace(noise=noise), self.block, values, 4 * error, "vertices")
+        return Labels(self.tree._replace(noise=noise), self.block, values, 4 * error)
 
     def _independent_groups(self, large: np.ndarray) -> list[np.ndarray]:
         """The other columns, in runs of whole subtrees."""

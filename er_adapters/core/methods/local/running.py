@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.engine import Job
+from er_adapters.core.job import Job
+from er_adapters.core.methods.batch import PairBatch
+from er_adapters.core.model.components import rows_around
 from er_adapters.core.model.lists import Lists
-from er_adapters.core.model.whole import subgraph
+from er_adapters.core.model.rules import Rules
+from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.solvers.exact import exact_pairs
 from .region import ReadRegion, allocate, clear
 from .search import CONVERGED, EXHAUSTED, MISSING, NO_ROOM, OUT_OF_BUDGET, UNPROMISING, Policy, search
@@ -36,6 +39,28 @@ class SearchResult(NamedTuple):
     def settled(self) -> bool:
         """Whether no other method could add anything."""
         return self.status in (CONVERGED, EXHAUSTED)
+
+
+def search_all(batch: PairBatch) -> None:
+    for wave in batch.waves(16):
+        search_rows(batch, wave, math.inf)
+
+
+def search_rows(
+    batch: PairBatch, rows: np.ndarray, patience: float, carry_on: Callable[[], bool] = lambda: True
+) -> list[SearchResult]:
+    s, t = batch.codes(rows)
+    same = s == t
+    if same.any():
+        batch.record(rows[same], "local", np.zeros(same.sum()), np.zeros(same.sum()))
+        rows, s, t = rows[~same], s[~same], t[~same]
+    found = search_pairs(batch.job, s, t, policy_for(batch.job, patience), carry_on)
+    lower, upper = np.array([f.lower for f in found]), np.array([f.upper for f in found])
+    exact = np.array([math.nan if f.exact is None else f.exact for f in found])
+    batch.record(rows, "local", lower, upper, exact)
+    batch.estimates.entries_read[rows] = [f.entries for f in found]
+    batch.open[rows] &= np.array([not f.settled for f in found], np.bool_)
+    return found
 
 
 def policy_for(job: Job, patience: float = math.inf) -> Policy:
@@ -121,7 +146,7 @@ def _search_briefly_first(job: Job, lists: Lists, ends: tuple[int, int], policy:
 
 
 def _solve_component(job: Job, lists: Lists, found: SearchResult, ends: tuple[int, int]) -> SearchResult:
-    component = subgraph(lists, found.nodes)
+    component = WholeGraph.from_rows(rows_around(lists, np.unique(found.nodes)), Rules())
     codes = component.locate(np.array(ends))
     result = exact_pairs(component, codes[:1], codes[1:], job.budget, job.options)
     work = found.work + (1e-3 + 1e-6 * found.entries) / SECONDS_PER_WORK

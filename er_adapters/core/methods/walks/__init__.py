@@ -1,5 +1,1 @@
 """The published estimators, and the walk and push engines that they share."""
-
-from .running import estimate
-
-__all__ = ["estimate"]

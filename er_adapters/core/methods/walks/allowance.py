@@ -9,8 +9,8 @@ import time
 from er_adapters.core.errors import TooLarge
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import Options
+from er_adapters.core.runtime.patience import duration
 
-WITHOUT_SERIES = ("mc", "mc2")
 STEP_SECONDS = 5e-9
 ENTRY_SECONDS = 1e-9
 DEFAULT_SECONDS = 60.0
@@ -22,14 +22,14 @@ _PATIENCE = 10  # How far a slow store may stretch the budget before the query i
 class Allowance:
     """What one pair may cost: the `timeout`, or a default."""
 
-    def __init__(self, options: Options, budget: Budget) -> None:
+    def __init__(self, options: Options, budget: Budget, sums_series: bool = True) -> None:
         self.seconds = options.timeout or DEFAULT_SECONDS
         if options.samples:
             # Whoever names a sample size has chosen the cost. A timeout then cuts the run short instead of refusing it.
             self.seconds = max(self.seconds, _SAMPLES_FACTOR * DEFAULT_SECONDS)
         self.spent = 0.0
         self._method = options.method
-        self._long_series = options.method not in WITHOUT_SERIES and options.max_length is None
+        self._long_series = sums_series and options.max_length is None
         self._budget = budget
         self._give_up_at = math.inf if options.timeout else time.monotonic() + _PATIENCE * self.seconds
 
@@ -47,7 +47,7 @@ class Allowance:
         self._budget.check()
         if time.monotonic() > self._give_up_at:
             raise TooLarge(
-                f"method={self._method!r} had not finished a pair after {_duration(_PATIENCE * self.seconds)}. "
+                f"method={self._method!r} had not finished a pair after {duration(_PATIENCE * self.seconds)}. "
                 "Raise cache_mb, set a timeout to wait longer, or use method='auto'."
             )
 
@@ -69,8 +69,8 @@ class Allowance:
         shorter = ["a small max_length for a truncated sum"] if self._long_series else []
         choices = ", ".join([*remedies, *shorter, *longer, "or method='auto'"])
         return TooLarge(
-            f"method={self._method!r} needs {work} for this pair: at least {_duration(total)}, "
-            f"where the budget is {_duration(self.seconds)}. Use {choices}."
+            f"method={self._method!r} needs {work} for this pair: at least {duration(total)}, "
+            f"where the budget is {duration(self.seconds)}. Use {choices}."
         )
 
 
@@ -78,10 +78,3 @@ def round_down(count: float) -> int:
     """To one significant digit."""
     unit = 10 ** int(math.log10(count))
     return int(count // unit) * unit
-
-
-def _duration(seconds: float) -> str:
-    for unit, size in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{min(seconds / size, 1e300):.3g} {unit}"
-    return f"{seconds:.3g} s"

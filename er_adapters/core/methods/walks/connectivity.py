@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from er_adapters.core.model.lists import gather
 from .allowance import Allowance
 from .reader import ListReader
 
@@ -24,8 +23,8 @@ def connected(reader: ListReader, allowance: Allowance, s: int, t: int) -> bool:
         }
         reader.load(np.concatenate(list(turns.values())))
         for side, nodes in turns.items():
-            sizes = reader.count(nodes)
-            reached = reader.lists.neighbors[gather(reader.lists.span[nodes, 0], sizes)]
+            reader.count(nodes)
+            reached = reader.lists.contents(nodes)[1]
             if len(side_of) < len(reader.marks):
                 side_of = np.pad(side_of, (0, len(reader.marks) - len(side_of)))
             if (side_of[reached] == 3 - side).any():

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from er_adapters.core.model.lists import grown
 from er_adapters.core.runtime.budget import require_memory
 from . import push_kernel as layout
 from .allowance import ENTRY_SECONDS, round_down
@@ -147,13 +148,7 @@ class Push:
                 size = needed * (4 if needed < 2**21 else 2)
                 nbytes = sum(size * array[:1].nbytes for array in arrays.values())
                 require_memory(nbytes, "This push", "Loosen eps, or lower max_length.")
-                self.region = self.region._replace(**{name: _grown(array, size) for name, array in arrays.items()})
-
-
-def _grown(array: np.ndarray, size: int) -> np.ndarray:
-    grown = np.zeros((size, *array.shape[1:]), array.dtype)
-    grown[: len(array)] = array
-    return grown
+                self.region = self.region._replace(**{name: grown(array, size) for name, array in arrays.items()})
 
 
 def _first_region(s: int, t: int, slots: int = 8192, entries: int = 32768) -> PushRegion:

@@ -4,9 +4,9 @@ import copy
 
 import numpy as np
 
-from er_adapters.core.engine import Job
 from er_adapters.core.errors import TooLarge
-from er_adapters.core.model.lists import Lists
+from er_adapters.core.job import Job
+from er_adapters.core.model.lists import Lists, grown
 from er_adapters.core.model.whole import WholeGraph
 from .step import alias_table
 
@@ -56,9 +56,7 @@ class ListReader:
             return
         self.lists = self.job.load(codes)
         if len(self.lists.span) > len(self.marks):
-            marks = np.zeros((2 * len(self.lists.span), 2), np.int32)
-            marks[: len(self.marks)] = self.marks
-            self.marks = marks
+            self.marks = grown(self.marks, 2 * len(self.lists.span))
         # The cache evicts lists but cannot forget ids while a query runs.
         self.require_room(getattr(self.job.subgraph, "nbytes", 0) / 2)
 
@@ -70,7 +68,7 @@ class ListReader:
 
     def count(self, codes: np.ndarray) -> np.ndarray:
         """Count the loaded lists of some distinct nodes as read. Returns their sizes."""
-        sizes = self.lists.span[codes, 1] - self.lists.span[codes, 0]
+        sizes = self.lists.sizes(codes)
         fresh = int((sizes - self.marks[codes, SIZE]).sum())
         if self.tally[READ] + fresh > self.tally[LIMIT]:
             raise EntriesSpent

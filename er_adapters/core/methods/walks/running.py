@@ -1,53 +1,43 @@
 """From a batch of pairs to estimates: the cases that need no estimator, the guarantee, threads and refusals."""
 
 import math
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from er_adapters.core.engine import Job
 from er_adapters.core.errors import InputError, TooLarge, notify
-from er_adapters.core.model.estimates import Estimates
+from er_adapters.core.job import Job
+from er_adapters.core.methods.contract import Method, Needs
+from er_adapters.core.model.estimates import EstimateColumns
 from er_adapters.core.model.ids import as_ids, plain
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.random import key_of
 from . import spectrum
-from .allowance import WITHOUT_SERIES, Allowance
-from .bisper import bisper
+from .allowance import Allowance
 from .connectivity import connected
-from .escape import mc, mc2
-from .geer import amc, geer
 from .query import Answer, PairQuery, conductance_between
 from .reader import EntriesSpent, ListReader
-from .smm import smm
-from .transitions import tp, tpc
-from .tree_count import st
 
-# Each yields ever better answers, so that a query that is cut short still has one.
-ESTIMATORS: dict[str, Callable[[PairQuery], Iterator[Answer]]] = {
-    estimator.__name__: estimator for estimator in (tp, tpc, mc, mc2, st, smm, amc, geer, bisper)
-}
 _PAIRS_PER_LOOK_UP = 2048
 
 
-def estimate(job: Job, sources: np.ndarray, targets: np.ndarray) -> Estimates:
-    """Answer each pair by `job.options.method`.
+def estimate(job: Job, method: Method, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
+    """Answer each pair by an estimator, which yields ever better answers so that one that is cut short has some.
 
     A refused pair keeps an empty row, with a notice, if any other pair was answered. Otherwise `TooLarge` is raised.
     """
-    estimates = Estimates(*_stored_ids(job, sources, targets), method=job.options.method)
+    estimates = EstimateColumns(*_stored_ids(job, method, sources, targets), method=method.name)
     same = np.asarray(estimates.source == estimates.target, np.bool_)
     _settle(estimates, same, 0.0)
     rows = np.flatnonzero(~same)
     refusals: dict[int, TooLarge] = {}
     with suppress(TimeoutError):
         if len(rows):
-            _read_whole_graph_if_needed(job)
+            _read_whole_graph_if_needed(job, method)
         if job.subgraph.complete:
             rows = _settle_disconnected(job, estimates, rows)
         if len(rows):
-            _answer_all(job, estimates, rows, refusals)
+            _answer_all(job, method, estimates, rows, refusals)
     if refusals:
         first = min(refusals)
         if len(refusals) == len(rows):
@@ -57,35 +47,25 @@ def estimate(job: Job, sources: np.ndarray, targets: np.ndarray) -> Estimates:
     return estimates
 
 
-def needs_radius(method: str, spectral_radius: float | None, max_length: int | None) -> bool:
-    """Whether a query has to compute the spectral radius."""
-    return method in ESTIMATORS and method not in WITHOUT_SERIES and spectral_radius is None and max_length is None
-
-
-def _computes_radius(job: Job) -> bool:
-    return needs_radius(job.options.method, job.options.spectral_radius, job.options.max_length)
-
-
-def _read_whole_graph_if_needed(job: Job) -> None:
-    if _computes_radius(job) and not (job.subgraph.complete and job.whole().derived(spectrum.NAME) is not None):
+def _read_whole_graph_if_needed(job: Job, method: Method) -> None:
+    has_radius = job.subgraph.complete and job.whole().derived(spectrum.RADIUS) is not None
+    if for_radius := method.computes_radius(job.options) and not has_radius:
         purpose, notice = "The spectral radius", spectrum.NOTICE
-    elif job.options.method == "st" and not job.subgraph.complete:
-        purpose, notice = (
-            "method='st'",
-            "method='st' needs a component's size and degrees, so it reads the whole graph.",
-        )
+    elif Needs.WHOLE_GRAPH in method.needs and not job.subgraph.complete:
+        purpose = f"method={method.name!r}"
+        notice = f"{purpose} needs a component's size and degrees, so it reads the whole graph."
     else:
         return
-    if job.options.max_entries and job.options.max_entries < 2 * (job.access.size() or math.inf):
+    if not job.within_max_entries(surely=for_radius):  # The radius can be done without.
         raise TooLarge(
             f"{purpose} needs the whole graph, which may be more than max_entries. "
             "Raise that, or give spectral_radius or max_length to a method other than st."
         )
     notify(notice)
-    job.whole()
+    job.require_whole(purpose)
 
 
-def _stored_ids(job: Job, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _stored_ids(job: Job, method: Method, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Checks every pair, so that bad input is reported before any work is done."""
     parts = [np.empty((2, 0), np.int64)]
     for start in range(0, len(sources), _PAIRS_PER_LOOK_UP):
@@ -93,7 +73,7 @@ def _stored_ids(job: Job, sources: np.ndarray, targets: np.ndarray) -> tuple[np.
         part = slice(start, start + _PAIRS_PER_LOOK_UP)
         codes = job.locate(np.concatenate([sources[part], targets[part]]))
         parts.append(job.subgraph.ids_of(codes).reshape(2, -1))
-        if job.options.method == "mc2":
+        if Needs.EDGE in method.needs:
             _require_edges(job, codes.reshape(2, -1), parts[-1])
     stored = np.concatenate(parts, axis=1)
     return as_ids(stored[0]), as_ids(stored[1])
@@ -104,16 +84,17 @@ def _require_edges(job: Job, codes: np.ndarray, ids: np.ndarray) -> None:
     for (s, t), pair in zip(codes.T.tolist(), ids.T.tolist(), strict=True):
         if s != t and not conductance_between(lists, s, t):
             raise InputError(
-                f"method='mc2' holds only for an edge, and none joins {pair[0]!r} and {pair[1]!r}. Use method='mc'."
+                f"method={job.options.method!r} holds only for an edge, and none joins {pair[0]!r} and {pair[1]!r}. "
+                "Use method='mc'."
             )
 
 
-def _settle(estimates: Estimates, rows: np.ndarray | int, value: float) -> None:
+def _settle(estimates: EstimateColumns, rows: np.ndarray | int, value: float) -> None:
     estimates.value[rows] = estimates.lower[rows] = estimates.upper[rows] = value
     estimates.guarantee[rows], estimates.converged[rows] = "certain", True
 
 
-def _settle_disconnected(job: Job, estimates: Estimates, rows: np.ndarray) -> np.ndarray:
+def _settle_disconnected(job: Job, estimates: EstimateColumns, rows: np.ndarray) -> np.ndarray:
     """Returns the other rows."""
     component = job.whole().component
     apart = component[job.locate(estimates.source[rows])] != component[job.locate(estimates.target[rows])]
@@ -121,8 +102,8 @@ def _settle_disconnected(job: Job, estimates: Estimates, rows: np.ndarray) -> np
     return rows[~apart]
 
 
-def _radius(job: Job) -> float | None:
-    if not _computes_radius(job):
+def _radius(job: Job, method: Method) -> float | None:
+    if not method.computes_radius(job.options):
         return None if job.options.spectral_radius is None else float(job.options.spectral_radius)
     radius = spectrum.spectral_radius(job.whole(), job.budget)
     if radius == 1:
@@ -133,17 +114,19 @@ def _radius(job: Job) -> float | None:
     return radius
 
 
-def _answer_all(job: Job, estimates: Estimates, rows: np.ndarray, refusals: dict[int, TooLarge]) -> None:
+def _answer_all(
+    job: Job, method: Method, estimates: EstimateColumns, rows: np.ndarray, refusals: dict[int, TooLarge]
+) -> None:
     """Threads take a pair each if there are enough, and otherwise share a pair's walks. A store gets one thread."""
-    radius = _radius(job)
+    radius = _radius(job, method)
     threads = job.budget.threads if job.subgraph.complete else 1
-    by_pair = 1 < threads <= len(rows) and job.options.method != "st"  # ST calls the store for its nodes.
+    by_pair = 1 < threads <= len(rows) and Needs.RANDOM_NODES not in method.needs
     threads_each = 1 if by_pair or job.options.max_entries else threads
     with progress.task("Estimating", len(rows)) as advance:
 
         def answer(row: int) -> None:
             try:
-                _answer(job, estimates, row, radius, threads_each)
+                _answer(job, method, estimates, row, radius, threads_each)
             except TooLarge as refusal:
                 refusals[row] = refusal.with_traceback(None)
             advance(1)
@@ -155,29 +138,28 @@ def _answer_all(job: Job, estimates: Estimates, rows: np.ndarray, refusals: dict
                 answer(row)
 
 
-def _answer(job: Job, estimates: Estimates, row: int, radius: float | None, threads: int) -> None:
+def _answer(job: Job, method: Method, estimates: EstimateColumns, row: int, radius: float | None, threads: int) -> None:
     job.budget.check()
     job.recycle()
     # The key and the order of the ends come from the ids, so neither the batch nor the direction matters.
     ids = sorted((plain(estimates.source[row]), plain(estimates.target[row])), key=str)
     s, t = job.locate(as_ids(ids)).tolist()
-    reader, allowance = ListReader(job), Allowance(job.options, job.budget)
+    reader, allowance = ListReader(job), Allowance(job.options, job.budget, Needs.RADIUS in method.needs)
     try:
         if not connected(reader, allowance, s, t):
             _settle(estimates, row, math.inf)
             return
         query = PairQuery(reader, allowance, s, t, key_of(job.options.seed, *ids), radius, threads)
-        for answer in ESTIMATORS[job.options.method](query):
-            _record(estimates, row, query, answer)
+        for answer in method.load()(query):
+            _record(estimates, row, method, query, answer)
     except EntriesSpent:
         pass
     finally:
         estimates.entries_read[row] = reader.entries_read
 
 
-def _record(estimates: Estimates, row: int, query: PairQuery, answer: Answer) -> None:
-    method = query.options.method
+def _record(estimates: EstimateColumns, row: int, method: Method, query: PairQuery, answer: Answer) -> None:
     estimates.value[row], estimates.converged[row] = max(answer.value, 0), query.is_met(answer)
-    if query.radius is not None or method in WITHOUT_SERIES:
+    if query.radius is not None or Needs.RADIUS not in method.needs:
         estimates.lower[row], estimates.upper[row] = max(answer.lower, 0), max(answer.upper, 0)
-        estimates.guarantee[row] = "certain" if method == "smm" else "probabilistic"
+        estimates.guarantee[row] = method.guarantee

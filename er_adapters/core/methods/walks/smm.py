@@ -11,12 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from er_adapters.core.errors import InputError
+from er_adapters.core.solvers.rounding import MACHINE_EPS
 from .push import MOST_LAYERS, Push
 from .push_kernel import PRODUCT, SQUARE
 from .query import Answer, PairQuery, steps_to_shrink
 from .reader import SIZE
-
-_EPSILON = float(np.finfo(float).eps)
 
 
 def smm(query: PairQuery) -> Iterator[Answer]:
@@ -68,7 +67,7 @@ def _rounding(query: PairQuery, push: Push, radius: float, norms: float, last_sq
     codes = push.codes
     longest = int(query.reader.marks[codes, SIZE].max())
     norms_with_tail = 2 * norms + math.sqrt(last_square) / (1 - radius)
-    return _EPSILON * norms * norms_with_tail * (4 * (longest + 8) + len(codes))
+    return MACHINE_EPS * norms * norms_with_tail * (4 * (longest + 8) + len(codes))
 
 
 def _check_radius(radius: float, means: np.ndarray, rounding: float) -> None:

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from er_adapters.core.engine import Job
 from er_adapters.core.errors import TooLarge
+from er_adapters.core.job import Job
 from er_adapters.core.model.lists import Lists
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model.whole import Derived, WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel
 
-NAME = "spectral radius"
+RADIUS = Derived[float]()
 NOTICE = (
     "Computing the spectral radius, which reads the whole graph. "
     "To skip this, pass spectral_radius (`er info --spectrum` prints it) or max_length."
@@ -43,7 +43,7 @@ def describe_spectrum(job: Job) -> dict[str, Any]:
 def spectral_radius(graph: WholeGraph, budget: Budget) -> float:
     """Rounded up, so that it is safe as a bound. It is 1 if float64 cannot tell it from 1."""
     return graph.derive(
-        NAME, lambda: min(1.0, math.ceil(_lanczos(graph, budget) * 10**_DECIMALS) / 10**_DECIMALS), budget
+        RADIUS, lambda: min(1.0, math.ceil(_lanczos(graph, budget) * 10**_DECIMALS) / 10**_DECIMALS), budget
     )
 
 
@@ -93,7 +93,7 @@ def _sides(graph: WholeGraph) -> _Sides:
     colour = np.zeros(graph.node_count, np.int8)
     _colour(graph.lists, colour, np.empty(graph.node_count, np.int32))
     clashes = np.repeat(colour, graph.counts) == colour[graph.neighbors]
-    bipartite = np.ones(len(graph.volume), np.bool_)
+    bipartite = np.ones(graph.component_count, np.bool_)
     bipartite[graph.component[graph.neighbors[clashes]]] = False
     side = 2 * graph.component.astype(np.int64) + (bipartite[graph.component] & (colour > 0))
     mass = np.where(graph.counts > 0, graph.lists.degree, 1.0)

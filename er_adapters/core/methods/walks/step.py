@@ -7,9 +7,11 @@ of the entry to take otherwise. Both kinds of step choose the same neighbour whe
 
 import numpy as np
 
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model.whole import Derived, WholeGraph
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.random import uniform
+
+_ALIASES = Derived[np.ndarray]()
 
 
 def alias_table(graph: WholeGraph) -> np.ndarray:
@@ -21,7 +23,7 @@ def alias_table(graph: WholeGraph) -> np.ndarray:
             _fill_all(graph.lists.span, graph.lists.weights, aliases)
         return aliases
 
-    return graph.derive("alias table", build)
+    return graph.derive(_ALIASES, build)
 
 
 @kernel

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.intervals import conductances
 from er_adapters.core.model.rules import SimpleEdges
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers.blocks import BlockSolver
-from er_adapters.core.solvers.certificate import MACHINE_EPS
+from er_adapters.core.solvers.rounding import MACHINE_EPS
 
 STEPS = 100
 # Lanczos approaches from inside. After these steps from a random start, it is short by more than this factor
@@ -39,7 +38,7 @@ def measure(
     from scipy.linalg import eigvalsh_tridiagonal
     from scipy.sparse import csr_array
 
-    root, count = np.sqrt(conductances(edges)), len(factors)
+    root, count = np.sqrt(edges.conductances()), len(factors)
     ends = np.column_stack([edges.low, edges.high]).ravel()
     signs = csr_array((np.tile([1.0, -1.0], count), ends, 2 * np.arange(count + 1)), (count, len(edges.ids)))
 

@@ -9,20 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from er_adapters.core.engine import Job
 from er_adapters.core.errors import InputError
+from er_adapters.core.job import Job
 from er_adapters.core.methods.walks.step import alias_table
-from er_adapters.core.model.estimates import Estimates
+from er_adapters.core.model.estimates import EstimateColumns
 from er_adapters.core.model.ids import as_ids
 from er_adapters.core.model.intervals import Intervals
 from er_adapters.core.model.lists import Lists
 from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.planning import prices
+from er_adapters.core.quantities.scores import table_of
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import require_memory
 from er_adapters.core.runtime.patience import announce, refusal, too_long
 from er_adapters.core.runtime.random import draw, key_of
-from .scores import ranked, table_of
+from .scores import ranked
 from .visits import Counts, Lane, Watch, chance_bounds, walk_lane
 from .watched_pairs import WatchedPairs, all_edges, chosen_pairs
 
@@ -54,7 +55,7 @@ def mcmc_resistances(
     by: str,
     earlier: WalkState | None,
     save: Callable[[WalkState], None] | None,
-) -> Estimates:
+) -> EstimateColumns:
     watched = all_edges(job) if pairs is None else chosen_pairs(job, *pairs)
     walks = _LongWalks(job, watched, _starting_state(job, watched, earlier))
     try:
@@ -65,8 +66,8 @@ def mcmc_resistances(
     scores = walks.scores()
     rows = ranked(scores.value, watched.least, top, by)
     ends = watched.sources[rows], watched.targets[rows]
-    entries = len(job.subgraph.neighbors) if isinstance(job.subgraph, WholeGraph) else job.entries_fetched
-    return table_of(job, ends, Intervals(*(column[rows] for column in scores)), "mcmc", entries)
+    entries = len(job.subgraph.neighbors) if isinstance(job.subgraph, WholeGraph) else job.reads.entries_fetched
+    return table_of(job, ends, scores.take(rows), "mcmc", entries)
 
 
 def _starting_state(job: Job, watched: WatchedPairs, earlier: WalkState | None) -> WalkState:
@@ -130,8 +131,8 @@ class _LongWalks:
         excess = float(np.max(0.5 * (1 - lower / upper) / np.maximum(rtol, eps / lower)))
         spent = steps * self._step_seconds + (0 if self.job.subgraph.complete else prices.fetches(self.job))
         seconds = spent * max(min(excess, 1e100) ** 2, 1)
-        if too_long(self.job, seconds):
-            raise refusal(self.job, "At best, walking to this accuracy", seconds)
+        if too_long(self.job.options, seconds):
+            raise refusal(self.job.options, "At best, walking to this accuracy", seconds)
         if spent > _SETTLED_SECONDS and not self._announced and self.job.options.timeout is None:
             self._announced = True
             announce("At best, walking to this accuracy", seconds, "Set samples or timeout to stop sooner.")

@@ -1,18 +1,19 @@
-"""Scoring every edge: the choice of method, and the table of results."""
+"""Scoring every edge: the choice of method, and the ranking."""
 
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from er_adapters.core.engine import Job
 from er_adapters.core.errors import TooLarge
-from er_adapters.core.model.estimates import Estimates
-from er_adapters.core.model.intervals import Intervals, conductances, shares
+from er_adapters.core.job import Job
+from er_adapters.core.model.estimates import EstimateColumns
+from er_adapters.core.model.intervals import Intervals
 from er_adapters.core.model.rules import SimpleEdges
 from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.runtime.patience import LONGEST_SECONDS, announce, refusal, too_long, whole_graph
-from .exact import exact_scores, exact_seconds
+from er_adapters.core.quantities.scores import should_invert, table_of
+from er_adapters.core.runtime.patience import LONGEST_SECONDS, announce, refusal, too_long
+from .exact import exact_scores
 
 if TYPE_CHECKING:
     from .projection import Projector
@@ -21,30 +22,23 @@ if TYPE_CHECKING:
 RANKINGS = ("resistance", "conductance", "leverage")
 
 
-def edge_resistances(job: Job, top: int | None, by: str) -> Estimates:
-    graph = whole_graph(job, "Scoring every edge")
+def edge_resistances(job: Job, top: int | None, by: str) -> EstimateColumns:
+    graph = job.require_whole("Scoring every edge")
     edges = graph.edges()
     method, scores = score_edges(job, graph, edges)
-    rows = ranked(scores.value, conductances(edges), top, by)
+    rows = ranked(scores.value, edges.conductances(), top, by)
     ends = graph.ids[edges.low[rows]], graph.ids[edges.high[rows]]
-    return table_of(job, ends, Intervals(*(column[rows] for column in scores)), method, len(graph.neighbors))
+    return table_of(job, ends, scores.take(rows), method, len(graph.neighbors))
 
 
 def score_edges(job: Job, graph: WholeGraph, edges: SimpleEdges) -> tuple[str, Intervals]:
     """The method that ran, and its scores."""
-    method = job.options.method
     if not graph.edge_count:
         return "exact", Intervals(*np.empty((3, 0)))
-    if method == "exact" or (method == "auto" and exact_is_feasible(job, graph)):
+    if should_invert(job, graph):
         return "exact", exact_scores(graph, edges, job.budget)
     method, sampler = _cheapest_sampler(job, graph, edges)
     return method, sampler.scores()
-
-
-def exact_is_feasible(job: Job, graph: WholeGraph) -> bool:
-    """Whether inversion fits in memory and in the timeout. Sampling has something to show when time runs out."""
-    seconds = exact_seconds(graph)
-    return graph.derived("inverse") is not None or seconds < (job.options.timeout or math.inf)
 
 
 def _cheapest_sampler(job: Job, graph: WholeGraph, edges: SimpleEdges) -> "tuple[str, Projector | TreeSampler]":
@@ -69,8 +63,8 @@ def _cheapest_sampler(job: Job, graph: WholeGraph, edges: SimpleEdges) -> "tuple
             "Random walks take too long to cross this graph for method='trees': it has long chains, or weights that "
             "differ widely. Use method='exact' or method='projection', or set a timeout to try anyway."
         )
-    if too_long(job, seconds[best]):
-        raise refusal(job, samplers[best].work, seconds[best])
+    if too_long(job.options, seconds[best]):
+        raise refusal(job.options, samplers[best].work, seconds[best])
     if job.options.timeout is None:
         announce(samplers[best].work, seconds[best])
     return best, samplers[best]
@@ -82,16 +76,3 @@ def ranked(resistance: np.ndarray, weight: np.ndarray, top: int | None, by: str)
         return slice(None)
     key = resistance if by == "conductance" else -resistance * (weight if by == "leverage" else 1)
     return np.argsort(key, kind="stable")[:top]
-
-
-def table_of(job: Job, ends: tuple[np.ndarray, np.ndarray], scores: Intervals, method: str, entries: int) -> Estimates:
-    return job.charge(
-        Estimates(
-            *ends,
-            **scores._asdict(),
-            guarantee="certain" if method == "exact" else "probabilistic",
-            converged=scores.accurate(job.options),
-            method=method,
-            entries_read=shares(entries, len(scores.value)),
-        )
-    )

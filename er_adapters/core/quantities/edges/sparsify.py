@@ -11,30 +11,29 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.engine import Job
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.intervals import conductances
+from er_adapters.core.job import Job
 from er_adapters.core.model.rules import RowTally, SimpleEdges
 from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.planning import prices
 from er_adapters.core.runtime import progress
-from er_adapters.core.runtime.patience import whole_graph
 from er_adapters.core.runtime.random import key_of
+from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.blas import blas_threads
 from er_adapters.core.solvers.blocks import BlockSolver
+from er_adapters.core.solvers.inverse import exact_seconds
 from .distortion import MARGIN, STEPS, EigenvalueRange, measure
-from .exact import exact_seconds
 from .scores import score_edges
 
 ROUGH_SAMPLES = 200  # Scores steer the sampling only. What is promised is measured afterwards.
 _QUICK_SECONDS = 10.0
+_SAMPLED_ENTRY_SECONDS = 3e-8
 
 
 def sparsify(job: Job, eps: float | None, size: int | None) -> tuple[WholeGraph, dict[str, Any]]:
     """The sparsifier, with `size` edges or a distortion of at most `eps`, and the facts that `info` shows."""
-    graph = whole_graph(job, "Sparsifying")
+    graph = job.require_whole("Sparsifying")
     edges = graph.edges()
-    fewest = graph.node_count - len(graph.volume)
+    fewest = graph.node_count - graph.component_count
     if size is not None and size < fewest:
         raise InputError(f"It takes {fewest:,} edges to keep the components connected. Ask for at least that many.")
     factors, spectrum, method = np.ones(graph.edge_count), EigenvalueRange(1.0, 1.0), None
@@ -45,7 +44,7 @@ def sparsify(job: Job, eps: float | None, size: int | None) -> tuple[WholeGraph,
     kept = factors > 0
     if eps is not None and graph.edge_count and kept.all():
         notify(f"Every edge is needed for a distortion of {eps:g}. Only dense graphs have much sparser equivalents.")
-    weights = (conductances(edges) * factors)[kept]
+    weights = (edges.conductances() * factors)[kept]
     thinned = SimpleEdges(edges.ids, edges.low[kept], edges.high[kept], weights, RowTally(rows=len(weights)))
     return WholeGraph.from_edges(thinned), {
         "store": "sparsifier",
@@ -61,16 +60,16 @@ def _leverage(job: Job, graph: WholeGraph, edges: SimpleEdges) -> tuple[str, np.
     asked = job.options
     method = asked.method
     if method == "auto":
-        rough = ROUGH_SAMPLES * 3e-8 * len(graph.neighbors)
-        if prices.ordering(graph) < rough + _QUICK_SECONDS and exact_seconds(graph) < rough + _QUICK_SECONDS:
+        rough = ROUGH_SAMPLES * _SAMPLED_ENTRY_SECONDS * len(graph.neighbors)
+        if costs.ordering(graph) < rough + _QUICK_SECONDS and exact_seconds(graph) < rough + _QUICK_SECONDS:
             method = "exact"
         else:  # Weights can trap the walks that draw trees.
             method = "trees" if graph.weights is None else "projection"
-    job.options = replace(asked, method=method, samples=asked.samples or ROUGH_SAMPLES)
-    method, scores = score_edges(job, graph, edges)
+    scoring = job.asking(replace(asked, method=method, samples=asked.samples or ROUGH_SAMPLES))
+    method, scores = score_edges(scoring, graph, edges)
     job.budget.check()
     # Rounded, so that the last digits of a factorisation, which vary with the threads, do not reach the result.
-    return method, np.maximum((scores.value * conductances(edges)).astype(np.float32), 1e-37).astype(np.float64)
+    return method, np.maximum((scores.value * edges.conductances()).astype(np.float32), 1e-37).astype(np.float64)
 
 
 class _Sample:

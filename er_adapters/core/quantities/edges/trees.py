@@ -9,16 +9,16 @@ import threading
 
 import numpy as np
 
-from er_adapters.core.engine import Job
-from er_adapters.core.model.intervals import Intervals, certain_bounds, conductances
+from er_adapters.core.job import Job
+from er_adapters.core.model.intervals import Intervals
 from er_adapters.core.model.rules import SimpleEdges
 from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import Options
-from er_adapters.core.runtime.patience import in_order
 from er_adapters.core.runtime.random import key_of
 from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF
+from .exact import certain_bounds
 from .wilson import arrows_of, count_trees
 
 ARROW_SECONDS = 1.2e-8
@@ -30,7 +30,7 @@ class TreeSampler:
     def __init__(self, job: Job, graph: WholeGraph, edges: SimpleEdges) -> None:
         self._job, self._graph = job, graph
         self._arrows = job.budget.run(arrows_of, graph)
-        self._weights = conductances(edges)
+        self._weights = edges.conductances()
         self._certain = certain_bounds(graph, edges)
         bridges = self._arrows.bridges()
         self._certain.value[bridges] = 1 / self._weights[bridges]
@@ -85,6 +85,6 @@ class TreeSampler:
             return done
 
         with progress.task("Drawing trees", self.samples) as advance:
-            for done in in_order(budget, grow, -(-self.samples // size)):
+            for done in budget.in_order(grow, -(-self.samples // size)):
                 advance(done)
         return np.bincount(arrows.edge, total, len(self._weights)), finished[0]

@@ -7,15 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from er_adapters.core.engine import Job
+from er_adapters.core.job import Job
 from er_adapters.core.model.ids import as_ids, encode
-from er_adapters.core.model.intervals import conductances
 from er_adapters.core.model.rows import Edges
 from er_adapters.core.model.rules import Rules
 from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.planning.planner import resistances
+from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.runtime.options import Options
-from er_adapters.core.runtime.patience import whole_graph
 from .wilson import entry_pairs
 
 
@@ -40,7 +38,7 @@ class WatchedPairs:
 
 def all_edges(job: Job) -> WatchedPairs:
     """Each component gets steps in proportion to its edges, and its walks start at the end of a random one."""
-    graph = whole_graph(job, "Scoring every edge")
+    graph = job.require_whole("Scoring every edge")
     edges = graph.edges()
     nodes = np.argsort(graph.component, kind="stable")
     sizes = np.bincount(graph.component, graph.counts).astype(np.int64)
@@ -53,7 +51,7 @@ def all_edges(job: Job) -> WatchedPairs:
     return WatchedPairs(
         sources=graph.ids[edges.low],
         targets=graph.ids[edges.high],
-        least=conductances(edges),
+        least=edges.conductances(),
         known=np.full(graph.edge_count, math.nan),
         pairs=graph,
         entries=entry_pairs(graph),
@@ -68,7 +66,7 @@ def all_edges(job: Job) -> WatchedPairs:
 def chosen_pairs(job: Job, sources: np.ndarray, targets: np.ndarray) -> WatchedPairs:
     """A store that does not fit in the cache stays where it is, and the walks fetch what they meet."""
     if job.options.max_entries is not None:
-        whole_graph(job, "A walk between returns")
+        job.require_whole("A walk between returns")
     job.whole_if_it_fits()
     ids, ends = encode([job.subgraph.ids_of(job.locate(column)) for column in (sources, targets)])
     group = _components(job, ids)
@@ -101,13 +99,12 @@ def _components(job: Job, ids: np.ndarray) -> np.ndarray:
     """Equal numbers for the nodes of one component."""
     if isinstance(job.subgraph, WholeGraph):
         return job.subgraph.component[job.locate(ids)]
-    group, asked = np.full(len(ids), -1), job.options
-    job.options = Options(method="local", eps=1e300)  # Any finite bound shows a connection.
+    group = np.full(len(ids), -1)
+    job = job.asking(Options(method="local", eps=1e300))  # Any finite bound shows a connection.
     while (left := np.flatnonzero(group < 0)).size:
         found = resistances(job, as_ids([ids[left[0]]] * len(left)), ids[left])
         job.budget.check()
         group[left[found.lower < math.inf]] = left[0]
-    job.options = asked
     return group
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from er_adapters.core.methods.walks.step import alias_table, next_entry
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model.whole import Derived, WholeGraph
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.random import draw
 
@@ -32,6 +32,9 @@ class Arrows(NamedTuple):
         return self.edge[self.offsets[:-1][np.diff(self.offsets) == 1]]
 
 
+_ARROWS = Derived[Arrows]()
+
+
 def arrows_of(graph: WholeGraph) -> Arrows:
     def build() -> Arrows:
         # Walks end soonest at the node of largest degree.
@@ -45,7 +48,7 @@ def arrows_of(graph: WholeGraph) -> Arrows:
         directed = WholeGraph(order, offsets, number[graph.neighbors[entries]], weights)
         return Arrows(directed.offsets, directed.neighbors, alias_table(directed), edge_numbers(graph)[entries])
 
-    return graph.derive("arrows", build)
+    return graph.derive(_ARROWS, build)
 
 
 def entry_pairs(graph: WholeGraph) -> tuple[np.ndarray, np.ndarray]:

@@ -5,24 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.engine import Job
 from er_adapters.core.errors import InputError, NotConverged
+from er_adapters.core.job import Job
 from er_adapters.core.methods.local.running import SearchResult, policy_for, search_pairs
+from er_adapters.core.model.components import component_of, rows_around
 from er_adapters.core.model.estimates import Cost, Estimate, remedy
-from er_adapters.core.model.intervals import conductances
-from er_adapters.core.model.lists import gather
 from er_adapters.core.model.rows import Edges
 from er_adapters.core.model.rules import Rules, SimpleEdges
 from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.planning import prices
-from er_adapters.core.runtime.patience import whole_graph
 from er_adapters.core.solvers.blocks import BlockSolver
-from er_adapters.core.solvers.certificate import certify
+from er_adapters.core.solvers.certificate import certify, forest_of
 from er_adapters.core.solvers.exact import exact_pairs
-from er_adapters.core.solvers.iterative import component_graph
 from .paths import Detour, detours
 
-METHODS = ("auto", "local", "exact")
 _MOST_ROUNDS = 8
 _PATIENCE_SECONDS = 1.0
 _REFINEMENTS = 8
@@ -57,7 +53,7 @@ class Current(NamedTuple):
 def trace_current(job: Job, ends: np.ndarray, top: int) -> Current:
     ends = job.subgraph.ids_of(job.locate(ends))
     if job.options.method == "exact":
-        whole_graph(job, "method='exact'")
+        job.require_whole("method='exact'")
     elif _may_read_all(job) and not job.subgraph.complete and prices.scan(job) < prices.local_on_store(job, 1):
         job.whole_if_it_fits()
     s, t = job.locate(ends).tolist()
@@ -76,9 +72,7 @@ def trace_current(job: Job, ends: np.ndarray, top: int) -> Current:
 
 
 def _may_read_all(job: Job) -> bool:
-    most, graph = job.options.max_entries, job.subgraph
-    entries = len(graph.neighbors) if isinstance(graph, WholeGraph) else 2 * (job.access.size() or math.inf)
-    return job.options.method == "auto" and job.may_fit() and (most is None or entries <= most)
+    return job.options.method == "auto" and job.may_read_whole()
 
 
 def _search(job: Job, ends: np.ndarray, patient: bool = False, most: int | None = None) -> SearchResult:
@@ -96,7 +90,7 @@ def _search(job: Job, ends: np.ndarray, patient: bool = False, most: int | None 
 def _rounds(job: Job, ends: np.ndarray, found: SearchResult) -> list[Round]:
     """The search again under smaller budgets, which reads little that is not cached."""
     codes = job.locate(ends)
-    first = max(int(np.diff(job.load(codes).span[codes]).sum()), 1)
+    first = max(int(job.load(codes).sizes(codes).sum()), 1)
     stages = int(np.clip(math.log2(max(found.entries / first, 1)), 0, _MOST_ROUNDS - 1))
     budgets = np.geomspace(first, max(found.entries, first), stages + 1)[:-1]
     searches = [_search(job, ends, most=math.ceil(most)) for most in budgets if not job.budget.expired]
@@ -116,7 +110,7 @@ def _in_whole_graph(job: Job, graph: WholeGraph, ends: np.ndarray, rounds: list[
     codes = graph.locate(ends)
     if graph.component[codes[0]] != graph.component[codes[1]]:
         return _without_current(job, ends, math.inf, len(graph.neighbors))
-    part = graph if len(graph.volume) == 1 else component_graph(graph, graph.component[codes[0]])
+    part = graph if graph.component_count == 1 else component_of(graph, codes[0])
     ids, inside = (graph.ids, codes) if part is graph else (graph.ids[part.ids], part.locate(codes))
     solver = BlockSolver(part, 2, job.budget)
     solver.direct |= job.options.method == "exact"
@@ -126,7 +120,7 @@ def _in_whole_graph(job: Job, graph: WholeGraph, ends: np.ndarray, rounds: list[
         exact = exact_pairs(part, inside[:1], inside[1:], job.budget)
         value, lower, upper = float(exact.value[0]), exact.lower[0], exact.upper[0]
     else:
-        lower, upper = certify(solver.network, solver.forest, flow.potential, *inside.tolist())
+        lower, upper = certify(solver.network, forest_of(part), flow.potential, *inside.tolist())
     rounds = _narrowing([*rounds, Round(len(part.neighbors), float(lower), float(upper))])
     estimate = _estimate(job, ends, rounds[-1], "exact" if solver.direct else "iterative", value)
     return _strongest(estimate, ids, flow, inside, rounds, top, partial=False)
@@ -138,12 +132,9 @@ def _in_part_read(job: Job, ends: np.ndarray, found: SearchResult, rounds: list[
     if found.upper == math.inf or job.budget.expired:
         raise NotConverged(f"The budget ran out before the current could be traced. {remedy(job.options)}", estimate)
     read = np.unique(found.nodes)
-    span, neighbors, weights, _ = job.load(read)
-    counts = span[read, 1] - span[read, 0]
-    entries, owners = gather(span[read, 0], counts), np.repeat(read, counts)
-    once = (owners < neighbors[entries]) | ~np.isin(neighbors[entries], read)
-    source, target = (job.subgraph.ids_of(codes) for codes in (owners[once], neighbors[entries[once]]))
-    known = WholeGraph.from_rows(Edges(source, target, weights[entries[once]] if len(weights) else None), Rules())
+    rows = rows_around(job.load(read), read)
+    ids_of = job.subgraph.ids_of
+    known = WholeGraph.from_rows(Edges(ids_of(rows.source), ids_of(rows.target), rows.weight), Rules())
     inside = known.locate(ends)
     flow = _flow(BlockSolver(known, 2, job.budget), *inside.tolist())
     return _strongest(estimate, known.ids, flow, inside, rounds, top, partial=found.exact is None)
@@ -158,7 +149,7 @@ class _Flow(NamedTuple):
 def _flow(solver: BlockSolver, s: int, t: int) -> _Flow:
     """The drop across a very heavy edge is lost in the potentials' rounding, so the currents are refined apart."""
     edges, count = solver.graph.edges(), solver.graph.node_count
-    weights, degree = conductances(edges), solver.graph.lists.degree
+    weights, degree = edges.conductances(), solver.graph.lists.degree
     current, potential, imbalance = np.zeros(len(weights)), np.zeros(count), np.zeros(count)
     imbalance[[s, t]] = 1.0, -1.0
     supply, goal = imbalance.copy(), 1e-12 / min(degree[s], degree[t])
@@ -186,7 +177,7 @@ def _strongest(
 ) -> Current:
     edges, forward = flow.edges, flow.current > 0
     tail, head = np.where(forward, edges.low, edges.high), np.where(forward, edges.high, edges.low)
-    size, weights = np.abs(flow.current), conductances(edges)
+    size, weights = np.abs(flow.current), edges.conductances()
     rounded = size.round(_DIGITS)
     rows = np.flatnonzero((rounded > 0) & (rounded >= np.sort(rounded)[-top:][0]))
     height = (flow.potential[tail[rows]] / flow.potential[ends[0]]).round(_DIGITS)
@@ -205,7 +196,7 @@ def _estimate(job: Job, ends: np.ndarray, last: Round, method: str, value: float
     if value is None:
         value = (lower + upper) / 2 if upper < math.inf else lower
     s, t = ends.tolist()
-    cost = Cost(entries, job.entries_fetched, job.round_trips, job.budget.elapsed)
+    cost = Cost(entries, job.reads.entries_fetched, job.reads.round_trips, job.budget.elapsed)
     met = bool(job.options.met(lower, upper))
     return Estimate(s, t, min(max(value, lower), upper), lower, upper, "certain", met, method, cost)
 

@@ -9,23 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from er_adapters.core.engine import Job
 from er_adapters.core.errors import InputError, TooLarge
-from er_adapters.core.model.estimates import Estimates
+from er_adapters.core.job import Job
+from er_adapters.core.model.components import component_of
+from er_adapters.core.model.estimates import EstimateColumns
 from er_adapters.core.model.ids import as_ids, encode
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.lists import gather
+from er_adapters.core.model.lists import Lists
 from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.planning.planner import resistances
-from er_adapters.core.quantities.edges.exact import exact_seconds, from_inverse, inverse_of
-from er_adapters.core.quantities.edges.scores import table_of
-from er_adapters.core.runtime.patience import whole_graph
+from er_adapters.core.planning.pairs import resistances
+from er_adapters.core.quantities.balls import ball, in_parts
+from er_adapters.core.quantities.scores import table_of
 from er_adapters.core.solvers.dense import DENSE_NODES
-from er_adapters.core.solvers.exact import exact_pairs
-from er_adapters.core.solvers.iterative import component_graph
+from er_adapters.core.solvers.exact import exact_pairs, factor_of
+from er_adapters.core.solvers.inverse import exact_seconds, from_inverse, inverse_of
 from er_adapters.core.solvers.rounding import Rounded
 
-METHODS = ("auto", "local", "iterative", "exact", "index")
 RANKINGS = ("resistance", "corrected")
 _NODES_PER_FETCH = 5_000
 _BYTES_PER_CANDIDATE = 400
@@ -42,27 +40,32 @@ class Candidates:
     among: np.ndarray | None
 
 
-def nearest(job: Job, s: np.ndarray, search: Candidates) -> Estimates:
+def nearest(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
     """`s` is a column of one id."""
     s = job.subgraph.ids_of(job.locate(s))
     if search.hops is None and search.among is None:
         if job.options.method not in ("auto", "exact"):
             raise InputError(f"method={job.options.method!r} needs candidates. {_KEEP_LOCAL}")
         return _among_all(job, s, search)
-    if search.among is not None and search.hops is None and len(search.among) > _NODES_PER_FETCH:
+    if (
+        search.among is not None
+        and search.hops is None
+        and len(search.among) > _NODES_PER_FETCH
+        and job.may_read_whole()
+    ):
         job.whole_if_it_fits()
     candidates, degree = _candidates(job, s, search)
     discount = 1 / degree if search.corrected else np.zeros(len(degree))
     return job.charge(_among_candidates(job, s, candidates, discount, search.k))
 
 
-def _among_all(job: Job, s: np.ndarray, search: Candidates) -> Estimates:
-    whole = graph = whole_graph(job, "Searching all nodes")
+def _among_all(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
+    whole = graph = job.require_whole("Searching all nodes")
     (origin,) = graph.locate(s)
     members = np.flatnonzero(graph.component == graph.component[origin])
     ids = graph.ids
     if 2 * len(members) < graph.node_count:  # The rest of the graph need not be factored.
-        graph, ids = component_graph(graph, graph.component[origin]), ids[members]
+        graph, ids = component_of(graph, origin), ids[members]
         origin, members = np.searchsorted(members, origin), np.arange(len(members))
     neighbors = graph.neighbors[graph.entries_of(np.array([origin]))]
     others = np.setdiff1d(members, np.append(neighbors if search.exclude_neighbors else [], origin))
@@ -72,7 +75,7 @@ def _among_all(job: Job, s: np.ndarray, search: Candidates) -> Estimates:
     if len(rows):
         found.value[rows], found.doubt[rows] = exact_pairs(graph, np.full(len(rows), origin), others[rows], job.budget)
     rows = _best(found.value, discount, search.k)
-    scores = Intervals(found.value[rows], found.lower[rows], found.upper[rows])
+    scores = found.intervals().take(rows)
     return table_of(job, (s.repeat(len(rows)), ids[others[rows]]), scores, "exact", len(whole.neighbors))
 
 
@@ -81,8 +84,6 @@ def _one_to_many(job: Job, graph: WholeGraph, s: np.ndarray, others: np.ndarray)
     if graph.node_count <= DENSE_NODES or not len(others):
         found = exact_pairs(graph, s, others, job.budget) if len(others) else Rounded(*np.empty((2, 0)))
         return found, np.zeros(len(others), np.bool_)
-    from er_adapters.core.solvers.factor import factor_of
-
     if exact_seconds(graph) == math.inf:
         raise TooLarge(f"Searching all nodes needs an exact inversion, which does not fit in memory. {_KEEP_LOCAL}")
     diagonal = inverse_of(graph, job.budget, _KEEP_LOCAL).diagonal
@@ -117,38 +118,25 @@ def _candidates(job: Job, s: np.ndarray, search: Candidates) -> tuple[np.ndarray
         codes = listed if codes is None else np.intersect1d(codes, listed)
     assert codes is not None
     codes = np.setdiff1d(codes, _ball(job, origin, 1) if search.exclude_neighbors else origin)
-    degree = np.concatenate([np.empty(0), *(job.load(part).degree[part] for part in _parts(codes))])
+    degree = np.concatenate([np.empty(0), *(job.load(part).degree[part] for part in in_parts(codes, _NODES_PER_FETCH))])
     codes, degree = codes[degree > 0], degree[degree > 0]
     ids, (rank,) = encode([job.subgraph.ids_of(codes)])
     return ids, degree[np.argsort(rank)]
 
 
-def _parts(codes: np.ndarray) -> list[np.ndarray]:
-    return [codes[start : start + _NODES_PER_FETCH] for start in range(0, len(codes), _NODES_PER_FETCH)]
-
-
 def _ball(job: Job, origin: np.ndarray, hops: int) -> np.ndarray:
-    reached = layer = origin
-    while hops and len(layer):
-        beyond = layer[:0]
-        for part in _parts(layer):
-            job.budget.check()
-            span, neighbors, _, _ = job.load(part)
-            beyond = np.union1d(beyond, neighbors[gather(span[part, 0], span[part, 1] - span[part, 0])])
-            if not job.subgraph.complete and (len(reached) + len(beyond)) * _BYTES_PER_CANDIDATE > job.working_bytes:
-                raise TooLarge("The nodes within so many hops do not fit in the cache. Lower hops, or raise cache_mb.")
-        layer, hops = np.setdiff1d(beyond, reached), hops - 1
-        reached = np.concatenate([reached, layer])
-    return reached
+    def require_room(_: Lists, __: np.ndarray, reached: int) -> None:
+        if not job.subgraph.complete and reached * _BYTES_PER_CANDIDATE > job.working_bytes:
+            raise TooLarge("The nodes within so many hops do not fit in the cache. Lower hops, or raise cache_mb.")
+
+    return ball(job, origin, hops, _NODES_PER_FETCH, require_room)
 
 
-def _among_candidates(job: Job, s: np.ndarray, candidates: np.ndarray, discount: np.ndarray, k: int) -> Estimates:
+def _among_candidates(job: Job, s: np.ndarray, candidates: np.ndarray, discount: np.ndarray, k: int) -> EstimateColumns:
     """Loose bounds first rule out most candidates. Only the rest are answered as accurately as asked."""
     asked, rough = job.options, None
     if len(candidates) > 4 * k and asked.method != "exact" and asked.tolerance[1] < _SIFTING_RTOL / 2:
-        job.options = replace(asked, rtol=_SIFTING_RTOL)
-        rough = resistances(job, s.repeat(len(candidates)), candidates)
-        job.options = asked
+        rough = resistances(job.asking(replace(asked, rtol=_SIFTING_RTOL)), s.repeat(len(candidates)), candidates)
         rows = _in_the_running(rough.lower - discount, rough.upper - discount, k)
         rough, discount = rough[rows], discount[rows]
         rough.converged &= asked.met(rough.lower, rough.upper)
@@ -163,7 +151,7 @@ def _among_candidates(job: Job, s: np.ndarray, candidates: np.ndarray, discount:
     return best
 
 
-def _refined(job: Job, rough: Estimates) -> Estimates:
+def _refined(job: Job, rough: EstimateColumns) -> EstimateColumns:
     rows = np.flatnonzero(~rough.converged)
     if len(rows) and not job.budget.expired:
         fine = resistances(job, as_ids(rough.source[rows]), as_ids(rough.target[rows]))

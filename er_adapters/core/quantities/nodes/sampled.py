@@ -9,10 +9,10 @@ from contextlib import closing
 
 import numpy as np
 
-from er_adapters.core.engine import Job
+from er_adapters.core.job import Job
 from er_adapters.core.model.intervals import Intervals
 from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.quantities.edges.projection import (
+from er_adapters.core.quantities.random_solves import (
     MOST_COLUMNS,
     SOLVE_SHARE,
     Reading,
@@ -22,7 +22,7 @@ from er_adapters.core.quantities.edges.projection import (
 )
 from er_adapters.core.runtime.patience import refusal, too_long
 from er_adapters.core.solvers.blocks import BlockSolver
-from er_adapters.core.solvers.certificate import MACHINE_EPS
+from er_adapters.core.solvers.rounding import MACHINE_EPS
 from .farness import reciprocal
 
 Judge = Callable[[np.ndarray, int, float, float], Intervals]
@@ -38,7 +38,7 @@ def sampled_closeness(job: Job, graph: WholeGraph) -> Intervals:
     """
     edges, component, adjacency = graph.edges(), graph.component, graph.adjacency()
     solver = BlockSolver(graph, job.options.samples or 1000, job.budget)
-    sizes, degree = np.bincount(component)[component], np.where(graph.counts > 0, graph.lists.degree, math.inf)
+    sizes, degree = graph.component_size, np.where(graph.counts > 0, graph.lists.degree, math.inf)
     known = np.maximum(1 - 2 / sizes, 0) / degree
     goal = (SOLVE_SHARE * min(job.options.tolerance[1] or 0.01, 0.1)) ** 2
 
@@ -106,8 +106,8 @@ def _sample_until_accurate(job: Job, solver: BlockSolver, read: Reading, judge: 
     options, result = job.options, None
     eps, rtol = options.tolerance
     looks, next_look = 0, 1.0
-    if options.samples and too_long(job, solver.price.total(options.samples)):
-        raise refusal(job, f"Solving {options.samples:,} times", solver.price.total(options.samples))
+    if options.samples and too_long(job.options, solver.price.total(options.samples)):
+        raise refusal(job.options, f"Solving {options.samples:,} times", solver.price.total(options.samples))
     with closing(running_means(job, solver, read, options.samples or MOST_COLUMNS)) as stages:
         for columns, means, error in stages:
             if columns == options.samples:
@@ -121,11 +121,11 @@ def _sample_until_accurate(job: Job, solver: BlockSolver, read: Reading, judge: 
             open_ = ~result.accurate(options)
             if not open_.any():
                 break
-            value, lower, upper = (column[open_] for column in result)
+            value, lower, upper = result.take(open_)
             excess = np.max(np.minimum(value - lower, upper - value) / np.maximum(eps, rtol * value))
-            seconds = solver.price.per_pair * columns * max(min(float(excess), 1e100) ** 2, 1)
-            if too_long(job, seconds):
-                raise refusal(job, "Sampling to this accuracy", seconds)
+            seconds = solver.price.each * columns * max(min(float(excess), 1e100) ** 2, 1)
+            if too_long(job.options, seconds):
+                raise refusal(job.options, "Sampling to this accuracy", seconds)
     if result is None:
         raise TimeoutError
     return result

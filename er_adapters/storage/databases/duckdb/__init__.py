@@ -1,29 +1,32 @@
 """Graphs in DuckDB: tables, views and attached databases, in a file or on the caller's connection, and Parquet."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import duckdb
 
 from er_adapters.core.errors import InputError, StoreError, notify
+from er_adapters.storage.databases.contract import closed_on_failure
 from er_adapters.storage.mapping import Mapping
 from .catalog import Entry, find_edges
 from .hosts import Host, file_host, path_of, scratch_host
-from .importing import import_graph
+from .importing import DuckDBImporter as Importer
 from .origins import ParquetOrigin, TableOrigin, is_parquet
 from .session import Session
 from .store import DuckDBStore, RelationStore
 
-__all__ = ["import_graph", "open_duckdb"]
+__all__ = ["Importer", "absolute", "open_store"]
 
 _COLUMN_OPTIONS = ("source", "target", "weight", "bipartite")
 
 
-def open_duckdb(graph: Any, mapping: Mapping, capacity: float) -> DuckDBStore:
+def absolute(address: str) -> str:
+    return str(path_of(address).absolute())
+
+
+def open_store(graph: Any, mapping: Mapping, capacity: float) -> DuckDBStore:
     if isinstance(graph, duckdb.DuckDBPyRelation):
         mapping.allow_only("a DuckDB relation", *_COLUMN_OPTIONS)
-        with _closed_on_failure(scratch_host(capacity)) as host:
+        with closed_on_failure(scratch_host(capacity)) as host:
             return RelationStore(host, graph, mapping, capacity)
     if isinstance(graph, duckdb.DuckDBPyConnection):
         return _open_table(Host(graph, owned=False), mapping, capacity)
@@ -31,21 +34,12 @@ def open_duckdb(graph: Any, mapping: Mapping, capacity: float) -> DuckDBStore:
         raise InputError(f"Cannot read a {type(graph).__name__} as a graph. Pass a DuckDB connection or relation.")
     path = path_of(graph)
     if not is_parquet(path):
-        with _closed_on_failure(file_host(path, capacity)) as host, host.reading(None):
+        with closed_on_failure(file_host(path, capacity)) as host, host.reading(None):
             return _open_table(host, mapping, capacity)
     mapping.allow_only("Parquet", *_COLUMN_OPTIONS)
     origin = ParquetOrigin(path)
-    with _closed_on_failure(scratch_host(capacity)) as host:
+    with closed_on_failure(scratch_host(capacity)) as host:
         return DuckDBStore(host, origin, mapping, capacity)
-
-
-@contextmanager
-def _closed_on_failure(host: Host) -> Iterator[Host]:
-    try:
-        yield host
-    except BaseException:
-        host.close()
-        raise
 
 
 def _open_table(host: Host, mapping: Mapping, capacity: float) -> DuckDBStore:

@@ -5,6 +5,7 @@ import re
 from typing import Any, NamedTuple
 
 from er_adapters.core.errors import InputError
+from er_adapters.storage.databases.contract import too_new
 from er_adapters.storage.mapping import listing
 from .session import Session, literal, quote
 
@@ -45,10 +46,7 @@ class Entry(NamedTuple):
         """What this library recorded when it made the table. Empty for any other table."""
         mark = self._raw_mark()
         if mark is not None and mark[_MARK_KEY] != MARK_VERSION:
-            raise InputError(
-                f"The table {self.name!r} was written by a newer er-adapters (format {mark[_MARK_KEY]}). "
-                "Upgrade, or drop that table."
-            )
+            raise too_new(self.name)
         return mark or {}
 
     def _raw_mark(self) -> dict[str, Any] | None:

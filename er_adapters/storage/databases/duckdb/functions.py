@@ -17,16 +17,16 @@ import pyarrow.compute as pc
 
 from er_adapters.core.errors import Error, InputError, NotConverged
 from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.estimates import Estimates, converged_only
+from er_adapters.core.model.estimates import EstimateColumns, converged_only
 from er_adapters.core.model.ids import as_ids
 from er_adapters.core.runtime.options import Options, check_positive
-from er_adapters.storage.databases.contract import underlying
 from er_adapters.storage.memory.store import MemoryStore
+from er_adapters.storage.wrappers import underlying
 from .hosts import Instance
 from .session import Connection, quote, translate
 from .store import DuckDBStore
 
-Resistances = Callable[..., Estimates]
+Resistances = Callable[..., EstimateColumns]
 
 _NOT_GIVEN = -math.inf  # NULL cannot stand for this, since NULL in gives NULL out.
 _FIELDS: dict[str, tuple[str, Any]] = {
@@ -36,10 +36,6 @@ _FIELDS: dict[str, tuple[str, Any]] = {
     "guarantee": ("VARCHAR", object),
     "converged": ("BOOLEAN", np.bool_),
 }
-
-
-def register_functions(access: GraphAccess, name: str, resistances: Resistances, options: dict[str, Any]) -> Connection:
-    return Functions(access, resistances, options).register(name)
 
 
 class Functions:
@@ -119,7 +115,7 @@ class Functions:
         return as_ids(texts)
 
 
-def _refuse(estimates: Estimates, options: dict[str, Any]) -> None:
+def _refuse(estimates: EstimateColumns, options: dict[str, Any]) -> None:
     missed = estimates[int(np.argmin(estimates.converged))]
     try:
         converged_only(missed, Options(**options))

@@ -28,12 +28,13 @@ class Host:
 
     def __init__(self, connection: Connection, owned: bool) -> None:
         self.connection = connection
+        self._root = connection  # whose cursors the reads use
         self._owned = owned
         self._one_writer = threading.Lock()  # DuckDB fails a conflicting transaction instead of queueing it.
 
     def cursor(self) -> Connection:
         try:
-            return self.connection.cursor()
+            return self._root.cursor()
         except duckdb.Error as error:
             raise translate(error) from error
 
@@ -162,16 +163,10 @@ class OwnHost(Host):
 
     def __init__(self, instance: Instance, capacity: float) -> None:
         super().__init__(instance.root.cursor(), owned=True)
-        self._instance: Instance = instance
+        self._instance, self._root = instance, instance.root
         instance.users.add(self)
         instance.limit_memory(capacity)
         self.connection.execute(f"USE {quote(instance.alias)}")
-
-    def cursor(self) -> Connection:
-        try:
-            return self._instance.root.cursor()
-        except duckdb.Error as error:
-            raise translate(error) from error
 
     def reading(self, deadline: float | None) -> AbstractContextManager[None]:
         return self._instance.reading(deadline)

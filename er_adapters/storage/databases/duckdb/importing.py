@@ -3,7 +3,6 @@
 A node with no edge is stored as a self-loop, which keeps it in the graph and changes no resistance.
 """
 
-import shlex
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
@@ -13,11 +12,13 @@ import numpy as np
 import pyarrow as pa
 
 from er_adapters.core.errors import InputError
+from er_adapters.core.model.access import GraphAccess
 from er_adapters.core.model.ids import arrow_ids
 from er_adapters.core.model.rules import SimpleEdges, simplify
 from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.runtime import progress
-from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
+from er_adapters.storage.output.atomic import check_writable
 from .adjacency import build_adjacency
 from .catalog import Entry, current_schema, entries, entry_at, fold
 from .hosts import Host, file_host, path_of
@@ -31,38 +32,67 @@ _ROWS_PER_PART = 4_000_000
 _ID_TYPES = {"int64": "BIGINT", "extension<arrow.uuid>": "UUID"}
 
 
-def check_import(destination: Any, mapping: Mapping, replace: bool) -> None:
-    """Refuse a destination before the input is read."""
-    mapping.allow_only("DuckDB", "table", "database")
-    quote("edges" if mapping.table is None else mapping.table)
-    if isinstance(destination, duckdb.DuckDBPyConnection) or path_of(destination).exists():
-        with _opened(destination) as host:
-            _place(host, mapping, replace)
+class DuckDBImporter(EdgeImporter):
+    def check(self) -> None:
+        self.mapping.allow_only("DuckDB", "table", "database")
+        quote(self._table)
+        if isinstance(self.destination, duckdb.DuckDBPyConnection) or path_of(self.destination).exists():
+            with _opened(self.destination) as host:
+                self._place(host)
+        else:
+            check_writable(path_of(self.destination))
+
+    def load(self, graph: WholeGraph) -> Imported:
+        id_sql = _ID_TYPES.get(str(arrow_ids(graph.ids).type), "VARCHAR")
+        importable_ids(graph.ids)  # Refuses ids that would collide as text.
+        with _opened(self.destination) as host:
+            return self._fill(host, self._place(host), _one_part(graph), id_sql, graph.weights is not None)
+
+    def copy(self, store: GraphAccess) -> Imported | None:
+        """Edges that are in DuckDB or Parquet already are held only a part at a time."""
+        if not isinstance(store, DuckDBReader):
+            return None
+        source = store.state().source
+        with _opened(self.destination) as host:
+            place = self._place(host)
+            if _is_read_by(store, host, place):
+                raise InputError(
+                    f"{place.name!r} is the table being read, and would be lost. Import under another name."
+                )
+            weighted = source.weighted or store._rules.parallel == "sum"
+            return self._fill(host, place, _parts(store), source.id_sql, weighted)
+
+    @property
+    def _table(self) -> str:
+        return "edges" if self.mapping.table is None else self.mapping.table
+
+    def _place(self, host: Host) -> Entry:
+        with host.reading(None):
+            session, wanted = Session(host.connection), self.mapping.database
+            database, schema = current_schema(session)
+            if wanted is not None:
+                attached = {
+                    fold(name): name for (name,) in session.fetch("SELECT database_name FROM duckdb_databases()")
+                }
+                if fold(wanted) not in attached:
+                    raise InputError(f"No database {wanted!r} is attached. Attach it, or leave database out.")
+                database, schema = attached[fold(wanted)], "main"
+            place = Entry(database, schema, self._table)
+            if not self.replace and entry_at(place, entries(session)):
+                raise taken(f"a table {place.name!r}", "table")
+        return place
+
+    def _fill(self, host: Host, place: Entry, parts: Generator[SimpleEdges], id_sql: str, weighted: bool) -> Imported:
+        # Parts that are still being read must let go of the file before the change can.
+        with changing(host, place.database) as change, closing(parts):
+            counts = _load(change, place, parts, id_sql, weighted)
+        address = None if isinstance(self.destination, duckdb.DuckDBPyConnection) else str(self.destination)
+        options = {"table": place.name, "database": self.mapping.database, "weight": "weight" if weighted else None}
+        return Imported(*counts, address, options)
 
 
-def import_graph(destination: Any, mapping: Mapping, graph: WholeGraph, replace: bool) -> str:
-    ids = arrow_ids(graph.ids)
-    id_sql = _ID_TYPES.get(str(ids.type), "VARCHAR")
-    if graph.ids.dtype == object and id_sql == "VARCHAR" and len(set(map(str, graph.ids))) < len(ids):
-        raise InputError("Some ids differ only in type, such as 7 and '7', which one column cannot keep apart.")
-    with _opened(destination) as host:
-        place = _place(host, mapping, replace)
-        with changing(host, place.database) as change:
-            counts = _load(change, place, [graph.edges()], id_sql, graph.weights is not None)
-    return _message(destination, mapping, place, graph.weights is not None, *counts)
-
-
-def import_store(destination: Any, mapping: Mapping, store: DuckDBReader, replace: bool) -> str:
-    """Like `import_graph`, for edges that are in DuckDB or Parquet already. It holds only a part at a time."""
-    source = store.state().source
-    weighted = source.weighted or store._rules.parallel == "sum"
-    with _opened(destination) as host:
-        place = _place(host, mapping, replace)
-        if _is_read_by(store, host, place):
-            raise InputError(f"{place.name!r} is the table being read, and would be lost. Import under another name.")
-        with changing(host, place.database) as change, closing(_parts(store)) as parts:
-            counts = _load(change, place, parts, source.id_sql, weighted)
-    return _message(destination, mapping, place, weighted, *counts)
+def _one_part(graph: WholeGraph) -> Generator[SimpleEdges]:
+    yield graph.edges()
 
 
 def _is_read_by(store: DuckDBReader, host: Host, place: Entry) -> bool:
@@ -127,8 +157,6 @@ def _opened(destination: Any) -> Iterator[Host]:
     path = path_of(destination)
     if is_parquet(path):
         raise InputError(f"Cannot import into {path}: Parquet is only read. Name a .duckdb file.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it first.")
     is_new = not path.exists()
     host = file_host(path, 0.0, create=True)
     try:
@@ -138,31 +166,3 @@ def _opened(destination: Any) -> Iterator[Host]:
         if is_new:
             path.unlink(missing_ok=True)
         raise
-
-
-def _place(host: Host, mapping: Mapping, replace: bool) -> Entry:
-    with host.reading(None):
-        session = Session(host.connection)
-        database, schema = current_schema(session)
-        if mapping.database is not None:
-            attached = [name for (name,) in session.fetch("SELECT database_name FROM duckdb_databases()")]
-            if fold(mapping.database) not in map(fold, attached):
-                raise InputError(f"No database {mapping.database!r} is attached. Attach it, or leave database out.")
-            database, schema = next(name for name in attached if fold(name) == fold(mapping.database)), "main"
-        place = Entry(database, schema, "edges" if mapping.table is None else mapping.table)
-        if not replace and entry_at(place, entries(session)):
-            raise InputError(
-                f"{place.name!r} exists. Choose another with table=NAME, or overwrite it with replace=True."
-            )
-    return place
-
-
-def _message(destination: Any, mapping: Mapping, place: Entry, weighted: bool, nodes: int, edges: int) -> str:
-    options = {"table": place.name, "database": mapping.database, "weight": "weight" if weighted else None}
-    given = {name: value for name, value in options.items() if value is not None}
-    if isinstance(destination, duckdb.DuckDBPyConnection):
-        how = f"er.connect(connection, {', '.join(f'{name}={value!r}' for name, value in given.items())})"
-    else:
-        flags = [word for name, value in given.items() for word in (f"--{name}", value)]
-        how = shlex.join(["er", "query", str(destination), "S", "T", *flags])
-    return f"Imported {edges:,} edges among {nodes:,} nodes. Query them with: {how}"

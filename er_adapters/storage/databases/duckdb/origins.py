@@ -171,10 +171,7 @@ class ParquetOrigin(Origin):
 
 
 def is_parquet(path: Path) -> bool:
-    try:
-        start = first_bytes(path, 12)
-    except (OSError, ValueError):
-        start = b""
+    start = first_bytes(path, 12)
     return start.startswith(b"PAR1") or (start[8:] != b"DUCK" and path.suffix.lower() in (".parquet", ".pq"))
 
 

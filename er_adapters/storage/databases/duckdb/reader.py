@@ -12,13 +12,13 @@ import pyarrow as pa
 
 from er_adapters.core.errors import TooLarge
 from er_adapters.core.model.access import GraphAccess, Price
-from er_adapters.core.model.ids import as_ids, near_matches
+from er_adapters.core.model.ids import as_ids, is_utf8, near_matches
 from er_adapters.core.model.rows import Edges
 from er_adapters.storage.mapping import Mapping, choose_columns
 from .hosts import Host
 from .origins import EdgeState, Origin
 from .relation import ColumnNames
-from .session import Session, is_utf8
+from .session import Session
 
 _SCAN_ROWS = 1 << 20
 _BYTES_PER_FETCHED_ROW = 64

@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.ids import as_ids, convert
+from er_adapters.core.model.ids import as_ids, convert, is_utf8
 from er_adapters.core.model.rows import Edges
 from er_adapters.storage.mapping import find_column
-from .session import BAD_DATA, Session, is_utf8, literal, quote
+from .session import BAD_DATA, Session, literal, quote
 
 _BITS = {"TINYINT": 8, "SMALLINT": 16, "INTEGER": 32, "BIGINT": 64, "HUGEINT": 128}
 _RANGES = {name: range(-(2 ** (bits - 1)), 2 ** (bits - 1)) for name, bits in _BITS.items()}

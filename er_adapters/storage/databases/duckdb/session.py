@@ -3,7 +3,6 @@
 import re
 import secrets
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -12,12 +11,13 @@ import duckdb
 import pyarrow as pa
 
 from er_adapters.core.errors import Error, InputError, StoreError, TooLarge
+from er_adapters.core.model.ids import is_utf8
+from er_adapters.storage.databases.waiting import POLL_SECONDS, within
 
 Result = TypeVar("Result")
 Connection = duckdb.DuckDBPyConnection
 
 BAD_DATA = "er-adapters: "  # Starts the message of an error that our own SQL raises.
-_POLL_SECONDS = 0.02
 
 
 def quote(*parts: str) -> str:
@@ -31,10 +31,6 @@ def quote(*parts: str) -> str:
 def literal(text: str) -> str:
     """For the few places where DuckDB takes no parameter."""
     return "'" + text.replace("'", "''") + "'"
-
-
-def is_utf8(text: str) -> bool:
-    return text.isascii() or not re.search("[\ud800-\udfff]", text)
 
 
 def translate(error: Exception) -> Error:
@@ -103,35 +99,16 @@ class Session:
         self.fetch("COMMIT")
 
     def run(self, call: Callable[[], Result]) -> Result:
-        """Make a call into DuckDB. It runs on a helper thread, so that this one can watch the clock and Ctrl-C."""
-        self._check_clock()
-        results: list[Result] = []
-        failures: list[BaseException] = []
-        done = threading.Event()
-
-        def work() -> None:
-            try:
-                results.append(call())
-            except BaseException as error:
-                failures.append(error)
-            done.set()
-
-        threading.Thread(target=work, daemon=True).start()
         try:
-            while not done.wait(_POLL_SECONDS):
-                self._check_clock()
-        except BaseException:
-            while not done.is_set():  # Repeated, since a statement that has not begun forgets an interrupt.
-                with suppress(duckdb.Error):
-                    self.connection.interrupt()
-                done.wait(_POLL_SECONDS)
+            return within(self.deadline, call, self._interrupt)
+        except TimeoutError:
             raise
-        if not failures:
-            return results[0]
-        if isinstance(failures[0], duckdb.Error | OSError | pa.ArrowException):
-            raise translate(failures[0]) from failures[0]
-        raise failures[0]
+        except (duckdb.Error, OSError, pa.ArrowException) as error:
+            raise translate(error) from error
 
-    def _check_clock(self) -> None:
-        if self.deadline is not None and time.monotonic() >= self.deadline:
-            raise TimeoutError
+    def _interrupt(self, done: threading.Event) -> None:
+        """The connection is ours again only once the statement has stopped."""
+        while not done.is_set():  # Repeated, since a statement that has not begun forgets an interrupt.
+            with suppress(duckdb.Error):
+                self.connection.interrupt()
+            done.wait(POLL_SECONDS)

@@ -10,14 +10,13 @@ import pyarrow as pa
 
 from er_adapters.core.errors import Error, InputError
 from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.estimates import Estimates
+from er_adapters.core.model.estimates import EstimateColumns
 from er_adapters.core.runtime import progress
-from er_adapters.storage.databases.contract import underlying
+from er_adapters.core.runtime.budget import LEAST_TIMEOUT
+from er_adapters.storage.wrappers import underlying
 from .functions import Functions, Resistances
 from .session import Connection, translate
 from .store import DuckDBStore
-
-_LEAST_SECONDS = 1e-6
 
 
 class SqlOutcome(NamedTuple):
@@ -75,8 +74,8 @@ def _sharing_one_timeout(resistances: Resistances, timeout: float | None) -> Res
         return resistances
     deadline = time.monotonic() + timeout
 
-    def within_the_rest(pairs: Any, **options: Any) -> Estimates:
-        return resistances(pairs, **options | {"timeout": max(deadline - time.monotonic(), _LEAST_SECONDS)})
+    def within_the_rest(pairs: Any, **options: Any) -> EstimateColumns:
+        return resistances(pairs, **options | {"timeout": max(deadline - time.monotonic(), LEAST_TIMEOUT)})
 
     return within_the_rest
 

@@ -1,11 +1,11 @@
 """The DuckDB store: a reader that can also hold results and be prepared."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from er_adapters.core.errors import InputError
-from er_adapters.storage.databases.contract import Database
+from er_adapters.storage.databases.contract import Database, not_ours
 from er_adapters.storage.mapping import Mapping
 from .adjacency import SCHEMA, build_adjacency, drop_orphans
 from .catalog import Entry, current_schema, entries, entry_at, fold, may_read, set_mark
@@ -21,8 +21,7 @@ _LARGE_ROWS = 10_000_000
 
 
 class DuckDBStore(DuckDBReader, Database):
-    def check_write(self, name: str, replace: bool) -> None:
-        """Raise if `write` would refuse this name, before there are results to lose."""
+    def check_write(self, columns: Sequence[str], name: str, replace: bool) -> None:
         with self.reading(None) as visit:
             place, edges = self._destination(visit.session, name, replace), self._edges("Writing back")
             existing = entry_at(place, entries(visit.session))
@@ -32,7 +31,7 @@ class DuckDBStore(DuckDBReader, Database):
                 raise InputError(f"The graph's edges may come from {name!r}, and would be lost. Use another name.")
 
     def write(self, table: Any, name: str, replace: bool) -> None:
-        self.check_write(name, replace)
+        self.check_write(table.column_names, name, replace)
         source = self.state().source
         huge = source.id_type is int and source.travels_as_text and not self._mapping.bipartite
         casts = ", ".join(f"CAST({c} AS {source.id_sql}) AS {c}" for c in _ID_COLUMNS if c in table.column_names)
@@ -40,6 +39,9 @@ class DuckDBStore(DuckDBReader, Database):
             place = self._destination(change.session, name, replace)
             create_table(change, place, f"SELECT * {f'REPLACE ({casts})' if huge and casts else ''} FROM {results}")
             set_mark(change.session, place, kind=_RESULTS)
+
+    def identity(self) -> int:
+        return self.size()
 
     def advice(self) -> list[str]:
         state = self.state()
@@ -94,9 +96,7 @@ class DuckDBStore(DuckDBReader, Database):
         place = Entry(*self._home(session), name)
         existing = entry_at(place, entries(session))
         if existing and not replace and existing.mark().get("kind") != _RESULTS:
-            raise InputError(
-                f"{name!r} exists, and er-adapters did not write it. Use another name, or replace=True to overwrite it."
-            )
+            raise not_ours(f"a table {name!r}")
         return place
 
 

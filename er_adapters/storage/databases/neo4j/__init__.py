@@ -1,6 +1,6 @@
 """Neo4j, through its official driver and plain Cypher."""
 
-from .importing import import_graph
-from .store import open_neo4j
+from .importing import Neo4jImporter as Importer
+from .store import open_store
 
-__all__ = ["import_graph", "open_neo4j"]
+__all__ = ["Importer", "open_store"]

@@ -3,9 +3,10 @@
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
@@ -13,7 +14,8 @@ import neo4j
 from neo4j import exceptions
 
 from er_adapters.core.errors import Error, InputError, StoreError
-from er_adapters.storage.databases.waiting import CONNECT_SECONDS, briefly, retrying, summary, within
+from er_adapters.storage.databases.contract import closed_on_failure
+from er_adapters.storage.databases.waiting import CONNECT_SECONDS, briefly, greet, retrying, summary, within
 
 _FAILURES = (exceptions.Neo4jError, exceptions.DriverError, OSError)
 _URL_FORM = "Write it as bolt://HOST:PORT, and set NEO4J_USERNAME and NEO4J_PASSWORD."
@@ -43,11 +45,8 @@ class Neo4jClient:
         if not self._owns_driver and not isinstance(graph, neo4j.Driver):
             raise InputError(f"Pass the driver that neo4j.GraphDatabase.driver returns, not a {type(graph).__name__}.")
         self._driver = self._new_driver(graph) if self._owns_driver else graph
-        try:
+        with closed_on_failure(self):
             self._greet()
-        except BaseException:
-            self.close()
-            raise
 
     @property
     def name(self) -> str:
@@ -77,21 +76,12 @@ class Neo4jClient:
             raise InputError(f"The Neo4j URL has a scheme or options that the driver refuses. {_URL_FORM}") from None
 
     def _greet(self) -> None:
-        """Fail early, with no retry. A caller's own driver keeps its own patience."""
-        deadline = time.monotonic() + CONNECT_SECONDS if self._owns_driver else None
-
         def log_in() -> None:
             with self.session() as session:
                 session.begin_transaction().close()
 
-        try:
-            with self.translating():
-                within(deadline, log_in)
-        except TimeoutError:
-            raise StoreError(
-                f"{self.name} did not answer within {CONNECT_SECONDS:g} s. Check the address and the server. "
-                "To wait longer, pass a driver of your own."
-            ) from None
+        with self.translating():
+            greet(self.name, log_in, not self._owns_driver, "pass a driver of your own")
         # Naming the database saves a cluster's driver from asking for it before every request.
         if self.database is None:
             self.database = self.read(BookmarkChain(), "CALL db.info() YIELD name RETURN name")[0][0]
@@ -118,6 +108,9 @@ class Neo4jClient:
 
         with self.translating():
             return retrying(chain.deadline, lambda: within(chain.deadline, request), _may_pass)
+
+    def reader(self, chain: BookmarkChain | None = None) -> Callable[..., list[neo4j.Record]]:
+        return partial(self.read, chain or BookmarkChain())
 
     def stream(self, chain: BookmarkChain, cypher: str, **parameters: Any) -> Iterator[neo4j.Record]:
         """The large records of a long query, a few at a time."""

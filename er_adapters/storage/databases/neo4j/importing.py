@@ -1,54 +1,61 @@
 """Loading a graph into Neo4j, with the constraint that makes queries fast."""
 
 import math
-import shlex
-from functools import partial
+from contextlib import closing
 from typing import Any
 
 from er_adapters.core.errors import InputError
 from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.runtime import progress
-from er_adapters.storage.databases.remote import importable_ids
-from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
 from .changes import Changes, changing, steps
-from .client import Neo4jClient, BookmarkChain
+from .client import Neo4jClient
 from .pattern import ANY_LABEL, IMPORT_MARK, Pattern, key_facts, quoted
 
 _MARK = f"(i:{IMPORT_MARK} {{er_label: $label}})"
 
 
-def import_graph(destination: Any, mapping: Mapping, graph: WholeGraph, replace: bool) -> str:
-    """Store the graph as (:label {key})-[:rel_type {weight}]->(:label), and say how to query it."""
-    mapping.allow_only("an import into Neo4j", "label", "rel_type", "key", "database")
-    types = (mapping.rel_type,) if isinstance(mapping.rel_type, str) else tuple(mapping.rel_type or ["EDGE"])
-    if len(types) > 1 or mapping.label == ANY_LABEL:
-        raise InputError("An import creates one label and one relationship type. Give one label and one rel_type.")
-    pattern = Pattern(mapping.label or "Node", types, mapping.key or "id", None if graph.weights is None else "weight")
-    for name in (pattern.label, *types, pattern.key):
-        quoted(name)
-    client = Neo4jClient(destination, mapping.database)
-    try:
-        _load(client, pattern, graph, replace)
-    finally:
-        client.close()
-    flags = {"database": mapping.database, "label": pattern.label, "rel-type": types[0], "key": pattern.key}
-    words = [f"--{flag} {shlex.quote(name)}" for flag, name in (flags | {"weight": pattern.weight}).items() if name]
-    return (
-        f"Imported {graph.node_count:,} nodes and {graph.edge_count:,} edges. "
-        f"Query them with: er query {client.url or 'GRAPH'} S T {' '.join(words)}"
-    )
+class Neo4jImporter(EdgeImporter):
+    """Stores (:label {key})-[:rel_type {weight}]->(:label)."""
+
+    def check(self) -> None:
+        pattern = self._pattern(weight=None)
+        with closing(Neo4jClient(self.destination, self.mapping.database)) as client:
+            _old_nodes(client, pattern, self.replace)
+
+    def load(self, graph: WholeGraph) -> Imported:
+        pattern = self._pattern(None if graph.weights is None else "weight")
+        with closing(Neo4jClient(self.destination, self.mapping.database)) as client:
+            _load(client, pattern, graph, self.replace)
+        names = {"label": pattern.label, "rel_type": pattern.types[0], "key": pattern.key, "weight": pattern.weight}
+        options = {"database": self.mapping.database, **names}
+        return Imported(graph.node_count, graph.edge_count, client.url or "GRAPH", options)
+
+    def _pattern(self, weight: str | None) -> Pattern:
+        mapping = self.mapping
+        mapping.allow_only("an import into Neo4j", "label", "rel_type", "key", "database")
+        types = (mapping.rel_type,) if isinstance(mapping.rel_type, str) else tuple(mapping.rel_type or ["EDGE"])
+        if len(types) > 1 or mapping.label == ANY_LABEL:
+            raise InputError("An import creates one label and one relationship type. Give one label and one rel_type.")
+        pattern = Pattern(mapping.label or "Node", types, mapping.key or "id", weight)
+        for name in (pattern.label, *types, pattern.key):
+            quoted(name)
+        return pattern
+
+
+def _old_nodes(client: Neo4jClient, pattern: Pattern, replace: bool) -> int:
+    """How many the import would delete. Those of an unfinished import may go without `replace`."""
+    read = client.reader()
+    ((count,),) = read(f"MATCH (n{pattern.on_label}) RETURN count(n)")
+    if count and not replace and not read(f"MATCH {_MARK} RETURN 1", label=pattern.label):
+        raise taken(f"{count:,} {pattern.nodes}", "label", "delete them with all their relationships")
+    return count
 
 
 def _load(client: Neo4jClient, pattern: Pattern, graph: WholeGraph, replace: bool) -> None:
     keys = importable_ids(graph.ids)
-    read = partial(client.read, BookmarkChain())
-    ((old_nodes,),) = read(f"MATCH (n{pattern.on_label}) RETURN count(n)")
+    read, old_nodes = client.reader(), _old_nodes(client, pattern, replace)
     ((old_edges,),) = read(f"MATCH ({pattern.on_label})-[r]->() RETURN count(r)")
-    if old_nodes and not replace and not read(f"MATCH {_MARK} RETURN 1", label=pattern.label):
-        raise InputError(
-            f"The database already has {old_nodes:,} {pattern.nodes}. Choose another label, "
-            "or set replace=True to delete them with all their relationships."
-        )
     # The constraint cannot share a transaction with data, nor be made over old nodes that break it.
     if not old_nodes:
         _constrain(client, pattern)
@@ -66,7 +73,7 @@ def _load(client: Neo4jClient, pattern: Pattern, graph: WholeGraph, replace: boo
 
 
 def _constrain(client: Neo4jClient, pattern: Pattern) -> None:
-    if not key_facts(partial(client.read, BookmarkChain()), pattern).indexed:
+    if not key_facts(client.reader(), pattern).indexed:
         with client.translating(), client.session(writes=True) as session:
             constraint = (
                 f"CREATE CONSTRAINT IF NOT EXISTS FOR (n{pattern.on_label}) REQUIRE n{pattern.dot_key} IS UNIQUE"

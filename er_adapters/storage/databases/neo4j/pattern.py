@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from er_adapters.core.errors import InputError, StoreError
+from er_adapters.core.model.ids import is_utf8
 from er_adapters.storage.databases.remote import SAMPLE_ROWS, common_type
 from er_adapters.storage.mapping import Mapping, listing, notify_unused_weight
 
@@ -18,7 +19,7 @@ _USUAL_KEYS = ("id", "key", "name", "uid", "uuid")
 
 def quoted(name: object) -> str:
     """A name as Cypher text. Backslashes are refused, because Cypher decodes \\u0060 into a backtick."""
-    if not isinstance(name, str) or not name or any(c in "\\\0" or "\ud800" <= c <= "\udfff" for c in name):
+    if not isinstance(name, str) or not name or "\\" in name or "\0" in name or not is_utf8(name):
         raise InputError(f"{name!r} cannot be used as a name in Neo4j. Use text with no backslash in it.")
     return "`" + name.replace("`", "``") + "`"
 

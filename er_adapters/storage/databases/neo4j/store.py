@@ -1,8 +1,7 @@
 """Reading a graph from Neo4j. Replies are a few long lists, which decode far faster than a record per edge."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
 from itertools import chain as chained
 from typing import Any
 
@@ -10,45 +9,38 @@ import numpy as np
 
 from er_adapters.core.errors import InputError
 from er_adapters.core.model.access import Price
-from er_adapters.core.model.ids import as_ids, encode
-from er_adapters.core.model.rows import Edges, as_weights
-from er_adapters.storage.databases.remote import RemoteStore, among
+from er_adapters.core.model.ids import INT64, as_ids, encode
+from er_adapters.core.model.rows import Edges, among, as_weights
+from er_adapters.storage.databases.contract import closed_on_failure
+from er_adapters.storage.databases.remote import RemoteStore
 from er_adapters.storage.mapping import Mapping
-from .client import Neo4jClient, BookmarkChain
+from .client import BookmarkChain, Neo4jClient
 from .pattern import IMPORT_MARK, RESULT_MARK, Pattern, find_pattern, key_facts, quoted, unfinished_import
-from .writing import write_results
+from .writing import check_results, write_results
 
 _NODES_PER_RECORD = 4000
 _IS_EDGE = f"r.{RESULT_MARK} IS NULL"
-_INT64 = range(-(2**63), 2**63)
 
 
-def open_neo4j(graph: Any, mapping: Mapping, capacity: float) -> "Neo4jStore":
+def open_store(graph: Any, mapping: Mapping, capacity: float) -> "Neo4jStore":
     mapping.allow_only("Neo4j", "label", "rel_type", "key", "weight", "database", "bipartite")
-    client = Neo4jClient(graph, mapping.database)
-    try:
+    with closed_on_failure(Neo4jClient(graph, mapping.database)) as client:
         return Neo4jStore(client, mapping, capacity)
-    except BaseException:
-        client.close()
-        raise
 
 
-class Neo4jStore(RemoteStore[BookmarkChain]):
+class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
     loosely_typed = True
 
     def __init__(self, client: Neo4jClient, mapping: Mapping, capacity: float) -> None:
-        super().__init__(capacity)
-        self._client = client
-        self._mapping = mapping
-        self._rules = mapping.rules()
-        self._pattern = find_pattern(partial(client.read, BookmarkChain()), mapping)
+        super().__init__(client, mapping, capacity)
+        self._pattern = find_pattern(client.reader(), mapping)
         self._edge_count = self._node_count = 0
         self.refresh()
 
     def refresh(self) -> None:
         super().refresh()
         with self._view() as chain:
-            self._key = key_facts(partial(self._client.read, chain), self._pattern)
+            self._key = key_facts(self._client.reader(chain), self._pattern)
             self.id_type = self._key.id_type
             self._count(chain)
 
@@ -152,6 +144,9 @@ class Neo4jStore(RemoteStore[BookmarkChain]):
             f"Some {self._pattern.nodes} have edges but no {self._pattern.key!r}. Fill it in, or name another key."
         )
 
+    def check_write(self, columns: Sequence[str], name: str, replace: bool) -> None:
+        check_results(self._client, self._pattern, columns, name, replace)
+
     def write(self, table: Any, name: str, replace: bool) -> None:
         def stored(column: Any) -> list[Any]:
             ids = column.to_pylist()
@@ -165,7 +160,7 @@ class Neo4jStore(RemoteStore[BookmarkChain]):
         pattern = self._pattern
         if pattern.label is None:
             return ["With no label, no index applies and every batch searches all nodes. Give the nodes one label."]
-        if key_facts(partial(self._client.read, BookmarkChain()), pattern).indexed:
+        if key_facts(self._client.reader(), pattern).indexed:
             return []
         return [f"No index on {pattern.key!r}, so every batch searches all {pattern.nodes}. `er prepare` creates it."]
 
@@ -188,15 +183,11 @@ class Neo4jStore(RemoteStore[BookmarkChain]):
             "weight": pattern.weight,
         }
 
-    def close(self) -> None:
-        self._closed = True
-        self._client.close()
-
 
 def _is_key(node: Any) -> bool:
     """Whether a property could hold this value."""
     if isinstance(node, int):
-        return node in _INT64
+        return node in INT64
     return isinstance(node, str | float | bytes) or type(node).__module__.startswith(("neo4j", "datetime"))
 
 

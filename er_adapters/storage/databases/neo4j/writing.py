@@ -7,18 +7,26 @@ before those of other runs are removed, so a write that is cut short loses nothi
 
 import secrets
 from collections import Counter
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from er_adapters.core.errors import InputError, NodeNotFound, StoreError
 from er_adapters.core.runtime import progress
+from er_adapters.storage.databases.contract import not_ours, too_new
 from .changes import Changes, changing, steps
-from .client import Neo4jClient, BookmarkChain
+from .client import Neo4jClient
 from .pattern import RESULT_MARK, Pattern, Read, quoted
 
 FORMAT = 1
 _KEYS_PER_LOOK_UP = 50_000
+
+
+def check_results(client: Neo4jClient, pattern: Pattern, columns: Sequence[str], name: str, replace: bool) -> None:
+    quoted(name)
+    if "node" in columns:
+        _check_properties(client.reader(), pattern, _property_names(columns, name), name, replace)
+    else:
+        _check_relationships(client.reader(), pattern, name, replace)
 
 
 def write_results(
@@ -34,18 +42,24 @@ def write_results(
     write(client, pattern, keys, table.drop_columns(ends), name, replace)
 
 
-def _write_relationships(
-    client: Neo4jClient, pattern: Pattern, keys: list[list[Any]], values: Any, name: str, replace: bool
-) -> None:
+def _check_relationships(read: Read, pattern: Pattern, name: str, replace: bool) -> tuple[str, int]:
+    """Returns a clause that matches those of this name as `x`, and their number."""
     if name in pattern.types:
         raise InputError(f"The {name!r} relationships are this graph's edges. Write the results under another name.")
-    read = partial(client.read, BookmarkChain())
     ((foreign,),) = read(f"MATCH ()-[x:{quoted(name)}]->() WHERE x.{RESULT_MARK} IS NULL RETURN count(x)")
     if foreign and not replace:
-        raise _not_ours(f"{name!r} relationships")
+        raise not_ours(f"{name!r} relationships")
     existing = f"MATCH ({pattern.on_label})-[x:{quoted(name)}]->({pattern.on_label})"
     ((count, formats),) = read(f"{existing} RETURN count(x), collect(DISTINCT x.{RESULT_MARK})")
     _check_formats(formats, name, replace)
+    return existing, count
+
+
+def _write_relationships(
+    client: Neo4jClient, pattern: Pattern, keys: list[list[Any]], values: Any, name: str, replace: bool
+) -> None:
+    read = client.reader()
+    existing, count = _check_relationships(read, pattern, name, replace)
     rows = _located(read, pattern, keys)
     create = (
         f"UNWIND $rows AS row {_match(pattern, 'a', 0)} {_match(pattern, 'b', 1)} CREATE (a)-[x:{quoted(name)}]->(b) "
@@ -58,24 +72,41 @@ def _write_relationships(
         changes.sweep(f"{existing} WHERE {older}coalesce(x.er_run, '') <> $run", "DELETE x", run=run)
 
 
+def _property_names(columns: Sequence[str], name: str) -> list[str]:
+    results = [column for column in columns if column != "node"]
+    main = "value" if "value" in results else results[0]
+    return [name if column == main else f"{name}_{column}" for column in results]
+
+
+def _property_clauses(pattern: Pattern, name: str) -> tuple[str, str, str]:
+    """All nodes as `x`, the mark of `x`, and whether `x` has one of `$names` that the mark does not list."""
+    mark = "x." + quoted(f"{name}_{RESULT_MARK}")
+    held = f"any(name IN $names WHERE x[name] IS NOT NULL AND NOT name IN coalesce({mark}[2..], []))"
+    return f"MATCH (x{pattern.on_label})", mark, held
+
+
+def _check_properties(read: Read, pattern: Pattern, names: list[str], name: str, replace: bool) -> tuple[Any, int]:
+    """Returns the format, names and count of each earlier write, and how many nodes have the user's own values."""
+    if pattern.key in names:
+        raise InputError(f"The property {pattern.key!r} identifies the nodes. Write the results under another name.")
+    nodes, mark, held = _property_clauses(pattern, name)
+    earlier = read(f"{nodes} WHERE {mark} IS NOT NULL RETURN {mark}[0], {mark}[2..], count(x)")
+    _check_formats([version for version, _, _ in earlier], name, replace)
+    ((foreign,),) = read(f"{nodes} WHERE {held} RETURN count(x)", names=names)
+    if foreign and not replace:
+        raise not_ours(f"node properties called {name!r} or starting with it,")
+    return earlier, foreign
+
+
 def _write_properties(
     client: Neo4jClient, pattern: Pattern, keys: list[list[Any]], values: Any, name: str, replace: bool
 ) -> None:
-    main = "value" if "value" in values.column_names else values.column_names[0]
-    names = [name if column == main else f"{name}_{column}" for column in values.column_names]
-    if pattern.key in names:
-        raise InputError(f"The property {pattern.key!r} identifies the nodes. Write the results under another name.")
+    read, names = client.reader(), _property_names(values.column_names, name)
+    earlier, foreign = _check_properties(read, pattern, names, name, replace)
     for key, count in Counter(keys[0]).most_common(1):
         if count > 1:
             raise InputError(f"Node {key!r} has {count} results, and a property holds one. Write them to a file.")
-    read = partial(client.read, BookmarkChain())
-    nodes, mark = f"MATCH (x{pattern.on_label})", "x." + quoted(f"{name}_{RESULT_MARK}")
-    earlier = read(f"{nodes} WHERE {mark} IS NOT NULL RETURN {mark}[0], {mark}[2..], count(x)")
-    _check_formats([version for version, _, _ in earlier], name, replace)
-    held = f"any(name IN $names WHERE x[name] IS NOT NULL AND NOT name IN coalesce({mark}[2..], []))"
-    ((foreign,),) = read(f"{nodes} WHERE {held} RETURN count(x)", names=names)
-    if foreign and not replace:
-        raise _not_ours(f"node properties called {name!r} or starting with it")
+    nodes, mark, held = _property_clauses(pattern, name)
     rows = _located(read, pattern, keys)
     blank = dict.fromkeys(old for _, written, _ in earlier for old in written)
     # Only what a node's own mark lists is ours to remove from it.
@@ -92,19 +123,16 @@ def _write_properties(
             changes.sweep(f"{nodes} WHERE {held}", "SET x += $nulls", names=names, nulls=dict.fromkeys(names))
 
 
-def _not_ours(what: str) -> InputError:
-    return InputError(f"The database has {what} that er did not write. Choose another name, or set replace=True.")
-
-
 def _check_formats(formats: list[Any], name: str, replace: bool) -> None:
     if not replace and any(str(version) != str(FORMAT) for version in formats):
-        raise InputError(f"{name!r} was written by a newer er-adapters. Upgrade, or set replace=True.")
+        raise too_new(name)
 
 
 def _located(read: Read, pattern: Pattern, keys: list[list[Any]]) -> list[list[Any]]:
     """For each row, the element id and the key of each of its nodes. This works even with no index on the key."""
     distinct = list(dict.fromkeys(key for column in keys for key in column))
-    query = f"MATCH (n{pattern.on_label}) WHERE n{pattern.dot_key} IN $keys RETURN collect([n{pattern.dot_key}, elementId(n)])"
+    key_of_n = f"n{pattern.dot_key}"
+    query = f"MATCH (n{pattern.on_label}) WHERE {key_of_n} IN $keys RETURN collect([{key_of_n}, elementId(n)])"
     element_of: dict[Any, str] = {}
     for start in range(0, len(distinct), _KEYS_PER_LOOK_UP):
         for key, element in read(query, keys=distinct[start : start + _KEYS_PER_LOOK_UP])[0][0]:

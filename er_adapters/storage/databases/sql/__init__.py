@@ -1,6 +1,7 @@
 """SQLite, PostgreSQL, MySQL, MariaDB and whatever else SQLAlchemy can reach."""
 
-from .importing import import_graph
-from .store import open_sql
+from .engines import absolute
+from .importing import SqlImporter as Importer
+from .store import open_store
 
-__all__ = ["import_graph", "open_sql"]
+__all__ = ["Importer", "absolute", "open_store"]

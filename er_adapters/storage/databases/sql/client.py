@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 
 from er_adapters.core.errors import StoreError
-from er_adapters.storage.databases.waiting import CONNECT_SECONDS, briefly, retrying, summary, within
-from .dialects.base import MYSQL, dialect_of, refuse_uncommitted
+from er_adapters.storage.databases.waiting import afterwards, briefly, greet, is_late, retrying, summary, within
+from .dialects import dialect_of
+from .dialects.sqlite import refuse_uncommitted
 from .engines import new_engine, public_url, secrets_of
 
 Result = TypeVar("Result")
 
-_PRODUCTS = {"postgresql": "PostgreSQL", "mysql": "MySQL", "sqlite": "SQLite"}
 _STEPS_BETWEEN_CHECKS = 100_000
 _LOGIN_REFUSED = ("password authentication failed", "no password supplied", "access denied for user", "login failed")
 
@@ -34,28 +34,13 @@ class SqlClient:
         one_connection = isinstance(self.engine.pool, sa.StaticPool)
         self.turn: AbstractContextManager[Any] = threading.RLock() if one_connection else nullcontext()
         if not self.dialect.in_process:
-            self._greet()
-
-    @property
-    def product(self) -> str:
-        dialect = self.engine.dialect
-        return "MariaDB" if getattr(dialect, "is_mariadb", False) else _PRODUCTS.get(dialect.name, dialect.name)
+            patient = not self._owns_engine or "connect_timeout" in self.engine.url.query
+            with self.translating():
+                greet(self.name, lambda: self.connect().close(), patient, "add ?connect_timeout=30 to the URL")
 
     @property
     def name(self) -> str:
-        return f"{self.product} at {self.url}"
-
-    def _greet(self) -> None:
-        """Fail early, with no retry. A caller's own engine, or `connect_timeout`, sets its own patience."""
-        patient = not self._owns_engine or "connect_timeout" in self.engine.url.query
-        try:
-            with self.translating():
-                within(None if patient else time.monotonic() + CONNECT_SECONDS, lambda: self.connect().close())
-        except TimeoutError:
-            raise StoreError(
-                f"{self.name} did not answer within {CONNECT_SECONDS:g} s. Check the address and the server. "
-                "To wait longer, add ?connect_timeout=30 to the URL."
-            ) from None
+        return f"{self.dialect.product} at {self.url}"
 
     def connect(self) -> sa.Connection:
         if self.dialect.in_process and isinstance(self.engine.pool, sa.StaticPool):
@@ -179,7 +164,7 @@ class Snapshot:
             raise
 
     def _end_early(self, result: Any) -> None:
-        if self._client.engine.dialect.name in MYSQL:  # Closing would read all the remaining rows.
+        if self._client.dialect.streams_unbuffered:  # Closing would read all the remaining rows.
             self.close(broken=True)
         else:
             with suppress(Exception):
@@ -222,7 +207,7 @@ class _Link:
         if self._client.dialect.in_process:
             return self._call_here(request)
         self._abandoned = True
-        failure, result = within(deadline, lambda: self._outcome(request), after=lambda: self._release(broken=True))
+        failure, result = within(deadline, lambda: self._outcome(request), afterwards(lambda: self._release(True)))
         self._abandoned = False
         if failure is not None:
             raise failure
@@ -247,7 +232,7 @@ class _Link:
             raise (TimeoutError if self._is_late() else KeyboardInterrupt) from None
 
     def _is_late(self) -> bool:
-        return self._deadline is not None and time.monotonic() >= self._deadline
+        return is_late(self._deadline)
 
     def _begun(self) -> sa.Connection:
         if self._connection is None:
@@ -266,7 +251,7 @@ class _Link:
         elif not self._abandoned:
             briefly(lambda: self._release(broken))
         elif self._raw is not None:
-            briefly(lambda: self._client.dialect.cancel(self._client.engine, self._raw))
+            briefly(lambda: self._client.dialect.cancel(self._raw))
 
     def _release(self, broken: bool) -> None:
         if self._connection is not None:

@@ -106,3 +106,12 @@ def _sqlite_engine(url: sa.URL, create: bool) -> sa.Engine:
         poolclass=sa.NullPool,
         hide_parameters=True,
     )
+
+
+def absolute(address: str) -> str:
+    """Only SQLite's addresses can be relative."""
+    if "://" not in address:
+        return str(Path(address).resolve())
+    scheme, _, path = address.partition(":///")
+    relative = scheme.startswith("sqlite") and path and not path.startswith("file:")
+    return f"{scheme}:///{Path(path).absolute()}" if relative else address

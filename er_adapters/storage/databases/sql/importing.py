@@ -1,40 +1,49 @@
 """Loading a graph into a table, with the indexes that make queries fast."""
 
-import shlex
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import sqlalchemy as sa
 
-from er_adapters.core.errors import InputError
 from er_adapters.core.model.ids import arrow_ids
 from er_adapters.core.model.whole import WholeGraph
-from er_adapters.storage.databases.remote import importable_ids
-from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
 from .client import SqlClient
-from .writing import check_name, existing_table, put_table
+from .dialects.base import SqlDialect
+from .writing import check_name, existing_table, new_table, put_table
 
 
-def import_graph(destination: Any, mapping: Mapping, graph: WholeGraph, replace: bool) -> str:
-    """Store the graph as rows of source, target and weight, and say how to query it."""
-    mapping.allow_only("an import into a SQL database", "table", "database")
-    name, rows = mapping.table or "edges", _rows_of(graph)
-    client = SqlClient(destination, create=True)
-    try:
-        check_name(client, name)
-        with client.writing(name) as connection:
-            exists = existing_table(connection, mapping.database, name) is not None
-            if exists and not replace:
-                raise InputError(f"The database already has a table {name!r}. Name another table, or set replace=True.")
-            put_table(connection, mapping.database, name, rows, exists, mark=None)
-    finally:
-        client.close()
-    flags = {"database": mapping.database, "table": name, "weight": None if graph.weights is None else "weight"}
-    words = [f"--{flag} {shlex.quote(value)}" for flag, value in flags.items() if value]
-    return (
-        f"Imported {graph.node_count:,} nodes and {graph.edge_count:,} edges. "
-        f"Query them with: er query {shlex.quote(client.url)} S T {' '.join(words)}"
-    )
+class SqlImporter(EdgeImporter):
+    """Stores rows of source, target and weight."""
+
+    def check(self) -> None:
+        self.mapping.allow_only("an import into a SQL database", "table", "database")
+        with closing(SqlClient(self.destination, create=True)) as client:
+            check_name(client.dialect, self._table)
+            if client.dialect.may_exist():
+                with client.snapshot() as snapshot:
+                    snapshot.run(partial(self._replaces, client.dialect))
+
+    def load(self, graph: WholeGraph) -> Imported:
+        rows, schema = _rows_of(graph), self.mapping.database
+        with closing(SqlClient(self.destination, create=True)) as client, client.writing(self._table) as connection:
+            table = new_table(client.dialect, schema, self._table, rows)
+            put_table(client.dialect, connection, table, rows, self._replaces(client.dialect, connection), mark=None)
+        options = {"database": schema, "table": self._table, "weight": None if graph.weights is None else "weight"}
+        return Imported(graph.node_count, graph.edge_count, client.url, options)
+
+    @property
+    def _table(self) -> str:
+        return self.mapping.table or "edges"
+
+    def _replaces(self, dialect: SqlDialect, connection: sa.Connection) -> bool:
+        exists = existing_table(dialect, connection, self.mapping.database, self._table) is not None
+        if exists and not self.replace:
+            raise taken(f"a table {self._table!r}", "table")
+        return exists
 
 
 def _rows_of(graph: WholeGraph) -> Any:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from er_adapters.core.errors import InputError
-from .dialects.base import MYSQL
+from er_adapters.storage.databases.contract import too_new
+from .dialects.base import SqlDialect
 
 FORMAT = 1
 _MARK = re.compile(r"er_results_v(\d+)_(\w+)")
@@ -35,10 +35,9 @@ def new_mark(columns: Sequence[sa.Column[Any]]) -> Mark:
     return Mark(FORMAT, digest(repr([(column.name, repr(column.type)) for column in columns])))
 
 
-def mark_of(inspector: sa.Inspector, schema: str | None, name: str) -> Mark | None:
+def mark_of(dialect: SqlDialect, inspector: sa.Inspector, schema: str | None, name: str) -> Mark | None:
     if inspector.dialect.supports_comments:
-        is_view = inspector.dialect.name in MYSQL and name in inspector.get_view_names(schema)
-        texts = [] if is_view else [inspector.get_table_comment(name, schema)["text"]]
+        texts = [dialect.comment_of(inspector, schema, name)]
     else:
         texts = [constraint["name"] for constraint in inspector.get_check_constraints(name, schema)]
     found = next((match for text in texts if (match := _MARK.fullmatch(text or ""))), None)
@@ -54,7 +53,7 @@ def apply_mark(table: sa.Table, mark: Mark, dialect: sa.Dialect) -> None:
 
 def check_format(mark: Mark, name: str) -> None:
     if mark.format > FORMAT:
-        raise InputError(f"{name!r} holds results written by a newer er-adapters. Upgrade, or use another table.")
+        raise too_new(name)
 
 
 def staging_name(name: str, age: str) -> str:

@@ -13,53 +13,39 @@ import sqlalchemy as sa
 from er_adapters.core.errors import StoreError
 from er_adapters.core.model.access import Price
 from er_adapters.core.model.ids import as_ids, convert
-from er_adapters.core.model.rows import Edges, as_weights, concatenate
-from er_adapters.storage.databases.remote import RemoteStore, among, select
+from er_adapters.core.model.rows import Edges, among, as_weights, concatenate, select
+from er_adapters.storage.databases.contract import closed_on_failure
+from er_adapters.storage.databases.remote import RemoteStore
 from er_adapters.storage.mapping import Mapping, choose_columns
 from .client import Snapshot, SqlClient
-from .dialects.base import MYSQL
-from .tables import (
-    IdColumn,
-    column_types,
-    find_ends,
-    find_table,
-    indexed_columns,
-    readable,
-    table_clause,
-    whole_numbers,
-)
-from .writing import create_index, write_results
+from .tables import IdColumn, find_ends, find_table, indexed_columns, table_clause, whole_numbers
+from .writing import check_name, create_index, replaceable, write_results
 
 _OPENING_SECONDS = 60
 _ROWS_COUNTED = 20_000
 _ROWS_AT_A_TIME = 50_000
 
 
-def open_sql(graph: Any, mapping: Mapping, capacity: float) -> "SqlStore":
+def open_store(graph: Any, mapping: Mapping, capacity: float) -> "SqlStore":
     mapping.allow_only("a SQL database", "table", "source", "target", "weight", "database", "bipartite")
-    client = SqlClient(graph)
-    try:
-        return SqlStore(client, mapping, capacity)
-    except BaseException as error:
-        client.close()
-        if isinstance(error, TimeoutError):
+    with closed_on_failure(SqlClient(graph)) as client:
+        try:
+            return SqlStore(client, mapping, capacity)
+        except TimeoutError:
             raise StoreError(
                 f"{client.name} gave no rows in {_OPENING_SECONDS} s. Check whether the table is locked, or is a "
                 "view that is slow to start."
             ) from None
-        raise
 
 
-class SqlStore(RemoteStore[Snapshot]):
+class SqlStore(RemoteStore[SqlClient, Snapshot]):
     def __init__(self, client: SqlClient, mapping: Mapping, capacity: float) -> None:
-        super().__init__(capacity)
-        self._client = client
-        self._mapping = mapping
-        self._rules = mapping.rules()
-        self.loosely_typed = client.dialect.in_process
+        super().__init__(client, mapping, capacity)
+        self._dialect = dialect = client.dialect
+        self.loosely_typed = dialect.in_process
         with client.snapshot(deadline=time.monotonic() + _OPENING_SECONDS) as snapshot:
-            schema, name = snapshot.run(lambda connection: find_table(connection, mapping, client.name))
-            self._types = snapshot.run(lambda connection: column_types(connection, schema, name))
+            schema, name = snapshot.run(lambda connection: find_table(dialect, connection, mapping, client.name))
+            self._types = snapshot.run(lambda connection: dialect.column_types(connection, schema, name))
             names = list(self._types)
             chosen = choose_columns(names, mapping, f"The table {name!r}")
             self._table = table_clause(name, schema, *(names[at] for at in chosen if at is not None))
@@ -67,7 +53,7 @@ class SqlStore(RemoteStore[Snapshot]):
             self._inspect(snapshot)
 
     def _inspect(self, snapshot: Snapshot) -> None:
-        self._ends = snapshot.run(lambda connection: find_ends(connection, self._table, self._types))
+        self._ends = snapshot.run(lambda connection: find_ends(self._dialect, connection, self._table, self._types))
         kinds = {end.kind for end in self._ends}
         # An integer column and a text column meet in text, where 7 is "7" and "007" is not.
         self._as_text = len(kinds) > 1 and not kinds & {object, float, Decimal, bytes}
@@ -87,7 +73,7 @@ class SqlStore(RemoteStore[Snapshot]):
         return all(end.indexed for end in self._ends)
 
     def _batch_size(self) -> int:
-        return self._client.dialect.ids_per_request
+        return self._dialect.ids_per_request
 
     def version(self) -> Hashable:
         with self._view() as snapshot:
@@ -107,18 +93,17 @@ class SqlStore(RemoteStore[Snapshot]):
         rows = connection.execute(sa.select(sa.func.count()).select_from(some)).scalar_one()
         if rows < _ROWS_COUNTED:
             return rows
-        estimate = self._client.dialect.estimate_rows(connection, self._table)
+        estimate = self._dialect.estimate_rows(connection, self._table)
         return None if estimate is None else max(rows, estimate)
 
     def price(self) -> Price:
-        scanned_row = 4e-6 if self._client.engine.dialect.driver == "pymysql" else 1.5e-6
+        scanned_row = self._dialect.scanned_row_seconds
         search = 0.0 if self._has_index() else 2e-7 * (self.size() or 50 * _ROWS_COUNTED)
         latency = self._client.latency if self._client.latency < np.inf else 0.0
         return Price(batch=max(1e-3, latency / 2) + search, row=scanned_row + 2e-6, scanned_row=scanned_row)
 
     def _select(self) -> sa.Select[Any]:
-        dialect = self._client.engine.dialect.name
-        ends = [readable(end.column, end.declared, dialect) for end in self._ends]
+        ends = [self._dialect.readable(end.column, end.declared) for end in self._ends]
         return sa.select(*ends, *list(self._table.columns)[2:])
 
     def _matching(self, end: IdColumn, nodes: list[Any]) -> Any:
@@ -128,12 +113,12 @@ class SqlStore(RemoteStore[Snapshot]):
         elif self._as_text:
             nodes = nodes + [convert(node, int) for node in nodes]
         nodes = [node for node in nodes if node is not None]
-        return self._client.dialect.matching(end.column, end.declared, nodes)
+        return self._dialect.matching(end.column, end.declared, nodes)
 
     def _request(self, view: Snapshot, nodes: np.ndarray, limit: int) -> tuple[Edges, bool]:
         by_source, by_target = (self._matching(end, nodes.tolist()) for end in self._ends)
         query: Any = self._select().where(by_source | by_target)
-        if self._has_index() and not self._client.dialect.uses_indexes_for_or:
+        if self._has_index() and not self._dialect.uses_indexes_for_or:
             not_yet_read = sa.case((by_source, 0), else_=1) == 1
             query = sa.union_all(self._select().where(by_source), self._select().where(by_target, not_yet_read))
         edges = view.run(lambda connection: self._fetch(connection, query.limit(limit + 1)))
@@ -141,8 +126,8 @@ class SqlStore(RemoteStore[Snapshot]):
         return select(edges, among(edges.source, nodes) | among(edges.target, nodes)), len(edges) <= limit
 
     def _fetch(self, connection: sa.Connection, query: Any) -> Edges:
-        """Rows become arrays a part at a time. Only MySQL can stream them at no cost in round trips."""
-        result = connection.execute(query, execution_options={"stream_results": connection.dialect.name in MYSQL})
+        """Rows become arrays a part at a time."""
+        result = connection.execute(query, execution_options={"stream_results": self._dialect.streams_unbuffered})
         return concatenate([self._edges(rows) for rows in result.partitions(_ROWS_AT_A_TIME)] or [self._edges([])])
 
     def _edges(self, rows: Sequence[Any]) -> Edges:
@@ -170,6 +155,11 @@ class SqlStore(RemoteStore[Snapshot]):
         edges = self._edges(view.run(lambda connection: connection.execute(self._select().limit(count)).all()))
         return edges.source.tolist() + edges.target.tolist()
 
+    def check_write(self, columns: Sequence[str], name: str, replace: bool) -> None:
+        check_name(self._dialect, name)
+        with self._client.snapshot() as snapshot:
+            snapshot.run(lambda connection: replaceable(self._dialect, connection, self._table, name, replace))
+
     def write(self, table: Any, name: str, replace: bool) -> None:
         write_results(self._client, self._table, table, name, replace)
 
@@ -177,7 +167,7 @@ class SqlStore(RemoteStore[Snapshot]):
         if self._is_view:
             return []
         with self._view() as snapshot:
-            indexed = snapshot.run(lambda connection: indexed_columns(connection, self._table))
+            indexed = snapshot.run(lambda connection: indexed_columns(self._dialect, connection, self._table))
         return [end for end in self._ends if end.column.name not in indexed]
 
     def advice(self) -> list[str]:
@@ -192,16 +182,12 @@ class SqlStore(RemoteStore[Snapshot]):
         done = []
         for end in self._unindexed():
             with self._client.writing(self._table.name) as connection:
-                index = create_index(connection, self._table.schema, self._table.name, end.column.name, end.declared)
+                index = create_index(self._dialect, connection, self._table, end.column.name, end.declared)
             done.append(f"Created the index {index!r} on {end.column.name!r} of {self._table.name!r}.")
         return done
 
     def describe(self) -> dict[str, Any]:
         columns = dict(zip(("source", "target", "weight"), (str(c.name) for c in self._table.columns), strict=False))
         table = {"database": self._table.schema and str(self._table.schema), "table": str(self._table.name)}
-        place = {"store": self._client.product, "url": self._client.url}
+        place = {"store": self._dialect.product, "url": self._client.url}
         return place | self._mapping.given() | table | {"weight": None} | columns
-
-    def close(self) -> None:
-        self._closed = True
-        self._client.close()

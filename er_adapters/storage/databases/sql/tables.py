@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from er_adapters.core.errors import InputError
 from er_adapters.storage.databases.remote import SAMPLE_ROWS, common_type
 from er_adapters.storage.mapping import Mapping, listing
-from .dialects.base import MYSQL
+from .dialects.base import SqlDialect
 from .marks import check_format, is_staging, mark_of
 
 
@@ -37,10 +37,10 @@ def table_clause(name: str, schema: str | None, *columns: str) -> sa.TableClause
     )
 
 
-def check_schema(inspector: sa.Inspector, schema: str | None) -> None:
-    if schema is None and inspector.default_schema_name is None and inspector.dialect.name in MYSQL:
-        raise InputError(f"Name the database in the URL, from: {listing(inspector.get_schema_names())}.")
-    if schema is not None and schema not in (schemas := inspector.get_schema_names()):
+def check_schema(dialect: SqlDialect, inspector: sa.Inspector, schema: str | None) -> None:
+    if schema is None:
+        dialect.check_default_schema(inspector)
+    elif schema not in (schemas := inspector.get_schema_names()):
         raise InputError(f"There is no schema {schema!r} for database. The schemas are: {listing(schemas)}.")
 
 
@@ -57,28 +57,28 @@ def _relations(inspector: sa.Inspector, schema: str | None) -> list[str]:
     return sorted(name for name in names if not is_staging(name))
 
 
-def find_table(connection: sa.Connection, mapping: Mapping, where: str) -> tuple[str | None, str]:
+def find_table(dialect: SqlDialect, connection: sa.Connection, mapping: Mapping, where: str) -> tuple[str | None, str]:
     """The schema and the name."""
     inspector, schema, wanted = sa.inspect(connection), mapping.database, mapping.table
-    check_schema(inspector, schema)
+    check_schema(dialect, inspector, schema)
     names = _relations(inspector, schema)
     if wanted is None:
-        return schema, _lone_table(inspector, schema, names, where)
+        return schema, _lone_table(dialect, inspector, schema, names, where)
     prefix, dot, rest = str(wanted).partition(".")
     if dot and schema is None and wanted not in names and prefix in inspector.get_schema_names():
         schema, wanted, names = prefix, rest, _relations(inspector, prefix)
     matches = [wanted] if wanted in names else [name for name in names if name.casefold() == str(wanted).casefold()]
     if len(matches) != 1:
         raise InputError(f"{where} has no table {mapping.table!r}. Its tables are: {listing(names)}.")
-    mark = mark_of(inspector, schema, matches[0])
+    mark = mark_of(dialect, inspector, schema, matches[0])
     if mark is not None:
         check_format(mark, matches[0])
         raise InputError(f"{matches[0]!r} holds stored results, not edges. Name another table.")
     return schema, matches[0]
 
 
-def _lone_table(inspector: sa.Inspector, schema: str | None, names: list[str], where: str) -> str:
-    plain = list(islice((name for name in names if mark_of(inspector, schema, name) is None), 31))
+def _lone_table(dialect: SqlDialect, inspector: sa.Inspector, schema: str | None, names: list[str], where: str) -> str:
+    plain = list(islice((name for name in names if mark_of(dialect, inspector, schema, name) is None), 31))
     if not plain:
         raise InputError(f"{where} has no table of edges. Load one with `er import`, or name a schema with database.")
     if len(plain) > 1:
@@ -87,44 +87,16 @@ def _lone_table(inspector: sa.Inspector, schema: str | None, names: list[str], w
     return plain[0]
 
 
-def column_types(connection: sa.Connection, schema: str | None, name: str) -> dict[str, Any]:
-    inspector = sa.inspect(connection)
-    types: dict[str, Any] = {column["name"]: column["type"] for column in inspector.get_columns(name, schema)}
-    return _as_mysql_has_them(connection, schema, name, types) if connection.dialect.name in MYSQL else types
-
-
-def _as_mysql_has_them(
-    connection: sa.Connection, schema: str | None, name: str, reflected: dict[str, Any]
-) -> dict[str, Any]:
-    """Reflection leaves backticks in names doubled, and omits a table's default character set."""
-    query = (
-        "SELECT column_name, character_set_name FROM information_schema.columns "
-        "WHERE table_schema = COALESCE(:schema, DATABASE()) AND table_name = :name ORDER BY ordinal_position"
-    )
-    types = {}
-    for column, characters in connection.execute(sa.text(query), {"schema": schema, "name": name}):
-        types[column] = reflected.get(column.replace("`", "``"), reflected.get(column, sa.types.NullType()))
-        if characters and isinstance(types[column], sa.String):
-            types[column].charset = characters
-    return types
-
-
-def indexed_columns(connection: sa.Connection, table: sa.TableClause) -> set[str]:
+def indexed_columns(dialect: SqlDialect, connection: sa.Connection, table: sa.TableClause) -> set[str]:
     """The columns that lead an index over all rows."""
     inspector, name, schema = sa.inspect(connection), str(table.name), table.schema and str(table.schema)
-    automatic = {"include_auto_indexes": True} if connection.dialect.name == "sqlite" else {}
     leading = inspector.get_pk_constraint(name, schema)["constrained_columns"][:1]
-    for index in inspector.get_indexes(name, schema, **automatic):
+    for index in inspector.get_indexes(name, schema, **dialect.index_listing):
         options = index.get("dialect_options", {})
         partial = any(option.endswith(("_where", "_invalid")) for option in options)
         if not partial and options.get("mysql_prefix") is None and options.get("postgresql_using") in (None, "hash"):
             leading += [column for column in index["column_names"][:1] if column]
-    return {column.replace("``", "`") if connection.dialect.name in MYSQL else column for column in leading}
-
-
-def readable(column: sa.ColumnClause[Any], declared: Any, dialect: str) -> Any:
-    """PostgreSQL pads CHAR with spaces that are no part of the id."""
-    return sa.cast(column, sa.Text) if dialect == "postgresql" and isinstance(declared, sa.CHAR) else column
+    return set(map(dialect.column_name, leading))
 
 
 def whole_numbers(values: Any) -> list[Any]:
@@ -132,11 +104,13 @@ def whole_numbers(values: Any) -> list[Any]:
     return [int(v) if type(v) is Decimal and v.is_finite() and v == v.to_integral_value() else v for v in values]
 
 
-def find_ends(connection: sa.Connection, table: sa.TableClause, types: dict[str, Any]) -> list[IdColumn]:
+def find_ends(
+    dialect: SqlDialect, connection: sa.Connection, table: sa.TableClause, types: dict[str, Any]
+) -> list[IdColumn]:
     columns = list(table.columns)[:2]
-    shown = [readable(column, types[column.name], connection.dialect.name) for column in columns]
+    shown = [dialect.readable(column, types[column.name]) for column in columns]
     sample = connection.execute(sa.select(*shown).limit(SAMPLE_ROWS)).all()
-    indexed = indexed_columns(connection, table)
+    indexed = indexed_columns(dialect, connection, table)
     ends = []
     for at, column in enumerate(columns):
         values = whole_numbers(row[at] for row in sample if row[at] is not None)

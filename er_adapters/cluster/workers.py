@@ -1,0 +1,122 @@
+"""What runs on a worker.
+
+A plugin tells every worker, including one that joins or restarts later, how to open the graph. Each keeps it
+open, with its cache, until the batch ends. Tasks carry only pairs, so Dask can rerun them anywhere.
+"""
+
+import threading
+import time
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from er_adapters._version import __version__
+from er_adapters.core.errors import Error, InputError, StoreError, require
+from er_adapters.core.model.estimates import EstimateColumns
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.planning.pairs import resistances
+from er_adapters.core.runtime.budget import LEAST_TIMEOUT
+from er_adapters.core.runtime.options import Options
+from er_adapters.storage.databases.contract import Database
+from er_adapters.storage.memory.store import MemoryStore
+from er_adapters.storage.opened import OpenGraph, Pairs
+from er_adapters.storage.registry import open_store, portable
+from er_adapters.storage.wrappers import underlying
+
+distributed: Any = require("distributed", "dask", "Using a cluster")
+
+
+class Task:
+    """An object of its own, so that Dask neither searches the ids for keys nor logs them."""
+
+    def __init__(self, plugin: str, pairs: Pairs, options: Options, deadline: float | None) -> None:
+        self.plugin, self.pairs, self.options, self.deadline = plugin, pairs, options, deadline
+
+
+def answer_task(task: Task) -> EstimateColumns | Error:
+    """Errors are returned, so that they reach the user as they are."""
+    options = task.options
+    try:
+        with distributed.get_worker().plugins[task.plugin].opened() as graph:
+            if task.deadline is not None and options.timeout is not None:
+                options = replace(
+                    options, timeout=min(max(task.deadline - time.time(), LEAST_TIMEOUT), options.timeout)
+                )
+            return graph.run_pairs(resistances, *task.pairs, options)
+    except Error as error:
+        return error
+
+
+class SharedGraph(distributed.WorkerPlugin):
+    """How to open one graph, and on a worker the open graph itself."""
+
+    def __init__(self, graph: OpenGraph) -> None:
+        self._mapping, self._capacity, self._version = graph.mapping, graph.capacity, __version__
+        self._origin = portable(graph.origin)
+        self._arrays = self._identity = None
+        if self._origin is not None:
+            self._identity = _identity(graph)
+        elif whole := graph.access._resident():
+            self._arrays = (whole.ids, whole.offsets, whole.neighbors, whole.weights)
+        else:
+            raise InputError(
+                f"Workers open the graph themselves, and cannot share a live {type(graph.origin).__name__}. "
+                "Connect with a path or a URL that they can reach."
+            )
+
+    def setup(self, worker: Any) -> None:
+        self._lock = threading.Lock()
+        self._graph: OpenGraph | None = None
+        self._users = 0
+        self._ended = False
+
+    def teardown(self, worker: Any) -> None:
+        # This runs on the worker's event loop, which must not wait. If tasks are still running, the last one closes.
+        self._ended = True
+        if self._lock.acquire(blocking=False):
+            self._close_if_idle()
+            self._lock.release()
+
+    @contextmanager
+    def opened(self) -> Iterator[OpenGraph]:
+        try:
+            with self._lock:
+                self._users += 1
+                graph = self._graph = self._graph or self._open()
+            yield graph
+        finally:
+            with self._lock:
+                self._users -= 1
+                self._close_if_idle()
+
+    def _close_if_idle(self) -> None:
+        if self._ended and not self._users and self._graph is not None:
+            self._graph.close()
+            self._graph = None
+
+    def _open(self) -> OpenGraph:
+        if self._version != __version__:
+            raise StoreError(f"A worker has er-adapters {__version__}, not {self._version}. Install the same one.")
+        if (arrays := self._arrays) is not None:
+            return OpenGraph(MemoryStore(lambda: (WholeGraph(*arrays), {})), self._capacity, None, self._mapping)
+        try:
+            store = open_store(self._origin, self._mapping, self._capacity)
+        except Error as error:
+            raise StoreError(f"A worker could not open the graph, which each must reach itself. {error}") from None
+        graph = OpenGraph(store, self._capacity, self._origin, self._mapping)
+        if _identity(graph) != self._identity:
+            graph.close()
+            raise StoreError(
+                f"A worker found other edges in {self._origin} than this process did. "
+                "Give every machine the same file, or call refresh() if it has changed."
+            )
+        return graph
+
+
+def _identity(graph: OpenGraph) -> Hashable:
+    """A cheap check that a path means the same file on every machine."""
+    store = underlying(graph.access)
+    if isinstance(store, MemoryStore):
+        return store.graph.fingerprint()
+    return store.identity() if isinstance(store, Database) else None

@@ -1,0 +1,227 @@
+"""One call's view of the graph, and the one place that decides whether it may read all of it."""
+
+import threading
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .errors import NodeNotFound, TooLarge
+from .model.access import GraphAccess
+from .model.estimates import EstimateColumns, shares
+from .model.hot import HotSubgraph
+from .model.lists import Lists
+from .model.rows import Edges, concatenate
+from .model.whole import WholeGraph
+from .runtime import progress
+from .runtime.budget import Budget, require_memory
+from .runtime.options import Options
+
+BYTES_PER_LOADED_ROW = 72  # at the peak of turning rows into a WholeGraph
+_LEAST_WORKING_BYTES = 32 * 2**20
+# A row is an edge, which is two entries, unless it mirrors or repeats another. Only a scan tells how many do.
+_MOST_ENTRIES_PER_ROW, _FEWEST_ENTRIES_PER_ROW = 2, 0.5
+
+
+@dataclass
+class Spent:
+    """The planner's account, across calls, of the forecast seconds and the pairs that each way of answering took."""
+
+    fetching: float = 0.0
+    solving: float = 0.0  # on any work in memory that a factor would have spared
+    searching: float = 0.0
+    searched_pairs: int = 0
+    searched_entries: int = 0
+    iterated_pairs: int = 0
+
+
+class Cache:
+    """All that is known about one version of the data."""
+
+    def __init__(self, version: Hashable, capacity: float) -> None:
+        self.version = version
+        self.capacity = capacity
+        self.hot = HotSubgraph(capacity)
+        self.whole: WholeGraph | None = None
+        self.loading = threading.Lock()
+        self.too_big = False
+        self.spent = Spent()
+
+
+@dataclass
+class Reads:
+    """What one call sees, and what it has fetched."""
+
+    subgraph: HotSubgraph | WholeGraph
+    entries_fetched: int = 0
+    round_trips: int = 0
+    scanned: bool = False
+
+
+class Changed(Exception):
+    """A node that a fetched list names has vanished."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """One call. Its options never change: a step that needs others takes a job from `asking`."""
+
+    access: GraphAccess
+    options: Options
+    budget: Budget
+    cache: Cache
+    reads: Reads
+
+    def asking(self, options: Options) -> "Job":
+        """The same call, with its clock and all that it reads, under other options."""
+        return replace(self, options=options)
+
+    @property
+    def subgraph(self) -> HotSubgraph | WholeGraph:
+        return self.reads.subgraph
+
+    @property
+    def working_bytes(self) -> float:
+        """The most that one query may hold of a store. A tiny cache limits reuse, not what can be answered."""
+        return max(self.cache.capacity, _LEAST_WORKING_BYTES)
+
+    def locate(self, nodes: np.ndarray) -> np.ndarray:
+        """Codes in `subgraph` for ids as a user gives them. Raises `NodeNotFound`."""
+        if isinstance(self.subgraph, WholeGraph):
+            return self.subgraph.locate(nodes)
+        codes = self.subgraph.codes_of(self.access._stored_ids(nodes))
+        self.subgraph.load(codes, self._fetch)
+        return codes
+
+    def load(self, codes: np.ndarray) -> Lists:
+        """A view of `subgraph` that holds these nodes' lists, in at most one round trip. Others may be evicted."""
+        if isinstance(self.subgraph, WholeGraph):
+            return self.subgraph.lists
+        try:
+            return self.subgraph.load(codes, self._fetch)
+        except NodeNotFound:
+            raise Changed from None
+
+    def recycle(self) -> None:
+        """Between queries of a batch: let go of the codes if they crowd the cache. Earlier codes become void."""
+        if isinstance(self.subgraph, HotSubgraph) and self.subgraph.crowded:
+            self.reads.subgraph = self.cache.hot = HotSubgraph(self.cache.capacity)
+
+    def whole(self) -> WholeGraph:
+        """The whole graph, read if need be. It becomes `subgraph`, so codes from before are void."""
+        if not isinstance(self.subgraph, WholeGraph):
+            rows = self.access.size() or 0
+            advice = "Single pairs need no more than cache_mb with method='local'."
+            require_memory(rows * BYTES_PER_LOADED_ROW, f"Reading all {rows:,} rows", advice)
+        graph = self._read_whole(np.inf)
+        assert graph is not None
+        return graph
+
+    def whole_if_it_fits(self) -> WholeGraph | None:
+        """Like `whole`, unless that would pass `cache_mb`. Where `max_entries` binds, ask `may_read_whole` first."""
+        return self._read_whole(self.cache.capacity / BYTES_PER_LOADED_ROW) if self._may_fit() else None
+
+    def may_read_whole(self) -> bool:
+        """Whether a call that can do without the whole graph may read it all the same."""
+        return self._may_fit() and self.within_max_entries(surely=True)
+
+    def whole_if_allowed(self) -> WholeGraph | None:
+        """For a method that cannot do without the whole graph. None if it has more than `max_entries`."""
+        graph = self.whole() if self.within_max_entries(surely=False) else None
+        return graph if self.within_max_entries(surely=False) else None
+
+    def require_whole(self, purpose: str) -> WholeGraph:
+        if graph := self.whole_if_allowed():
+            return graph
+        most = self.options.max_entries
+        raise TooLarge(f"{purpose} reads the whole graph, which has more than {most:,} entries. Leave out max_entries.")
+
+    def within_max_entries(self, surely: bool) -> bool:
+        """Whether the whole graph surely, or else possibly, has at most `max_entries`. Once read, it is counted."""
+        most = self.options.max_entries
+        if most is None:
+            return True
+        if isinstance(self.subgraph, WholeGraph):
+            return len(self.subgraph.neighbors) <= most
+        rows = self.access.size()
+        return rows * (_MOST_ENTRIES_PER_ROW if surely else _FEWEST_ENTRIES_PER_ROW) <= most if rows else not surely
+
+    def _may_fit(self) -> bool:
+        if self.subgraph.complete:
+            return True
+        return not self.cache.too_big and (self.access.size() or 0) * BYTES_PER_LOADED_ROW <= self.cache.capacity
+
+    def charge(self, estimates: EstimateColumns) -> EstimateColumns:
+        """Share this call's fetches and time among the rows, so that the columns add up to the totals."""
+        if self.reads.round_trips:
+            estimates.entries_fetched[:] = shares(self.reads.entries_fetched, len(estimates))
+            estimates.round_trips[:] = shares(self.reads.round_trips, len(estimates))
+        estimates.seconds[:] = self.budget.elapsed / max(len(estimates), 1)
+        return estimates
+
+    def is_consistent(self) -> bool:
+        """Whether all that this call used belongs to one state of the data.
+
+        A store with no snapshots may have been written meanwhile. Most writes touch other edges, so the lists
+        are read again and compared before the answer is given up.
+        """
+        if self.subgraph.complete and not self.reads.round_trips:
+            return True
+        try:
+            if self.access.version() == self.cache.version:
+                return True
+        except TimeoutError:
+            if not self.budget.expired:
+                raise
+            return True
+        if self.reads.scanned and isinstance(self.subgraph, WholeGraph):
+            again = self._scan(np.inf)
+            return again is not None and again.fingerprint() == self.subgraph.fingerprint()
+        return self._lists_unchanged()
+
+    def _lists_unchanged(self) -> bool:
+        hot = self.cache.hot
+        if hot is not self.subgraph or hot.evictions:
+            return False
+        codes, lists = hot.present(), hot.lists
+        fresh = HotSubgraph(np.inf)
+        try:
+            fresh_codes = fresh.codes_of(hot.ids_of(codes))
+            again = fresh.load(fresh_codes, self.access._read)
+        except NodeNotFound:
+            return False
+        return all(map(np.array_equal, hot.contents(lists, codes), fresh.contents(again, fresh_codes)))
+
+    def _fetch(self, ids: np.ndarray) -> tuple[WholeGraph, np.ndarray]:
+        self.budget.check()
+        self.reads.round_trips += 1
+        batch, rows = self.access._read(ids)
+        self.reads.entries_fetched += int(batch.counts[rows].sum())
+        return batch, rows
+
+    def _read_whole(self, most_rows: float) -> WholeGraph | None:
+        cache = self.cache
+        with self.budget.holding(cache.loading):
+            if cache.whole is None:
+                cache.whole = self._scan(most_rows)
+                cache.too_big = cache.whole is None
+                if cache.whole is not None:
+                    self.reads.scanned = True
+                    self.reads.entries_fetched += len(cache.whole.neighbors)
+                    cache.hot = HotSubgraph(self.cache.capacity)
+        self.reads.subgraph = cache.whole or self.subgraph
+        return cache.whole
+
+    def _scan(self, most_rows: float) -> WholeGraph | None:
+        self.reads.round_trips += 1
+        batches: list[Edges] = []
+        rows = 0
+        with progress.task("Reading the graph", self.access.size()) as advance:
+            for batch in self.access.scan():
+                self.budget.check()
+                rows += len(batch)
+                if rows > most_rows:
+                    return None
+                batches.append(batch)
+                advance(len(batch))
+        return self.budget.run(lambda: WholeGraph.from_rows(concatenate(batches), self.access._rules))

@@ -1,0 +1,49 @@
+"""`method="iterative"`: a certified solve for each pair, within its component."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from er_adapters.core.model.components import by_component
+from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.solvers import costs
+from er_adapters.core.solvers.dense import DENSE_NODES
+from er_adapters.core.solvers.exact import exact_pairs
+from er_adapters.core.solvers.iterative import IterativeSolver, is_small_world, solver_of
+from .batch import PairBatch
+
+_PLAIN_PAIRS = 3  # Up to this many, a preconditioner may cost more than it saves.
+
+
+def solve_iteratively(batch: PairBatch) -> None:
+    job, graph, rows = batch.job, batch.job.whole(), batch.open_rows()
+    s, t = batch.codes(rows)
+    plain = (graph.component[s] != graph.component[t]) | (s == t)
+    known = np.where(s == t, 0.0, math.inf)[plain]
+    batch.record(rows[plain], "iterative", known, known)
+    rows, s, t = rows[~plain], s[~plain], t[~plain]
+    for part, inside in by_component(graph, s):
+        ends = part.locate(s[inside]), part.locate(t[inside])
+        if part.node_count <= DENSE_NODES:
+            result = exact_pairs(part, *ends, job.budget, job.options)
+            batch.record_exact(rows[inside], "exact", result, len(part.neighbors))
+        else:
+            _iterate(batch, part, rows[inside], *ends)
+
+
+def _iterate(batch: PairBatch, part: WholeGraph, rows: np.ndarray, s: np.ndarray, t: np.ndarray) -> None:
+    options, budget, spent = batch.job.options, batch.job.budget, batch.job.cache.spent
+
+    def solve(solver: IterativeSolver, at: int) -> None:
+        if not budget.expired:
+            lower, upper, _ = solver.bounds(int(s[at]), int(t[at]), options, budget)
+            batch.record(rows[at : at + 1], "iterative", np.array([lower]), np.array([upper]))
+
+    batch.share_entries(rows, len(part.neighbors))
+    spent.iterated_pairs += len(rows)
+    if spent.iterated_pairs <= _PLAIN_PAIRS and is_small_world(part):
+        budget.map(partial(solve, IterativeSolver(part, budget, plain=True)), range(len(rows)))
+    if batch.open[rows].any():
+        budget.map(partial(solve, solver_of(part, budget)), np.flatnonzero(batch.open[rows]).tolist())
+        batch.job.whole().derive(costs.PRECONDITIONED, lambda: True)

@@ -1,0 +1,37 @@
+"""Answering a batch of pairs by the method asked for, once it has what it needs."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from er_adapters.core.errors import InputError
+from er_adapters.core.job import Job
+from er_adapters.core.methods.batch import PairBatch
+from er_adapters.core.methods.contract import Method, Needs
+from er_adapters.core.methods.index.lookup import stored_index
+from er_adapters.core.model.estimates import EstimateColumns
+from er_adapters.core.runtime import progress
+from .table import METHODS
+
+
+def resistances(job: Job, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
+    method = METHODS[job.options.method]
+    if method.is_estimator:
+        from er_adapters.core.methods.walks.running import estimate
+
+        return estimate(job, method, sources, targets)
+    with progress.task("Answering", len(sources)) as advance:
+        batch = PairBatch(job, method, sources, targets, advance)
+        with suppress(TimeoutError):
+            if len(sources) and _is_ready(job, method):
+                method.load()(batch)
+    return batch.estimates
+
+
+def _is_ready(job: Job, method: Method) -> bool:
+    """Rows stay unanswered if `max_entries` withholds the whole graph."""
+    if Needs.INDEX in method.needs and stored_index(job) is None:
+        raise InputError(
+            f"method={method.name!r} needs an index. Build one with `er index build`, and open the .erx file."
+        )
+    return Needs.WHOLE_GRAPH not in method.needs or job.whole_if_allowed() is not None

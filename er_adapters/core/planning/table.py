@@ -1,0 +1,50 @@
+"""Every method, with what it promises, serves and needs. Its code loads only when it runs."""
+
+from functools import cache
+from typing import Any
+
+from er_adapters.core.methods.contract import Method, Needs, Serves
+from er_adapters.core.runtime.options import Options, check_choice
+
+_CERTAIN, _LIKELY = "certain", "probabilistic"
+_SEARCHES = Serves.PAIRS | Serves.NEAREST
+_SCORES = Serves.EDGES | Serves.SPARSIFY
+_EVERYTHING = ~Serves(0)
+
+
+def _estimator(name: str, module: str, needs: Needs, guarantee: str = _LIKELY) -> Method:
+    return Method(name, guarantee, Serves.PAIRS, needs, f"methods.walks.{module}:{name}", is_estimator=True)
+
+
+_TABLE = (
+    Method("auto", _CERTAIN, _EVERYTHING, Needs.NOTHING, "planning.planner:choose_and_answer"),
+    Method("local", _CERTAIN, _SEARCHES | Serves.EXPLAIN, Needs.NOTHING, "methods.local.running:search_all"),
+    Method("iterative", _CERTAIN, _SEARCHES, Needs.WHOLE_GRAPH, "methods.iterative:solve_iteratively"),
+    Method("exact", _CERTAIN, _EVERYTHING, Needs.WHOLE_GRAPH, "methods.exact:solve_exactly"),
+    Method("index", _CERTAIN, _SEARCHES, Needs.INDEX, "methods.index.lookup:look_up"),
+    _estimator("tp", "transitions", Needs.RADIUS),
+    _estimator("tpc", "transitions", Needs.RADIUS),
+    _estimator("mc", "escape", Needs.NOTHING),
+    _estimator("mc2", "escape", Needs.EDGE),
+    _estimator("st", "tree_count", Needs.RADIUS | Needs.WHOLE_GRAPH | Needs.RANDOM_NODES),
+    _estimator("smm", "smm", Needs.RADIUS, _CERTAIN),
+    _estimator("amc", "geer", Needs.RADIUS),
+    _estimator("geer", "geer", Needs.RADIUS),
+    _estimator("bisper", "bisper", Needs.RADIUS),
+    Method("projection", _LIKELY, _SCORES | Serves.TOTALS, Needs.WHOLE_GRAPH),
+    Method("trees", _LIKELY, _SCORES, Needs.WHOLE_GRAPH),
+    Method("mcmc", _LIKELY, Serves.EDGES),
+)
+METHODS = {method.name: method for method in _TABLE}
+
+
+@cache
+def methods_for(call: Serves) -> tuple[str, ...]:
+    return tuple(name for name, method in METHODS.items() if call in method.serves)
+
+
+def options_for(call: Serves, options: Any) -> Options:
+    """A caller's keyword arguments, checked."""
+    asked = Options(**options)
+    check_choice("method", asked.method, methods_for(call))
+    return asked

@@ -1,0 +1,106 @@
+"""Forecasts, in seconds on one core, of what each solver costs.
+
+They come from sizes and counts, never from a clock, so a busy machine does not change the plan. They need only
+be right within a factor of about two.
+"""
+
+import math
+from typing import NamedTuple
+
+from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.runtime.budget import fits
+from er_adapters.core.runtime.options import Options
+from .dense import DENSE_NODES
+from .exact import FACTOR, SHAPE, shape_of
+
+PRECONDITIONED = Derived[bool]()  # Whether the iterative solver's set-up has been paid.
+
+# Seconds for each unit of work. A sweep's units are those of `sweep_size`.
+_ORDER_NODE, _ORDER_ENTRY = 1.5e-6, 2.5e-7
+_FACTOR_ENTRY, _FACTOR_FLOP = 2e-8, 2.5e-11
+_INVERT_ENTRY, _INVERT_FLOP = 4e-8, 6e-11  # with the factorisation
+_PATH_PAIR, _PATH_FLOP = 2e-6, 1.5e-9
+_BLAS_PATH_PAIR, _BLAS_PATH_FLOP = 1.5e-3, 2e-10
+_BEST_PATH_PAIR = 2e-5
+_LABELS_START, _LABEL_ENTRY, _LABEL_FLOP = 0.02, 6e-9, 2e-10
+_PRECONDITION_SWEEP, _ITERATE_PAIR, _ITERATE_SWEEP, _PLAIN_SOLVE_SWEEP = 2.2e-7, 1e-4, 5e-9, 5e-8
+_BLOCK_START_SWEEP, _BLOCK_COLUMN_SWEEP = 1e-7, 6e-8
+_DIRECT_COLUMN_ENTRY, _DIRECT_COLUMN_SWEEP = 3e-10, 1e-8
+
+_BEST_FACTOR_PER_ORDERING = 1.3
+_FIRST_STEPS, _STEPS_PER_DIGIT = 4, 3
+_ENTRIES_PER_NODE = 3  # What a node costs in a sweep.
+_ITERATIVE_BYTES, _LABEL_BYTES = 100, 12  # for each unit of a sweep, and each entry of a label
+
+
+class Forecast(NamedTuple):
+    set_up: float
+    each: float  # pair, or column of currents
+
+    def total(self, count: int) -> float:
+        return self.set_up + count * self.each
+
+
+IMPOSSIBLE = Forecast(math.inf, math.inf)
+
+
+def sweep_size(graph: WholeGraph) -> int:
+    """The work of one pass over the graph, in entries."""
+    return len(graph.neighbors) + _ENTRIES_PER_NODE * graph.node_count
+
+
+def ordering(graph: WholeGraph) -> float:
+    return _ORDER_NODE * graph.node_count + _ORDER_ENTRY * len(graph.neighbors)
+
+
+def _factoring(graph: WholeGraph) -> float:
+    return _FACTOR_ENTRY * shape_of(graph).entries + _FACTOR_FLOP * shape_of(graph).flops
+
+
+def inverting(graph: WholeGraph) -> float:
+    return _INVERT_ENTRY * shape_of(graph).entries + _INVERT_FLOP * shape_of(graph).flops
+
+
+def plain_solve(graph: WholeGraph) -> float:
+    """One solve with no preconditioner, at its best."""
+    return _PLAIN_SOLVE_SWEEP * sweep_size(graph)
+
+
+def iterative(graph: WholeGraph, options: Options) -> Forecast:
+    size = sweep_size(graph)
+    if not fits(_ITERATIVE_BYTES * size):
+        return IMPOSSIBLE
+    steps = _FIRST_STEPS - _STEPS_PER_DIGIT * math.log10(min(max(options.tolerance), 0.1))
+    set_up = 0.0 if graph.derived(PRECONDITIONED) else _PRECONDITION_SWEEP * size
+    return Forecast(set_up, _ITERATE_PAIR + _ITERATE_SWEEP * size * steps)
+
+
+def exact(graph: WholeGraph) -> Forecast:
+    """Until the factor's shape is known, the best case: a graph with small separators."""
+    shape = graph.derived(SHAPE)
+    if shape is None:
+        return Forecast(_BEST_FACTOR_PER_ORDERING * ordering(graph), _BEST_PATH_PAIR)
+    each = _PATH_PAIR + min(_PATH_FLOP * shape.path_work, _BLAS_PATH_PAIR + _BLAS_PATH_FLOP * shape.path_work)
+    if graph.derived(FACTOR) is not None:
+        return Forecast(0.0, each)
+    return Forecast(_factoring(graph), each) if fits(shape.nbytes) else IMPOSSIBLE
+
+
+def labels(graph: WholeGraph, capacity: float) -> float:
+    """Labelling every node from the factor, if the labels fit the cache."""
+    shape = shape_of(graph)
+    if _LABEL_BYTES * shape.label_entries > capacity or not fits(_LABEL_BYTES * shape.label_entries):
+        return math.inf
+    mean_length = shape.label_entries / max(graph.node_count, 1)
+    return _LABELS_START + _LABEL_ENTRY * shape.label_entries + _LABEL_FLOP * mean_length * shape.entries
+
+
+def iterated_blocks(graph: WholeGraph) -> Forecast:
+    return Forecast(_BLOCK_START_SWEEP * sweep_size(graph), _BLOCK_COLUMN_SWEEP * sweep_size(graph))
+
+
+def direct_blocks(graph: WholeGraph) -> Forecast:
+    each = _DIRECT_COLUMN_SWEEP * sweep_size(graph)
+    if graph.node_count <= DENSE_NODES:
+        return Forecast(0.0, each)
+    return Forecast(_factoring(graph), _DIRECT_COLUMN_ENTRY * shape_of(graph).entries + each)

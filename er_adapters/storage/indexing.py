@@ -1,0 +1,49 @@
+"""Building an index file from an open graph, and checking one against it."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from er_adapters.core.errors import InputError
+from er_adapters.core.runtime.options import Options, check_choice, check_positive
+from .index_file.container import write_container
+from .index_file.contents import index_contents, verified_header
+from .opened import OpenGraph
+from .output.atomic import check_writable
+from .registry import backend_of
+
+_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+
+
+def parse_size(size: int | float | str | None) -> int | None:
+    if isinstance(size, str):
+        parts = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d\d?)?)\s*([kmgt]i?)?b?\s*", size.lower())
+        if not parts:
+            raise InputError(f"max_size cannot be {size!r}. Give bytes, or a size such as 200MB.")
+        size = float(parts[1]) * _UNITS[parts[2] or ""]
+    check_positive("max_size", size)
+    return None if size is None else int(size)
+
+
+def build_index(
+    graph: OpenGraph, path: str | os.PathLike[str], cuts: str, max_size: int | str | None, options: Options
+) -> dict[str, Any]:
+    """The file is saved once the engine knows that the data held still."""
+    from er_adapters.core.methods.index.building import CUTS
+
+    check_choice("cuts", cuts, CUTS)
+    limit, kind = parse_size(max_size), backend_of(graph.origin).name
+    check_writable(path, graph.origin)
+    if Path(path).is_file() and backend_of(path).name != "index":
+        raise InputError(f"{path} exists and is not an index, so it would be lost. Choose a name that ends in .erx.")
+    header, arrays = graph.run(lambda job: index_contents(job, kind, graph.mapping, cuts, options.rtol, limit), options)
+    write_container(path, header, arrays)
+    facts = {"index": os.fspath(path), "bytes": Path(path).stat().st_size, "nodes": len(arrays["block"])}
+    return facts | header["facts"]
+
+
+def check_index(graph: OpenGraph, path: str | os.PathLike[str]) -> bool:
+    built_from = verified_header(path)["fingerprint"]
+    graph.refresh()
+    return bool(graph.run(lambda job: job.whole().fingerprint()) == built_from)
