@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-pytest_plugins = ["tests.support.fixtures", "tests.support.servers"]
+pytest_plugins = ["tests.support.fixtures", "tests.support.servers", "tests.support.stores"]
 
 # A shell's background job starts with Ctrl-C ignored, and so would the processes that the Ctrl-C tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -6,14 +6,12 @@ and both use the official driver with its Rust extension. The rival is the faste
 
 from itertools import chain
 
-import approx_chol
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, cg
 
 import er_adapters as er
 from tests.support.neo4j_server import Neo4jServer
 from .harness import adjacency, data, duration, matrix, publish, timed, times
+from .peers import RESIDUALS, approx_chol_cg, jacobi_cg
 
 EPS = 0.01
 WARM_UP_ROUNDS = 3
@@ -30,34 +28,23 @@ def export_lists(server):
     return np.column_stack([np.repeat(ids, list(map(len, lists))), np.fromiter(chain.from_iterable(lists), np.int64)])
 
 
-def laplacian_of(edges):
+def adjacency_of(edges):
     present = np.zeros(edges.max() + 1, np.bool_)
     present[edges] = True
     row_of = np.cumsum(present) - 1
-    both = adjacency(row_of[edges], row_of[-1] + 1)
-    return (sp.diags_array(both.sum(axis=1)) - both).tocsr(), row_of
+    return adjacency(row_of[edges], row_of[-1] + 1), row_of
 
 
-def jacobi(laplacian):
-    return sp.diags_array(1 / laplacian.diagonal())
-
-
-def approximate_cholesky(laplacian):
-    return LinearOperator(laplacian.shape, approx_chol.factorize(laplacian).solve, dtype=float)
-
-
-def solving_seconds(laplacian, precondition, rows, truths):
+def solving_seconds(graph, peer, rows, truths):
     """Set-up plus the median solve, each at the loosest tolerance that turns out to be accurate enough."""
-    set_up, preconditioner = timed(lambda: precondition(laplacian))
+    set_up, solve = timed(lambda: peer(graph))
     solves = []
     for (s, t), truth in zip(rows, truths, strict=True):
-        demand = np.zeros(laplacian.shape[0])
-        demand[[s, t]] = 1, -1
-        for rtol in (0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4):
-            seconds, (potential, _) = timed(lambda: cg(laplacian, demand, rtol=rtol, M=preconditioner))  # noqa: B023
-            if abs(potential[s] - potential[t] - truth) <= EPS:
+        for rtol in RESIDUALS:
+            seconds, value = timed(lambda: solve(s, t, rtol))  # noqa: B023
+            if abs(value - truth) <= EPS:
                 break
-        assert abs(potential[s] - potential[t] - truth) <= EPS
+        assert abs(value - truth) <= EPS
         solves.append(seconds)
     return set_up + np.median(solves)
 
@@ -67,10 +54,10 @@ def export_and_solve(server, known):
         (timed(lambda export=export: export(server), 4) for export in (export_flat, export_lists)),
         key=lambda result: result[0],
     )
-    building, (laplacian, row_of) = timed(lambda: laplacian_of(edges), 2)
-    assert laplacian.nnz == matrix("dblp")[0].nnz + laplacian.shape[0]
+    building, (graph, row_of) = timed(lambda: adjacency_of(edges), 2)
+    assert graph.nnz == matrix("dblp")[0].nnz
     rows, truths = row_of[known.pairs[:RIVAL_PAIRS]], known.resistance[:RIVAL_PAIRS]
-    solving = min(solving_seconds(laplacian, choice, rows, truths) for choice in (jacobi, approximate_cholesky))
+    solving = min(solving_seconds(graph, peer, rows, truths) for peer in (jacobi_cg, approx_chol_cg))
     return exporting, building + solving
 
 

@@ -13,9 +13,7 @@ import numpy as np
 from .core.engine import PairQuantity
 from .core.errors import InputError, NotConverged
 from .core.methods.contract import Serves
-from .core.model.access import GraphAccess
-from .core.model.estimates import Estimate, converged_only, remedy
-from .core.model.ids import arrow_ids, as_ids
+from .core.model import Estimate, GraphAccess, arrow_ids, as_ids, converged_only, remedy
 from .core.planning.pairs import resistances
 from .core.planning.table import methods_for, options_for
 from .core.quantities.commute import commute_times

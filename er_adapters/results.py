@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .core.errors import require
-from .core.model.estimates import COLUMNS, Estimate, EstimateColumns, single
-from .core.model.ids import arrow_ids
+from .core.model import Estimate, EstimateColumns, arrow_ids
+from .core.model.estimates import COLUMNS, single
 from .storage.output.atomic import replacing
 
 if TYPE_CHECKING:
     from .core.quantities.explain.current import Current
 
 
-class _Columns(ABC):
+class _Tabular(ABC):
     @abstractmethod
     def _columns(self) -> dict[str, np.ndarray]: ...
 
@@ -43,7 +43,7 @@ class _Columns(ABC):
         write_table(self.to_arrow(), path)
 
 
-class Estimates(EstimateColumns, _Columns):
+class Estimates(EstimateColumns, _Tabular):
     """Many estimates, as NumPy columns named like the fields of `Estimate` and `Cost`.
 
     Iterating gives `Estimate`s. A slice, a mask or an array of positions selects rows.
@@ -67,7 +67,7 @@ def published(found: EstimateColumns | Estimate) -> Estimates:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NodeScores(_Columns):
+class NodeScores(_Tabular):
     """A score for each node, as NumPy columns that mean what the fields of `Estimate` do.
 
     A slice, a mask or an array of positions selects rows.
@@ -101,7 +101,7 @@ class NodeScores(_Columns):
         return dict(zip(self.node.tolist(), self.value.tolist(), strict=True))
 
 
-class Explanation(_Columns):
+class Explanation(_Tabular):
     """The strongest edges of a unit current between two nodes. In a notebook it displays as a picture.
 
     `estimate` is the resistance. `share` is the part of the current that these edges carry, averaged over its

@@ -8,9 +8,7 @@ from uuid import UUID
 import numpy as np
 
 from .core.errors import NodeNotFound
-from .core.model.access import GraphAccess
-from .core.model.ids import as_ids, encode
-from .core.model.rows import Edges, as_weights
+from .core.model import Edges, GraphAccess, as_ids, as_weights, encode
 
 __all__ = ["check_access"]
 

@@ -8,9 +8,10 @@ from pathlib import Path
 import pytest
 
 import er_adapters as er
+from tests.support.fixtures import FIXTURES
 from tests.support.interface import facts
 
-RELEASED = set((Path(__file__).parent / "fixtures" / "interface.txt").read_text().splitlines())
+RELEASED = set((FIXTURES / "interface.txt").read_text().splitlines())
 
 
 def test_nothing_released_has_gone():

@@ -6,20 +6,19 @@ from typing import Any
 
 from er_adapters.core.errors import InputError, StoreError
 from er_adapters.core.methods.contract import Serves
-from er_adapters.core.planning.table import methods_for
-from er_adapters.core.runtime.options import check_choice
-from .running import Run
+from er_adapters.core.planning.table import options_for
+from .call import Call
 
 _CONNECT_SECONDS = 3
 
 
-def query_on_cluster(run: Run, pairs: Path, list_header: bool | None, scheduler: str) -> None:
+def query_on_cluster(call: Call, pairs: Path, list_header: bool | None, scheduler: str) -> None:
     from er_adapters.cluster.batches import MOST_PAIRS_PER_TASK, stream_resistances
 
-    check_choice("method", run.options.method, methods_for(Serves.PAIRS))
-    parts = run.opened.pairs_in_parts(pairs, list_header, MOST_PAIRS_PER_TASK)
-    with _connect(scheduler) as client, closing(stream_resistances(run.opened, parts, client, run.options)) as results:
-        run.deliver_parts(results)
+    asked = options_for(Serves.PAIRS, call.options)
+    parts = call.opened.pairs_in_parts(pairs, list_header, MOST_PAIRS_PER_TASK)
+    with _connect(scheduler) as client, closing(stream_resistances(call.opened, parts, client, asked)) as results:
+        call.deliver_parts(results)
 
 
 def _connect(address: str) -> Any:

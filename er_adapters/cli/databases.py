@@ -3,49 +3,38 @@
 import sys
 from typing import Annotated
 
-import typer
-
 from er_adapters.core.methods.contract import Serves
-from er_adapters.core.planning.table import methods_for
-from er_adapters.core.runtime.options import check_choice
-from .flags import AccuracyFlags, GraphArgument, GraphFlags, OutputFlags, SeriesFlags, given, method_flag
-from .running import running
+from er_adapters.core.planning.table import options_for
+from .app import command
+from .call import Call
+from .flags import AccuracyFlags, OutputFlags, SeriesFlags, argument, flag, given
 from .terminal import printable, say, without_passwords
 
 
-def sql(
-    graph: GraphArgument,
-    statement: Annotated[str, typer.Argument(metavar="SQL", help="DuckDB SQL, or - for standard input.")],
-    store: GraphFlags,
-    accuracy: AccuracyFlags,
-    series: SeriesFlags,
-    output: OutputFlags,
-    method: Annotated[str, method_flag(Serves.PAIRS)] = "auto",
-) -> None:
+@command(AccuracyFlags, SeriesFlags, OutputFlags, methods=Serves.PAIRS)
+def sql(call: Call, statement: Annotated[str, argument("SQL", "DuckDB SQL, or - for standard input.")]) -> None:
     """Run DuckDB SQL in which resistance(a, b) and resistance_bounds(a, b) refer to the graph."""
     from er_adapters.storage.databases.duckdb.statements import run_sql
 
-    check_choice("method", method, methods_for(Serves.PAIRS))
-    options = given(accuracy, series, method=method)
+    options_for(Serves.PAIRS, call.options)
     text = sys.stdin.read() if statement == "-" else statement
-    with running(graph, store, output, options=options) as run:
-        rows, converged = run_sql(run.graph.access, run.graph.resistances, options, text)
+    with call.graph() as graph:
+        rows, converged = run_sql(graph.access, graph.resistances, call.options, text)
         if rows is not None:
-            run.deliver(rows)
-        elif output.out is not None:
-            say(f"note: The last statement gives no rows, so {output.out} was not written.")
+            call.deliver(rows)
+        elif call.output.out is not None:
+            say(f"note: The last statement gives no rows, so {call.output.out} was not written.")
         if not converged:
-            run.end_unconverged("Some intervals are")
+            call.end_unconverged("Some intervals are")
 
 
+@command(name="import")
 def import_edges(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="The edges: any file that `er query` reads.")],
-    graph: Annotated[
-        str, typer.Argument(metavar="GRAPH", help="A .duckdb or .sqlite file, or a bolt:// or SQLAlchemy URL.")
-    ],
-    store: GraphFlags,
-    from_table: Annotated[str | None, typer.Option(help="The table or worksheet of FILE to read.")] = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Overwrite edges that are there.")] = False,
+    call: Call,
+    file: Annotated[str, argument("FILE", "The edges: any file that `er query` reads.")],
+    graph: Annotated[str, argument("GRAPH", "A .duckdb or .sqlite file, or a bolt:// or SQLAlchemy URL.")],
+    from_table: Annotated[str | None, flag("The table or worksheet of FILE to read.")] = None,
+    replace: Annotated[bool, flag("Overwrite edges that are there.", "--replace")] = False,
 ) -> None:
     """Load an edge file into DuckDB, SQL or Neo4j, ready for fast queries.
 
@@ -53,12 +42,13 @@ def import_edges(
     """
     from er_adapters.storage.importing import import_edges
 
-    message = import_edges(file, graph, replace=replace, from_table=from_table, **given(store))
+    message = import_edges(file, graph, replace=replace, from_table=from_table, **given(call.store))
     print(printable(without_passwords(message)))
 
 
-def prepare(graph: GraphArgument, store: GraphFlags) -> None:
+@command()
+def prepare(call: Call) -> None:
     """Create, in the graph's database, the indexes that `er info` advises."""
-    with running(graph, store) as run:
-        for line in run.graph.prepare() or ["Nothing to do: the graph is already prepared."]:
+    with call.graph() as graph:
+        for line in graph.prepare() or ["Nothing to do: the graph is already prepared."]:
             print(printable(line))

@@ -1,54 +1,36 @@
-"""The groups of flags that commands share.
+"""The groups of flags that commands share. Each field of a group is a flag."""
 
-A command takes a group as one dataclass parameter, and `expand_groups` shows typer its fields.
-"""
-
-import functools
-import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from er_adapters.core.methods.contract import Serves
-from er_adapters.core.planning.table import methods_for
 
-GraphArgument = Annotated[
-    str,
-    typer.Argument(
-        metavar="GRAPH",
-        show_default=False,
-        help="An edge file, a DuckDB, Parquet or SQLite file, an .erx index, or a bolt:// or SQLAlchemy URL.",
-    ),
-]
-
-ListHeader = Annotated[
-    bool | None,
-    typer.Option(
-        "--list-header/--no-list-header", help="Whether the file of pairs or nodes has a header.", show_default=False
-    ),
-]
+def flag(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, **more)
 
 
-def method_flag(call: Serves, purpose: str = "") -> Any:
-    return typer.Option(help=purpose + ", ".join(methods_for(call)) + ".")
+def argument(metavar: str, text: str) -> Any:
+    return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
 def _in(panel: str) -> Callable[..., Any]:
-    return lambda text, *names, **more: typer.Option(
-        *names, help=text, rich_help_panel=panel, show_default=False, **more
-    )
+    return partial(flag, rich_help_panel=panel, show_default=False)
 
 
 _graph, _file, _accuracy = _in("Which graph"), _in("Reading files"), _in("Accuracy and budget")
 _walks, _output = _in("Sampling methods"), _in("Output")
 
+_HAS_HEADER = "Whether the file of pairs or nodes has a header."
+ListHeader = Annotated[bool | None, flag(_HAS_HEADER, "--list-header/--no-list-header", show_default=False)]
 
-def given(*groups: Any, **more: Any) -> dict[str, Any]:
+
+def given(*groups: Any) -> dict[str, Any]:
     """The flags of some groups that the user set."""
-    return {name: value for group in groups for name, value in vars(group).items() if value is not None} | more
+    return {name: value for group in groups for name, value in vars(group).items() if value is not None}
 
 
 @dataclass
@@ -105,25 +87,3 @@ class OutputFlags:
 class WriteFlags:
     write: Annotated[str | None, _output("Store the results in the graph's database.", metavar="NAME")] = None
     replace: Annotated[bool, _output("Let --write overwrite what er did not create.", "--replace")] = False
-
-
-def expand_groups(function: Callable[..., Any]) -> Callable[..., Any]:
-    own = inspect.signature(function).parameters.values()
-    groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    flat = [p.replace(kind=keyword) for p in own if p.name not in groups]
-    for group in groups.values():
-        flat += [inspect.Parameter(f.name, keyword, default=f.default, annotation=f.type) for f in fields(group)]
-    debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
-    flat.append(inspect.Parameter("debug", keyword, default=False, annotation=debug))
-
-    @functools.wraps(function)
-    def command(**values: Any) -> Any:
-        del values["debug"]  # `main` reads it, since it also applies before the command name.
-        for name, group in groups.items():
-            values[name] = group(**{f.name: values.pop(f.name) for f in fields(group)})
-        return function(**values)
-
-    command.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    command.__annotations__ = {p.name: p.annotation for p in flat}
-    return command

@@ -1,4 +1,4 @@
-"""The `er` command: its list of commands, and the translation of errors into messages and exit statuses."""
+"""The `er` command: its start, and the translation of errors into messages and exit statuses."""
 
 import gc
 import os
@@ -11,39 +11,13 @@ import typer
 from er_adapters._version import __version__
 from er_adapters.core.errors import Error, NotConverged, Notice, StoreError
 from er_adapters.core.runtime import progress
-from . import compare, databases, edges, explain, index_file, nodes, query
-from .flags import expand_groups
-from .running import NOT_CONVERGED
+from .app import Debug, app
+from .call import NOT_CONVERGED
+from .flags import flag
 from .terminal import TerminalReporter, say
 
-app = typer.Typer(
-    name="er",
-    help="Effective resistance with error bounds, computed where the graph is stored.",
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-index_app = typer.Typer(help="Build and check .erx index files.", no_args_is_help=True)
-app.add_typer(index_app, name="index")
-
-for command in (
-    query.query,
-    query.info,
-    nodes.matrix,
-    nodes.nearest,
-    edges.edges,
-    edges.sparsify,
-    nodes.kirchhoff,
-    nodes.closeness,
-    explain.explain,
-    compare.compare,
-    databases.sql,
-    databases.prepare,
-):
-    app.command()(expand_groups(command))
-app.command("import")(expand_groups(databases.import_edges))
-index_app.command()(expand_groups(index_file.build))
-index_app.command()(expand_groups(index_file.check))
+# Each declares its commands, which `--help` lists in this order.
+from . import query, nodes, edges, explain, compare, databases, index_file  # noqa: F401  # isort: skip
 
 
 def _print_version(asked: bool) -> None:
@@ -54,10 +28,8 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _global_flags(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+    version: Annotated[bool, flag("Print the version.", "--version", callback=_print_version, is_eager=True)] = False,
+    debug: Debug = False,
 ) -> None:
     pass
 
@@ -100,7 +72,7 @@ def main() -> None:
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
     if not any(argument.startswith("--scheduler") for argument in sys.argv):  # Dask looks for pandas itself.
         sys.meta_path.insert(0, _NoPandas())
-    progress.install(TerminalReporter())
+    progress.reporter = TerminalReporter()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

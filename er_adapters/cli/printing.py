@@ -39,7 +39,7 @@ def print_table(table: Any) -> None:
 
 
 def print_estimates(estimates: "Estimates", title: str) -> None:
-    from er_adapters.core.model.intervals import rounded_outwards
+    from er_adapters.core.model import rounded_outwards
 
     def cells(e: Any) -> list[Any]:
         digits, verdict = _digits(e.lower, e.upper), e.guarantee + ("" if e.converged else ", not converged")
@@ -83,9 +83,8 @@ def _print_aligned(names: Sequence[str], rows: Iterable[Sequence[Any]], total: i
     lines = [[_cell(name) for name in names], *([_cell(value, digits) for value in row] for row in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for at, line in enumerate(lines):
-        text = "  ".join(
-            cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)
-        ).rstrip()
+        padded = (cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
+        text = "  ".join(padded).rstrip()
         print(f"\x1b[1m{text}\x1b[0m" if at == 0 and sys.stdout.isatty() else text)
     if total > len(lines) - 1:
         say(f"... and {total - len(lines) + 1:,} more rows. See them all with --out FILE or --format csv.")

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import Error, InputError, StoreError, notify, require_open
-from er_adapters.core.model.estimates import EstimateColumns, stack
-from er_adapters.core.model.ids import as_ids
+from er_adapters.core.model import EstimateColumns, as_ids, stack
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import LEAST_TIMEOUT
 from er_adapters.core.runtime.options import Options

@@ -13,8 +13,7 @@ from typing import Any
 
 from er_adapters._version import __version__
 from er_adapters.core.errors import Error, InputError, StoreError, require
-from er_adapters.core.model.estimates import EstimateColumns
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import EstimateColumns, WholeGraph
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.runtime.budget import LEAST_TIMEOUT
 from er_adapters.core.runtime.options import Options
@@ -40,9 +39,8 @@ def answer_task(task: Task) -> EstimateColumns | Error:
     try:
         with distributed.get_worker().plugins[task.plugin].opened() as graph:
             if task.deadline is not None and options.timeout is not None:
-                options = replace(
-                    options, timeout=min(max(task.deadline - time.time(), LEAST_TIMEOUT), options.timeout)
-                )
+                left = max(task.deadline - time.time(), LEAST_TIMEOUT)
+                options = replace(options, timeout=min(left, options.timeout))
             return graph.run_pairs(resistances, *task.pairs, options)
     except Error as error:
         return error

@@ -7,9 +7,7 @@ import numpy as np
 
 from .errors import NotConverged, StoreError, TooLarge, require_open
 from .job import Cache, Changed, Job, Reads
-from .model.access import GraphAccess
-from .model.estimates import EstimateColumns
-from .model.hot import HotSubgraph
+from .model import EstimateColumns, GraphAccess, HotSubgraph
 from .runtime.budget import Budget
 from .runtime.options import Options
 

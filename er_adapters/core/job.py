@@ -7,12 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .errors import NodeNotFound, TooLarge
-from .model.access import GraphAccess
-from .model.estimates import EstimateColumns, shares
-from .model.hot import HotSubgraph
-from .model.lists import Lists
-from .model.rows import Edges, concatenate
-from .model.whole import WholeGraph
+from .model import Edges, EstimateColumns, GraphAccess, HotSubgraph, Lists, WholeGraph, concatenate, shares
 from .runtime import progress
 from .runtime.budget import Budget, require_memory
 from .runtime.options import Options

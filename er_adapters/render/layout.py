@@ -143,11 +143,8 @@ def _joined_chains(strands: list[Strand]) -> list[Strand]:
             chain = [strand]
             while chain[-1].points[-1] in inner:
                 chain += leaving[chain[-1].points[-1]]
-            joined.append(
-                Strand(
-                    [strand.points[0], chain[-1].points[-1]], min(s.current for s in chain), sum(s.hops for s in chain)
-                )
-            )
+            ends = [strand.points[0], chain[-1].points[-1]]
+            joined.append(Strand(ends, min(s.current for s in chain), sum(s.hops for s in chain)))
     return joined
 
 

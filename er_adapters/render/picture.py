@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.model.estimates import Estimate
-from er_adapters.core.model.intervals import rounded_outwards
+from er_adapters.core.model import Estimate, rounded_outwards
 from er_adapters.core.quantities.explain.current import Current, Round
 from .layout import Drawing, Strand, lay_out
 from .markup import INK, MUTED, RULE, Markup, element, label, shortened
@@ -143,9 +142,8 @@ def _stub(
     """Current that spreads into edges too weak to show."""
     (x, y), colour = places[node], _colour(_level(current, node))
     fan = "".join(f"M{x:.1f} {y:.1f}l{24 * side} {rise}" for rise in (-7, 0, 7))
-    return element(
-        "path", d=fan, stroke=colour, stroke_width=min(max(scale * size / 3, 0.7), 2.5), stroke_opacity="0.45"
-    )
+    width = min(max(scale * size / 3, 0.7), 2.5)
+    return element("path", d=fan, stroke=colour, stroke_width=width, stroke_opacity="0.45")
 
 
 def _nodes(
@@ -158,9 +156,8 @@ def _nodes(
         room = int((min(1.4 * step, 125) / 0.66 if is_end else min(step, 200) / 0.56) / size)
         weight = 700 if is_end else 400
         tip = element("title", name if node in layout.crowds else f"{name}: potential {current.potential[node]:.4g}")
-        dot = element(
-            "circle", cx=x, cy=y, r=radius, fill=_colour(_level(current, node)), stroke="white", stroke_width=1.5
-        )
+        colour = _colour(_level(current, node))
+        dot = element("circle", cx=x, cy=y, r=radius, fill=colour, stroke="white", stroke_width=1.5)
         text = label(shortened(name, room), x, y - radius - 4, size, "middle", INK, font_weight=weight, **_HALO)
         drawn.append(element("g", tip, dot, text))
     return drawn
@@ -179,9 +176,8 @@ def _legend(current: Current, scale: float, top: float) -> list[Markup]:
     ]
     for at, part in enumerate((1, 0.4, 0.1)):
         share, x = float(f"{part * _WIDEST_LINE / scale:.1g}"), _MARGIN + 110 * at
-        parts.append(
-            element("path", d=f"M{x} {top + 90:.0f}h44", stroke=MUTED, stroke_width=scale * share, stroke_opacity="0.6")
-        )
+        line = f"M{x} {top + 90:.0f}h44"
+        parts.append(element("path", d=line, stroke=MUTED, stroke_width=scale * share, stroke_opacity="0.6"))
         parts.append(label(percentage(share), x + 50, top + 94, 11))
     return parts
 

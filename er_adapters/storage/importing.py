@@ -35,7 +35,7 @@ def import_edges(
     if stray := connect_options.keys() - {field.name for field in fields(Mapping)}:
         raise TypeError(f"import_edges() got an unexpected keyword argument {min(stray)!r}")
     backend = backend_of(graph)
-    if not backend.is_database:
+    if not backend.home.startswith("databases."):
         named = os.fspath(graph) if isinstance(graph, str | os.PathLike) else f"a {type(graph).__name__}"
         raise InputError(f"Cannot import into {named}. Name a .duckdb or .sqlite file, or a bolt:// or SQLAlchemy URL.")
     destination = Mapping(**{name: connect_options.pop(name, None) for name in _DESTINATION_OPTIONS})

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.rules import Rules
+from er_adapters.core.model import Rules
 
 Column = str | int
 
@@ -58,6 +58,9 @@ class Columns(NamedTuple):
     source: int
     target: int
     weight: int | None
+
+    def named(self, names: Sequence[str]) -> dict[str, Any]:
+        return {role: None if at is None else names[at] for role, at in self._asdict().items()}
 
 
 _END_NAMES = [

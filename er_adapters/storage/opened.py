@@ -9,8 +9,7 @@ import numpy as np
 
 from er_adapters.core.engine import Engine
 from er_adapters.core.errors import InputError, NodeNotFound
-from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.ids import as_ids
+from er_adapters.core.model import GraphAccess, as_ids
 from er_adapters.core.runtime.options import check_positive
 from .databases.contract import Database
 from .mapping import Mapping, listing, usual_ends

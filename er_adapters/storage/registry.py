@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from er_adapters.core.model.access import GraphAccess
+from er_adapters.core.model import GraphAccess
 from .index_file.container import MAGIC
 from .mapping import Mapping
 from .memory.objects import library_of
@@ -31,10 +31,6 @@ class Backend(NamedTuple):
     schemes: tuple[str, ...] = ()
     opening: bytes | None = None  # a pattern for the first 16 bytes of its files
     extensions: tuple[str, ...] = ()
-
-    @property
-    def is_database(self) -> bool:
-        return self.home.startswith("databases.")
 
     def module(self) -> Any:
         return import_module(f"er_adapters.storage.{self.home}")

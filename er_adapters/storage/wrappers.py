@@ -1,15 +1,12 @@
 """Stores that stand in front of another, to read its rows in another way."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from er_adapters.core.model.access import GraphAccess, Price
-from er_adapters.core.model.ids import as_ids, convert, encode
-from er_adapters.core.model.rows import Edges, among, select
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import Edges, GraphAccess, among, as_ids, convert, encode, select
 from .mapping import Mapping
 
 SIDES = ("source", "target")
@@ -25,29 +22,20 @@ def split_sides(edges: Edges) -> Edges:
     return Edges(on_side("source", edges.source), on_side("target", edges.target), edges.weight)
 
 
+def _forwarded(*names: str) -> list[Any]:
+    return [property(attrgetter(f"inner.{name}")) for name in names]
+
+
 class Wrapper(GraphAccess):
+    size, price, version, reading, close = _forwarded("size", "price", "version", "reading", "close")
+
     def __init__(self, inner: GraphAccess) -> None:
         self.inner = inner
         self._rules = inner._rules
 
-    def size(self) -> int | None:
-        return self.inner.size()
-
-    def price(self) -> Price:
-        return self.inner.price()
-
-    def version(self) -> Hashable:
-        return self.inner.version()
-
-    def reading(self, deadline: float | None) -> AbstractContextManager[Any]:
-        return self.inner.reading(deadline)
-
     def refresh(self) -> None:
         super().refresh()
         self.inner.refresh()
-
-    def close(self) -> None:
-        self.inner.close()
 
 
 def underlying(access: GraphAccess) -> GraphAccess:
@@ -57,42 +45,17 @@ def underlying(access: GraphAccess) -> GraphAccess:
 class Borrowed(Wrapper):
     """A user's adapter under one graph's rules. The adapter stays as it is, so graphs with other rules may share it."""
 
+    id_type, rows, scan, similar, describe = _forwarded("id_type", "rows", "scan", "similar", "describe")
+    sample, node_ids, _stored_ids, _resident = _forwarded("sample", "node_ids", "_stored_ids", "_resident")
+
     def __init__(self, inner: GraphAccess, mapping: Mapping) -> None:
         super().__init__(inner)
         # One of our own stores brings its rules, and one in memory has applied them already.
         if inner._resident() is None and (mapping.given() or inner._rules is GraphAccess._rules):
             self._rules = mapping.rules()
 
-    @property
-    def id_type(self) -> type:  # type: ignore[override]
-        return self.inner.id_type
-
-    def rows(self, nodes: np.ndarray) -> Edges:
-        return self.inner.rows(nodes)
-
-    def scan(self) -> Iterator[Edges]:
-        return self.inner.scan()
-
-    def similar(self, node: Any) -> Sequence[Any]:
-        return self.inner.similar(node)
-
-    def describe(self) -> dict[str, Any]:
-        return self.inner.describe()
-
-    def sample(self, k: int, seed: int | None = None) -> np.ndarray:
-        return self.inner.sample(k, seed)
-
-    def node_ids(self) -> np.ndarray:
-        return self.inner.node_ids()
-
     def close(self) -> None:
         """Its owner closes it."""
-
-    def _stored_ids(self, nodes: np.ndarray) -> np.ndarray:
-        return self.inner._stored_ids(nodes)
-
-    def _resident(self) -> WholeGraph | None:
-        return self.inner._resident()
 
     def __getattr__(self, name: str) -> Any:
         """Whatever else the adapter has."""

@@ -18,7 +18,7 @@ from er_adapters.cluster.batches import stream_resistances
 from er_adapters.core.runtime.options import Options
 from er_adapters.storage.importing import import_edges
 from er_adapters.storage.opened import open_graph
-from tests.duckdb_store.helpers import ask, make_file
+from tests.storage.databases.duckdb.helpers import ask, make_file
 from tests.support.oracles import assert_certified, dense_resistances, grid_edges
 
 pytestmark = pytest.mark.xdist_group("dask")

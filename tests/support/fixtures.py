@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-DATA = Path(os.environ.get("ER_TEST_DATA") or Path(__file__).parents[3] / "shared" / "data")
+ROOT = Path(__file__).parents[2]
+FIXTURES, EXAMPLES = ROOT / "tests" / "fixtures", ROOT / "examples"
+DATA = Path(os.environ.get("ER_TEST_DATA") or ROOT.parent / "shared" / "data")
 GRAPH_FILES = {
     "facebook": "facebook_combined.txt",
     "dblp": "dblp.csv.gz",

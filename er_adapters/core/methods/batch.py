@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model.estimates import EstimateColumns, midpoint, shares
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import EstimateColumns, WholeGraph, midpoint, shares
 from er_adapters.core.runtime.progress import Advance
 from er_adapters.core.solvers.rounding import Rounded
 from .contract import Method
@@ -63,9 +62,8 @@ class PairBatch:
         lower, upper = np.maximum(lower, table.lower[at]), np.minimum(upper, table.upper[at])
         table.lower[at], table.upper[at] = lower, upper
         if value is None or np.isnan(value).any():
-            value = (
-                midpoint(lower, upper) if value is None else np.where(np.isnan(value), midpoint(lower, upper), value)
-            )
+            middle = midpoint(lower, upper)
+            value = middle if value is None else np.where(np.isnan(value), middle, value)
         table.value[at] = np.minimum(np.maximum(value, lower), upper)
         table.guarantee[at], table.method[at] = self._guarantee, method
         table.converged[at] = met = self.job.options.met(lower, upper)

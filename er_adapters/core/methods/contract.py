@@ -39,13 +39,9 @@ class Method(NamedTuple):
     is_estimator: bool = False
     """If so, the function takes the `PairQuery` of one pair instead, and yields ever better answers."""
 
+    @cache  # noqa: B019
     def load(self) -> Callable[..., Any]:
-        return _imported(self.entry)
+        return resolve_name(f"er_adapters.core.{self.entry}")
 
     def computes_radius(self, options: Options) -> bool:
         return Needs.RADIUS in self.needs and options.spectral_radius is None and options.max_length is None
-
-
-@cache
-def _imported(entry: str) -> Callable[..., Any]:
-    return resolve_name(f"er_adapters.core.{entry}")

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.exact import exact_pairs

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from er_adapters.core.model import WholeGraph
 from er_adapters.core.model.components import by_component
-from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.exact import exact_pairs

@@ -48,15 +48,9 @@ class Estimate:
         return self.value
 
 
-_ANSWER_TYPES: dict[str, Any] = {
-    "value": np.float64,
-    "lower": np.float64,
-    "upper": np.float64,
-    "guarantee": object,
-    "converged": np.bool_,
-    "method": object,
-}
-_COST_TYPES: dict[str, Any] = {field.name: np.int64 if field.type is int else np.float64 for field in fields(Cost)}
+_DTYPES: dict[Any, Any] = {float: np.float64, int: np.int64, bool: np.bool_, str: object}
+_ANSWER_TYPES = {field.name: _DTYPES[field.type] for field in fields(Estimate) if field.type in _DTYPES}
+_COST_TYPES = {field.name: _DTYPES[field.type] for field in fields(Cost)}
 COLUMNS = ("source", "target", *_ANSWER_TYPES, *_COST_TYPES)
 
 
@@ -141,9 +135,8 @@ def converged_only(estimate: Estimate, options: Options) -> Estimate:
 
 def remedy(options: Options) -> str:
     """What to change when an answer did not converge."""
-    limits = [
-        name for name in ("timeout", "max_entries", "samples", "max_length") if getattr(options, name) is not None
-    ]
+    budgets = ("timeout", "max_entries", "samples", "max_length")
+    limits = [name for name in budgets if getattr(options, name) is not None]
     if not limits and max(options.tolerance) < 1e-11:
         return "Loosen eps or rtol: floating point can certify about 12 digits."
     return f"Raise {' or '.join(limits or ['cache_mb'])}, loosen eps or rtol, or try another method."

@@ -203,11 +203,8 @@ def near_matches(node: Any, candidates: Sequence[Any]) -> list[Any]:
     wanted = str(node).strip().casefold()
     bare = wanted.lstrip("0") or wanted
     by_text = {str(candidate): plain(candidate) for candidate in candidates}
-    same = [
-        text
-        for text in by_text
-        if text.strip().casefold().lstrip("0") == bare or text.casefold() in (f"source:{wanted}", f"target:{wanted}")
-    ]
+    sided = (f"source:{wanted}", f"target:{wanted}")
+    same = [text for text in by_text if text.strip().casefold().lstrip("0") == bare or text.casefold() in sided]
     if not same and not wanted.isdigit():
         same = difflib.get_close_matches(str(node)[:200], list(by_text)[:50_000], n=3, cutoff=0.75)
     return [by_text[text] for text in same[:3]]

@@ -36,12 +36,8 @@ def concatenate(batches: Sequence[Edges]) -> Edges:
     if len(batches) == 1:
         return batches[0]
     weighted = [as_weights(batch.weight) for batch in batches if batch.weight is not None]
-    return Edges(
-        _join([batch.source for batch in batches]),
-        _join([batch.target for batch in batches]),
-        np.ma.concatenate(weighted) if weighted else None,
-        _join([batch.nodes for batch in batches]),
-    )
+    source, target, nodes = (_join([getattr(b, name) for b in batches]) for name in ("source", "target", "nodes"))
+    return Edges(source, target, np.ma.concatenate(weighted) if weighted else None, nodes)
 
 
 def _join(columns: list[Any]) -> Any:

@@ -69,7 +69,6 @@ class SimpleEdges(NamedTuple):
 
 
 Locate = Callable[[int], str]
-_Namer = Callable[[int], str]
 
 
 def simplify(edges: Edges, rules: Rules, locate: Locate | None = None) -> SimpleEdges:
@@ -121,15 +120,13 @@ def _merge_unweighted(keys: np.ndarray, rules: Rules, ids: np.ndarray) -> tuple[
         return keys[first], np.diff(np.flatnonzero(first), append=len(keys)).astype(np.float64), 0
     if len(repeated) and rules.parallel is None:
         low, high = (plain(ids[code]) for code in divmod(int(keys[repeated[0]]), 2**31))
-        rules.notify_once(
-            "repeats",
-            f"Repeated pairs, such as {low!r} - {high!r}, count once. To add them up, use parallel='sum'.",
-        )
+        message = f"Repeated pairs, such as {low!r} - {high!r}, count once. To add them up, use parallel='sum'."
+        rules.notify_once("repeats", message)
     pairs = keys if first.all() else keys[first]
     return pairs, None, len(keys) - len(pairs) - len(repeated)
 
 
-def _checked_weights(given: np.ma.MaskedArray, rules: Rules, name: _Namer) -> np.ndarray:
+def _checked_weights(given: np.ma.MaskedArray, rules: Rules, name: Locate) -> np.ndarray:
     if np.ma.is_masked(given) and rules.default_weight is None:
         edge = name(int(np.argmax(given.mask)))
         raise InputError(f"Edge {edge} has no weight. Fill it in, or set default_weight.")
@@ -151,7 +148,7 @@ def _checked_weights(given: np.ma.MaskedArray, rules: Rules, name: _Namer) -> np
 
 
 def _merge_weighted(
-    keys: np.ndarray, weights: np.ndarray, rules: Rules, name: _Namer
+    keys: np.ndarray, weights: np.ndarray, rules: Rules, name: Locate
 ) -> tuple[np.ndarray, np.ndarray, int]:
     order = sorting_order(keys)
     keys, weights = keys[order], weights[order]

@@ -20,11 +20,9 @@ def is_adjacency(offsets: np.ndarray, columns: np.ndarray, values: np.ndarray) -
             if not previous < column < count:
                 return False
             mirror = cursor[column]
-            if (
-                mirror >= offsets[column + 1]
-                or columns[mirror] != row
-                or (len(values) and values[mirror] != values[entry])
-            ):
+            if mirror >= offsets[column + 1] or columns[mirror] != row:
+                return False
+            if len(values) and values[mirror] != values[entry]:
                 return False
             cursor[column], previous = mirror + 1, column
     return True

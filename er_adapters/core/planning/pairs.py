@@ -9,7 +9,7 @@ from er_adapters.core.job import Job
 from er_adapters.core.methods.batch import PairBatch
 from er_adapters.core.methods.contract import Method, Needs
 from er_adapters.core.methods.index.lookup import stored_index
-from er_adapters.core.model.estimates import EstimateColumns
+from er_adapters.core.model import EstimateColumns
 from er_adapters.core.runtime import progress
 from .table import METHODS
 

@@ -12,7 +12,7 @@ from er_adapters.core.job import Job
 from er_adapters.core.methods.batch import PairBatch
 from er_adapters.core.methods.exact import solve_exactly
 from er_adapters.core.methods.index.lookup import look_up
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.costs import Forecast
 from er_adapters.core.solvers.dense import DENSE_NODES
@@ -51,8 +51,7 @@ def _on_store(batch: PairBatch) -> None:
     """Search in the store for as long as that is cheaper than reading all of it."""
     job = batch.job
     if not job.may_read_whole():
-        _search_all(batch)
-        return
+        return _search_all(batch)
     scan, earlier = prices.scan(job), job.cache.spent.fetching
     if prices.local_on_store(job, len(batch.open)) < scan:
         from er_adapters.core.methods.local.running import search_rows

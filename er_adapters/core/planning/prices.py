@@ -3,7 +3,7 @@
 import math
 
 from er_adapters.core.job import Job
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.costs import Forecast
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model.lists import Lists
+from er_adapters.core.model import Lists
 
 Visit = Callable[[Lists, np.ndarray, int], None]
 """Is told of each fetch: the view, the nodes whose lists it added, and about how many nodes have been reached."""

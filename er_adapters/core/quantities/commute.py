@@ -6,8 +6,7 @@ import numpy as np
 
 from er_adapters.core.errors import InputError, TooLarge
 from er_adapters.core.job import Job
-from er_adapters.core.model.estimates import EstimateColumns
-from er_adapters.core.model.lists import Lists
+from er_adapters.core.model import EstimateColumns, Lists
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 from .balls import ball

@@ -12,9 +12,7 @@ from er_adapters.core.errors import Error, InputError, NotConverged, TooLarge, n
 from er_adapters.core.job import Cache
 from er_adapters.core.methods.contract import Serves
 from er_adapters.core.methods.walks import spectrum
-from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.estimates import EstimateColumns
-from er_adapters.core.model.rows import Edges
+from er_adapters.core.model import Edges, EstimateColumns, GraphAccess
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.planning.table import METHODS, methods_for
 from er_adapters.core.runtime.options import Options, check_choice
@@ -73,9 +71,8 @@ def method_names(methods: Sequence[str]) -> list[str]:
 def _reference(engine: Engine, sources: np.ndarray, targets: np.ndarray, options: Options) -> EstimateColumns:
     """The budgets are for the methods under test, so they do not bind this."""
     eps, rtol = options.tolerance
-    finer = Options(
-        eps=eps * _REFERENCE_FACTOR or None, rtol=max(rtol * _REFERENCE_FACTOR, _FINEST_RTOL), threads=options.threads
-    )
+    eps, rtol = eps * _REFERENCE_FACTOR, max(rtol * _REFERENCE_FACTOR, _FINEST_RTOL)
+    finer = Options(eps=eps or None, rtol=rtol, threads=options.threads)
     truth = engine.run_pairs(resistances, sources, targets, finer)
     if not truth.converged.all():
         doubt = float((truth.upper[~truth.converged] - truth.lower[~truth.converged]).max()) / 2

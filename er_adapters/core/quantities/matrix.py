@@ -7,9 +7,8 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.methods.index.lookup import stored_index
+from er_adapters.core.model import EstimateColumns, WholeGraph
 from er_adapters.core.model.components import by_component
-from er_adapters.core.model.estimates import EstimateColumns
-from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.planning import prices
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.runtime.budget import require_memory

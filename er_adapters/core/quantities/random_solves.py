@@ -10,8 +10,7 @@ from collections.abc import Callable, Generator
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.rules import SimpleEdges
+from er_adapters.core.model import Intervals, SimpleEdges
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.random import key_of

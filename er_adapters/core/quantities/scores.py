@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model.estimates import EstimateColumns, shares
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import EstimateColumns, Intervals, WholeGraph, shares
 from er_adapters.core.planning.table import METHODS
 from er_adapters.core.solvers.inverse import INVERSE, exact_seconds
 

@@ -71,7 +71,7 @@ class _SourceKeyedCache(FunctionCache):
         except Exception:  # A damaged cache file must cost a compilation, not the query.
             loaded = None
         if loaded is None:
-            progress.compiling()
+            progress.reporter.compiling()
         return loaded
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -46,13 +46,7 @@ class Options:
     def __post_init__(self) -> None:
         for name in ("eps", "rtol", "timeout"):
             check_positive(name, getattr(self, name))
-        for name, least in (
-            ("seed", 0),
-            ("threads", 1),
-            ("max_entries", 1),
-            ("max_length", 0),
-            ("samples", 1),
-        ):
+        for name, least in {"seed": 0, "threads": 1, "max_entries": 1, "max_length": 0, "samples": 1}.items():
             check_count(name, getattr(self, name), least)
         if not (isinstance(self.delta, Real) and 0 < self.delta < 1):
             raise InputError(f"delta is a probability strictly between 0 and 1, not {self.delta!r}.")

@@ -1,4 +1,4 @@
-"""Hooks through which long work reports itself. They do nothing until a front end installs a `Reporter`."""
+"""Hooks through which long work reports itself. They do nothing until a front end sets `reporter`."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -21,22 +21,9 @@ class Reporter:
         return nullcontext()
 
 
-_reporter = Reporter()
-
-
-def install(reporter: Reporter) -> None:
-    global _reporter
-    _reporter = reporter
+reporter = Reporter()
 
 
 def task(label: str, total: float | None = None) -> AbstractContextManager[Advance]:
     """A stage of long work. Call the yielded function, from any thread, with each amount done."""
-    return _reporter.task(label, total)
-
-
-def compiling() -> None:
-    _reporter.compiling()
-
-
-def uninterruptible() -> AbstractContextManager[None]:
-    return _reporter.uninterruptible()
+    return reporter.task(label, total)

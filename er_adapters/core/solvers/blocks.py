@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.budget import Budget, fits
 from er_adapters.core.runtime.jit import kernel
 from . import costs

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.jit import kernel, signed
 from .rounding import MACHINE_EPS
 

@@ -7,7 +7,7 @@ be right within a factor of about two.
 import math
 from typing import NamedTuple
 
-from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.budget import fits
 from er_adapters.core.runtime.options import Options
 from .dense import DENSE_NODES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from .rounding import UNIT_ROUNDOFF, Rounded, check_range
 

@@ -68,10 +68,8 @@ class Factor:
         together = _PAIRS_IN_A_BLOCK if blocked else 1
         size = together if blocked else int(np.clip(len(s) // (8 * budget.threads), 256, 20_000))
         parts = [columns[start : start + size] for start in range(0, len(columns), size)]
-        with (
-            progress.task("Solving", len(s)) as advance,
-            blas_threads(budget.threads if blocked and len(parts) == 1 else 1),
-        ):
+        threads = budget.threads if blocked and len(parts) == 1 else 1
+        with progress.task("Solving", len(s)) as advance, blas_threads(threads):
 
             def solve(part: np.ndarray) -> np.ndarray:
                 result = pair_distances(*arrays, part, together, budget.halt)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.budget import Budget, fits, require_memory
 from er_adapters.core.runtime.patience import announce
 from . import costs

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel, unsigned
@@ -45,10 +45,9 @@ def preconditioner(graph: WholeGraph) -> Callable[[np.ndarray], np.ndarray]:
     # Its thresholds are absolute, so it gets weights of about 1.
     unit = float(np.median(graph.lists.degree)) if graph.weights is not None else 1.0
     try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning), progress.uninterruptible():
-            factor = approx_chol.factorize(
-                laplacian(graph) / unit if unit != 1 else laplacian(graph), approx_chol.Config(seed=0)
-            )
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning), progress.reporter.uninterruptible():
+            scaled = laplacian(graph) / unit if unit != 1 else laplacian(graph)
+            factor = approx_chol.factorize(scaled, approx_chol.Config(seed=0))
     except (ValueError, RuntimeError):  # Extreme weights. Any preconditioner leaves the bounds valid.
         return _jacobi(graph)
     return factor.solve if unit == 1 else lambda residual: factor.solve(residual) / unit

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.lists import Lists
+from er_adapters.core.model import Lists
 from er_adapters.core.runtime.jit import kernel, signed, unsigned
 from .blas import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, WORTH_A_CALL, dgemm, dtrsm
 from .symbolic import FactorShape, Panels
@@ -61,23 +61,8 @@ def _take_updates(
                     values[unsigned(block + i * width + k)] * pivots[unsigned(first[source] + k)]
                 )
         if width > 1 and shared * height * width >= WORTH_A_CALL:
-            dgemm(
-                (
-                    TRANSPOSED,
-                    PLAIN,
-                    shared,
-                    height,
-                    width,
-                    1.0,
-                    scaled,
-                    width,
-                    values[block:],
-                    width,
-                    0.0,
-                    product,
-                    shared,
-                )
-            )
+            below = values[block:]
+            dgemm((TRANSPOSED, PLAIN, shared, height, width, 1.0, scaled, width, below, width, 0.0, product, shared))
             adjacent = signed(rows[shared_end - 1]) - signed(rows[top]) == shared - 1
             for i in range(height):
                 target = origin + place[rows[top + i]]
@@ -169,9 +154,8 @@ def factor_panels(
             for entry in range(span[order[j], 0], span[order[j], 1]):
                 i = column[neighbors[entry]]
                 if i > j:
-                    values[start[panel] + scratch.place[i] + j - first[panel]] = (
-                        -weights[entry] if len(weights) else -1.0
-                    )
+                    weight = weights[entry] if len(weights) else 1.0
+                    values[start[panel] + scratch.place[i] + j - first[panel]] = -weight
         if scratch.waiting[panel] >= 0:
             _take_updates(panels, values, pivots, scratch, panel, halt)
         _eliminate(values[start[panel] : start[panel + 1]], width, pivots[first[panel] :], scratch.scaled)

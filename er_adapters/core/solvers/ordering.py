@@ -28,7 +28,7 @@ def nested_dissection(offsets: np.ndarray, neighbors: np.ndarray) -> np.ndarray:
         order.append(left[leaving])
         left = left[~leaving]
     if graph.nnz:
-        with progress.uninterruptible():
+        with progress.reporter.uninterruptible():
             left = left[np.asarray(pymetis.nested_dissection(_adjacency(graph.indptr, graph.indices))[0])]
     return np.concatenate([*order, left])
 
@@ -66,6 +66,6 @@ def bisect(offsets: np.ndarray, neighbors: np.ndarray) -> np.ndarray:
     """A side for each node, with few edges between the sides. Neither side need be connected."""
     import pymetis
 
-    with progress.uninterruptible():
+    with progress.reporter.uninterruptible():
         _, sides = pymetis.part_graph(2, _adjacency(offsets, neighbors), options=pymetis.Options(ufactor=200))
     return np.asarray(sides, np.bool_)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import Intervals, WholeGraph
 
 MACHINE_EPS = 2.0**-52  # The gap from 1 to the next float. Certificates count their rounding in it.
 UNIT_ROUNDOFF = 2.0**-53  # The relative error of one operation. Factorisations count theirs in it.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph
 from er_adapters.core.runtime.jit import kernel, signed
 
 _WIDEST_PANEL = 256

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import GraphAccess, WholeGraph
 from er_adapters.storage.mapping import Mapping
 
 Closable = TypeVar("Closable", bound=Any)

@@ -11,8 +11,7 @@ import numpy as np
 
 from er_adapters.core.errors import NodeNotFound, TooLarge, require_open
 from er_adapters.core.job import BYTES_PER_LOADED_ROW
-from er_adapters.core.model.ids import as_ids, convert, is_utf8, near_matches, plain
-from er_adapters.core.model.rows import Edges, among, concatenate, select
+from er_adapters.core.model import Edges, among, as_ids, concatenate, convert, is_utf8, near_matches, plain, select
 from er_adapters.core.runtime.budget import require_memory
 from er_adapters.storage.mapping import Mapping
 from .contract import Database

@@ -32,15 +32,17 @@ def within(deadline: float | None, request: Callable[[], Result], on_abandon: Ab
             failures.append(error)
         done.set()
 
+    worker = threading.Thread(target=work, daemon=True)
     try:
         if is_late(deadline):
-            done.set()
             raise TimeoutError
-        threading.Thread(target=work, daemon=True).start()
+        worker.start()
         while not done.wait(POLL_SECONDS):
             if is_late(deadline):
                 raise TimeoutError
     except BaseException:
+        if worker.ident is None:  # It never began.
+            done.set()
         on_abandon(done)
         raise
     if failures:
@@ -50,11 +52,6 @@ def within(deadline: float | None, request: Callable[[], Result], on_abandon: Ab
 
 def is_late(deadline: float | None) -> bool:
     return deadline is not None and time.monotonic() >= deadline
-
-
-def afterwards(cleanup: Callable[[], Any]) -> Abandon:
-    """For a server, which may have gone silent: do not wait for the request, and tidy up whenever it does return."""
-    return lambda done: briefly(cleanup) if done.is_set() else _in_background(lambda: done.wait() and cleanup())
 
 
 def greet(name: str, log_in: Callable[[], Any], patient: bool, advice: str) -> None:
@@ -68,19 +65,16 @@ def greet(name: str, log_in: Callable[[], Any], patient: bool, advice: str) -> N
         ) from None
 
 
-def briefly(cleanup: Callable[[], Any]) -> None:
+def briefly(cleanup: Callable[[], Any], wait: bool = True) -> None:
     """Tidy up, but leave it to finish alone if the server is slow. Its failure matters to nobody."""
-    _in_background(cleanup).join(_COURTESY_SECONDS)
 
-
-def _in_background(cleanup: Callable[[], Any]) -> threading.Thread:
     def work() -> None:
         with suppress(Exception):
             cleanup()
 
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
-    return thread
+    thread.join(_COURTESY_SECONDS if wait else 0)
 
 
 def retrying(deadline: float | None, attempt: Callable[[], Result], may_pass: Callable[[Exception], bool]) -> Result:

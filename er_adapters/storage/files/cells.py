@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.rules import Locate
+from er_adapters.core.model import Locate
 
 NO_VALUE = ("", "na", "n/a", "#n/a", "null", "none", "\\n", "<na>")
 SHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")

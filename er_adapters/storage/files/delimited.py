@@ -135,10 +135,8 @@ def _ahead(
     waiting: deque[tuple[int, bytes, Future[Any]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         while True:
-            waiting.extend(
-                (number, block, pool.submit(work, block))
-                for number, block in islice(blocks, 2 * threads - len(waiting))
-            )
+            more = islice(blocks, 2 * threads - len(waiting))
+            waiting.extend((number, block, pool.submit(work, block)) for number, block in more)
             if not waiting:
                 return
             number, block, result = waiting.popleft()

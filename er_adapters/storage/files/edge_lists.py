@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.rows import Edges
+from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Mapping
 from .cells import as_numbers
 from .delimited import Delimited
@@ -92,11 +92,7 @@ def read_networkx_list(text: Text, mapping: Mapping) -> Parsed:
                 "If ids have spaces in them, save the graph as GraphML."
             )
     check_attribute(mapping, list(names), text.name)
-    numbers = np.array(lines)
-
-    def locate(row: int) -> str:
-        return text.place(int(numbers[row]))
-
+    locate = text.locator(np.array(lines))
     source, target = narrowed([text_column(sources, text.name), text_column(targets, text.name)])
     weight = None if mapping.weight is None else as_numbers(text_column(weights, text.name), locate, ".")
     return Parsed(Edges(source, target, weight), locate)

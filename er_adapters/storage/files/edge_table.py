@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.rows import Edges
+from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Columns, Mapping, choose_columns, folded, usual_ends
 from er_adapters.storage.output.marks import unguard_formulas
 from .cells import as_numbers, count_true, is_number
@@ -62,7 +62,7 @@ def read_edge_table(table: Table, mapping: Mapping) -> Parsed:
         "header": None if table.names else layout.names is not None,
         "title_rows": layout.title_rows or None,
         "columns": names,
-        **{role: None if at is None else names[at] for role, at in columns._asdict().items()},
+        **columns.named(names),
     }
     if dialect := "neo4j-admin CSV" if spaces else "Gephi CSV" if names[:3] == ["Source", "Target", "Type"] else None:
         facts["format"] = dialect
@@ -153,9 +153,8 @@ def _first_two_are_ends(layout: TableLayout, free: list[int]) -> bool:
 def _is_square_matrix(columns: list[list[str]]) -> bool:
     if any(len(column) != len(columns) or not all_numbers(column) for column in columns):
         return False
-    return (
-        columns == [list(row) for row in zip(*columns, strict=True)] and len({c[i] for i, c in enumerate(columns)}) == 1
-    )
+    is_symmetric = columns == [list(row) for row in zip(*columns, strict=True)]
+    return is_symmetric and len({column[at] for at, column in enumerate(columns)}) == 1
 
 
 def _settle_first_row(
@@ -180,9 +179,8 @@ def _settle_first_row(
         kept = np.flatnonzero(~echoes)
         notify(f"Rows that repeat the header are skipped ({rows.locate(int(np.argmax(echoes)))}).")
         return RowBatch([column.take(kept) for column in rows.columns], lambda row: rows.locate(int(kept[row])))
-    doubt = (
-        f"The first row looks like a header, but its names are also ids ({table.place(layout.top)}). {_HEADER_FLAGS}"
-    )
+    place = table.place(layout.top)
+    doubt = f"The first row looks like a header, but its names are also ids ({place}). {_HEADER_FLAGS}"
     if layout.first is not FirstRow.HEADER:
         raise InputError(doubt)
     # `source,target` could be an edge of a flow network, unless some other column has a name too.

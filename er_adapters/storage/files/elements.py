@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.rows import Edges
+from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Mapping, listing
 from .cells import as_numbers, first_true
 from .parsed import EVERY_FORMAT, Parsed, check_attribute, labelled, same_name, text_column
@@ -50,9 +50,8 @@ class Elements:
         if not self._labels and not self._marks:
             raise InputError(f"{self._name} has no nodes and no edges. Check the step that wrote it.")
         check_attribute(self._mapping, list(self._edge_names), self._name)
-        nodes, source, target = (
-            text_column(ids, self._name) for ids in (list(self._labels), self._sources, self._targets)
-        )
+        declared = list(self._labels)
+        nodes, source, target = (text_column(ids, self._name) for ids in (declared, self._sources, self._targets))
         places = [self._declared(end, nodes) for end in (source, target)] if self._labels else []
         key = self._key if self._goes_by_attribute() else "id"
         if key != "id":

@@ -9,9 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.ids import is_arrow
-from er_adapters.core.model.rows import Edges
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import Edges, WholeGraph, is_arrow
 from er_adapters.core.runtime.options import check_choice
 from er_adapters.storage.mapping import Mapping
 from er_adapters.storage.memory.store import MemoryStore
@@ -132,9 +130,8 @@ def _build(parsed: Parsed, two_sided: bool, mapping: Mapping, name: str) -> Whol
     replacements = respellings(ids, name, merge=not len(edges.nodes))
     if not replacements:
         return graph
-    return graph_of(
-        replace(edges, source=respell(edges.source, replacements), target=respell(edges.target, replacements))
-    )
+    source, target = (respell(end, replacements) for end in (edges.source, edges.target))
+    return graph_of(replace(edges, source=source, target=target))
 
 
 def _by_side(edges: Edges, parsed: Parsed) -> Edges:

@@ -168,9 +168,8 @@ def _read_node_link(document: dict[str, Any], name: str, mapping: Mapping) -> Pa
     for mark, node in enumerate(nodes, 1):
         fields = node if isinstance(node, dict) else {"id": node}
         attributes = {key: id_text(value) for key, value in fields.items() if key != "id"}
-        elements.add_node(
-            str(mark - 1) if by_position and fields is node else id_text(fields.get("id")), attributes, mark
-        )
+        node_id = str(mark - 1) if by_position and fields is node else id_text(fields.get("id"))
+        elements.add_node(node_id, attributes, mark)
     for mark, link in enumerate(links, len(nodes) + 1):
         fields = dict(zip(("source", "target", "weight"), link, strict=False)) if isinstance(link, list) else link
         fields = dict(fields) if isinstance(fields, dict) else {}

@@ -94,11 +94,8 @@ class HeaderJudge:
             return FirstRow.DATA
         if self.is_usual(cells):
             return FirstRow.LIKELY_HEADER
-        return (
-            FirstRow.GUESSED_HEADER
-            if usual or all(_NAME_LIKE.search(folded(end)) for end in ends)
-            else FirstRow.MAYBE_DATA
-        )
+        name_like = usual or all(_NAME_LIKE.search(folded(end)) for end in ends)
+        return FirstRow.GUESSED_HEADER if name_like else FirstRow.MAYBE_DATA
 
 
 def find_layout(table: Table, header: bool | None, judge: HeaderJudge, widest: bool = False) -> TableLayout:

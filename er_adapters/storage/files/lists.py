@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.ids import as_ids
+from er_adapters.core.model import as_ids
 from er_adapters.storage.mapping import WEIGHT_NAMES, folded, listing, usual_ends
 from er_adapters.storage.output.marks import unguard_formulas
 from .cells import first_true, is_number, whole_numbers
@@ -79,13 +79,8 @@ class _ListJudge(HeaderJudge):
         if any(known) or not below:
             return FirstRow.DATA
         alone = super().judge(cells, below)
-        return (
-            FirstRow.DATA
-            if alone is FirstRow.DATA
-            else FirstRow.HEADER
-            if alone is FirstRow.LIKELY_HEADER
-            else FirstRow.GUESSED_HEADER
-        )
+        guessed = FirstRow.HEADER if alone is FirstRow.LIKELY_HEADER else FirstRow.GUESSED_HEADER
+        return alone if alone is FirstRow.DATA else guessed
 
     def named_columns(self, names: Sequence[str]) -> tuple[int, ...]:
         if self.count == 2:

@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.lists import gather
-from er_adapters.core.model.rows import Edges
+from er_adapters.core.model import Edges, gather
 from er_adapters.storage.mapping import Mapping
 from .cells import as_numbers
 from .numbered import counts_in, integers
@@ -69,13 +68,13 @@ def read_metis(text: Text, mapping: Mapping) -> Parsed:
     weighted = uses_builtin_weight(mapping, "METIS", header.weighted)
     owner, neighbor, weight, line = _read_entries(text, header)
     edges = Edges(owner, neighbor, weight if weighted else None, np.arange(1, header.nodes + 1))
-    return Parsed(edges, lambda row: text.place(int(line[row])))
+    return Parsed(edges, text.locator(line))
 
 
 def _read_entries(text: Text, header: _Header) -> _Entries:
     """Each edge once, though the format lists it at both ends."""
     entries = _Entries(*map(np.concatenate, zip(*_blocks(text, header), strict=True)))
-    check_range([entries.neighbor], [header.nodes], lambda row: text.place(int(entries.line[row])))
+    check_range([entries.neighbor], [header.nodes], text.locator(entries.line))
     loops = np.count_nonzero(entries.owner == entries.neighbor)
     if len(entries.owner) not in (2 * header.edges, 2 * header.edges - loops, 2 * header.edges + loops):
         raise InputError(
@@ -119,10 +118,7 @@ def _split(lines: Any, numbers: np.ndarray, first_node: int, header: _Header, te
         raise InputError(f"A line lacks a weight that the first line promises ({place}). Add it. {_OTHERWISE}")
     places = gather(starts.astype(np.int64) + header.node_values, listed)
     line = np.repeat(numbers, listed // step)
-
-    def locate(row: int) -> str:
-        return text.place(int(line[row]))
-
+    locate = text.locator(line)
     neighbors = integers(flat.take(places[::step]), locate)
     weights = np.ones(len(line), np.int8)
     if header.weighted:

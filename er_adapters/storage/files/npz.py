@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import Error, InputError
-from er_adapters.core.model.rows import Edges
+from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.memory.objects import entries_of
 from . import limits
 from .numbered import matrix_graph
 from .parsed import Parsed, uses_builtin_weight
@@ -49,8 +50,4 @@ def _load(source: ByteSource) -> Any:
         matrix.check_format(full_check=True)
         if (np.diff(matrix.indptr) < 0).any():
             raise ValueError("its row pointers fall")
-    # In SciPy, entries stored twice add up, and a stored zero is the same as none.
-    entries = matrix.astype(np.float64).tocoo()
-    entries.sum_duplicates()
-    entries.eliminate_zeros()
-    return entries
+    return entries_of(matrix)

@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.rows import Edges
-from er_adapters.core.model.rules import Locate
+from er_adapters.core.model import Edges, Locate
 from er_adapters.storage.mapping import Mapping
 from .cells import as_numbers, first_true
 from .delimited import Delimited

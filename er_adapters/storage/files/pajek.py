@@ -6,7 +6,7 @@ from array import array
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.rows import Edges
+from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Mapping
 from .cells import as_numbers, is_number
 from .numbered import counts_in
@@ -34,10 +34,7 @@ def read_pajek(text: Text, mapping: Mapping) -> Parsed:
     reader.close_section()
     if reader.count is None:
         raise InputError(f"{text.name} has no *Vertices line. Check that it is a Pajek network.")
-
-    def locate(row: int) -> str:
-        return text.place(reader.lines[row])
-
+    locate = text.locator(reader.lines)
     weighted = uses_builtin_weight(mapping, "Pajek", reader.has_weights, "key")
     source, target = np.array(reader.ends, np.int64).reshape(-1, 2).T
     check_range((source, target), (reader.count, reader.count), locate)

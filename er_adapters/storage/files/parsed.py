@@ -9,8 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.rows import Edges
-from er_adapters.core.model.rules import Locate
+from er_adapters.core.model import Edges, Locate
 from er_adapters.storage.mapping import WEIGHT_NAMES, Mapping, listing, notify_unused_weight
 from . import limits
 from .table import narrowed

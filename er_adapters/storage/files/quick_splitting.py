@@ -73,10 +73,8 @@ def _split(block: bytes, delimiter: str, plan: ReadPlan, quoted: bool) -> list[A
         return None
     if not len(table):
         return [pa.nulls(0, pa.string()) for _ in plan.columns]
-    found = {
-        int(name): table[name].chunk(0) if table[name].num_chunks == 1 else table[name].combine_chunks()
-        for name in wanted
-    }
+    columns = ((int(name), table[name]) for name in wanted)
+    found = {at: column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for at, column in columns}
     if not block.isascii() or any(pad.encode() in block for pad in PADDING if pad.isascii() and pad != delimiter):
         trimmed = {at: pc.utf8_trim(column, PADDING) for at, column in found.items()}
         # Arrow does not say which cells were quoted, and those keep their padding.

@@ -1,4 +1,4 @@
-"""Lines of delimited text as rows of cells. This is the definition; `quick` must agree with it."""
+"""Lines of delimited text as rows of cells. This is the definition; `quick_splitting` must agree with it."""
 
 import re
 from dataclasses import dataclass

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.rules import Locate
+from er_adapters.core.model import Locate
 from .cells import NO_VALUE, SHEET_ERRORS, count_true, first_true, whole_numbers
 
 _INTEGER = r"^-?[0-9]+$"

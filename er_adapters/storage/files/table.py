@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.rules import Locate
+from er_adapters.core.model import Locate
 from .cells import as_integers, first_empty
 
 BATCH_ROWS = 1 << 16
@@ -87,9 +87,8 @@ def filled_width(cells: Sequence[str]) -> int:
 
 
 def text_batch(rows: Sequence[Sequence[str | None]], lines: Sequence[int], place: Callable[[int], str]) -> RowBatch:
-    return RowBatch(
-        [pa.array(column, pa.string()) for column in zip(*rows, strict=True)], lambda row: place(lines[row])
-    )
+    columns = [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
+    return RowBatch(columns, lambda row: place(lines[row]))
 
 
 def join_batches(batches: Iterable[RowBatch], plan: ReadPlan) -> RowBatch:

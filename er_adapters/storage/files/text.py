@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -107,6 +107,10 @@ class Text:
         except InputError:  # XML and JSON may be one line of any length.
             line = "..."
         return f"{self.name}, line {number}: {shorten(line)}"
+
+    def locator(self, lines: Sequence[int] | np.ndarray) -> Callable[[int], str]:
+        """The place of each row, given the line that it stands on."""
+        return lambda row: self.place(int(lines[row]))
 
     def _first_undecodable(self) -> str:
         decoder = codecs.getincrementaldecoder(self.encoding)("replace")

@@ -125,9 +125,7 @@ class Container:
         raw, pending = self._arrays[name].view(np.uint8), self._unchecked[name]
         sums = self.header["arrays"][name]["crc32"]
         for chunk in (np.flatnonzero(pending) if chunks is None else np.unique(chunks[pending[chunks]])).tolist():
-            if (
-                f"{zlib.crc32(raw[chunk * CHUNK_BYTES : (chunk + 1) * CHUNK_BYTES].data):08x}"
-                != sums[8 * chunk : 8 * chunk + 8]
-            ):
+            found = zlib.crc32(raw[chunk * CHUNK_BYTES : (chunk + 1) * CHUNK_BYTES].data)
+            if f"{found:08x}" != sums[8 * chunk : 8 * chunk + 8]:
                 raise self.damaged(f"its {name} fail their checksum")
             pending[chunk] = False

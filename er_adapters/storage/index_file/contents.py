@@ -17,8 +17,7 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
 from er_adapters.core.methods.index.labels import Labels, Tree
 from er_adapters.core.methods.index.lookup import STORED_INDEX
-from er_adapters.core.model.lists import gather
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph, gather
 from er_adapters.storage.mapping import Mapping
 from er_adapters.storage.memory.store import MemoryStore
 from .container import CHUNK_BYTES, VERSION, Container, size_bound
@@ -51,11 +50,9 @@ def _untag(node: Any) -> Any:
 
 
 def _pack_ids(ids: np.ndarray) -> np.ndarray:
-    return (
-        np.frombuffer(json.dumps(ids.tolist(), default=_tag, separators=(",", ":")).encode(), np.uint8)
-        if ids.dtype == object
-        else ids
-    )
+    if ids.dtype != object:
+        return ids
+    return np.frombuffer(json.dumps(ids.tolist(), default=_tag, separators=(",", ":")).encode(), np.uint8)
 
 
 def _unpack_ids(packed: np.ndarray) -> np.ndarray:
@@ -74,11 +71,8 @@ def index_contents(
     graph = job.whole()
     arrays = {"ids": _pack_ids(graph.ids), "offsets": graph.offsets, "neighbors": graph.neighbors}
     arrays |= {} if graph.weights is None else {"weights": graph.weights}
-    header = {
-        "fingerprint": graph.fingerprint(),
-        "kind": kind,
-        "mapping": json.loads(json.dumps(mapping.given(), default=list)),
-    }
+    options = json.loads(json.dumps(mapping.given(), default=list))
+    header = {"fingerprint": graph.fingerprint(), "kind": kind, "mapping": options}
 
     def structure(labels: Labels) -> dict[str, np.ndarray]:
         return arrays | labels.tree._asdict() | {"block": labels.block}

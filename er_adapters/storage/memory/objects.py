@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model.ids import as_ids, convert
-from er_adapters.core.model.rows import Edges
-from er_adapters.core.model.rules import RowTally, Rules
-from er_adapters.core.model.whole import WholeGraph
-from er_adapters.storage.mapping import Mapping, choose_columns, listing, notify_unused_weight
+from er_adapters.core.model import Edges, RowTally, Rules, WholeGraph, as_ids, convert
+from er_adapters.storage.mapping import Columns, Mapping, choose_columns, listing, notify_unused_weight
 from er_adapters.storage.wrappers import split_sides
 from .store import MemoryStore
 
@@ -52,11 +49,7 @@ def _from_matrix(matrix: Any, mapping: Mapping) -> WholeGraph:
     csr = matrix.tocsr()
     if not mapping.bipartite and rules == Rules() and (graph := _as_it_is(csr, rules)):
         return graph
-    # In SciPy, entries stored twice add up, and a stored zero is the same as none.
-    csr = csr.astype(np.float64, copy=True)
-    csr.sum_duplicates()
-    csr.eliminate_zeros()
-    entries = csr.tocoo()
+    entries = entries_of(csr)
     if not mapping.bipartite:
         return WholeGraph.from_rows(Edges(entries.row, entries.col, entries.data, np.arange(rows)), rules)
     sided = split_sides(Edges(entries.row, entries.col, entries.data))
@@ -111,11 +104,7 @@ def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any
         mapping = replace(mapping, source=mapping.source or 1, target=mapping.target or 2, weight=by_name)
     source, target, weight = choose_columns(names, mapping, "the table")
     edges = Edges(columns[source], columns[target], None if weight is None else columns[weight])
-    chosen = {
-        "source": names[source],
-        "target": names[target],
-        "weight": None if weight is None else names[weight],
-    }
+    chosen = Columns(source, target, weight).named(names)
     graph = build(edges, mapping, mapping.rules())
     if twin := _number_also_as_text(graph.ids):
         notify(f"Ids such as {twin} occur both as numbers and as text. They are taken for the same nodes, as text.")
@@ -159,9 +148,8 @@ def columns_of(table: Any, purpose: str) -> tuple[list[str] | None, list[Any]]:
             arrow = pa.table(table)
         except (pa.ArrowException, TypeError) as error:
             raise InputError(f"Cannot read this {type(table).__name__} as {purpose}: it needs two columns.") from error
-        return arrow.column_names, [
-            c.cast(pa.large_string()) if c.type == pa.string_view() else c for c in arrow.columns
-        ]
+        columns = [c.cast(pa.large_string()) if c.type == pa.string_view() else c for c in arrow.columns]
+        return arrow.column_names, columns
     if isinstance(table, np.ndarray) and table.dtype.names:
         return list(table.dtype.names), [table[name] for name in table.dtype.names]
     if isinstance(table, np.ndarray) and table.ndim == 2:
@@ -189,3 +177,11 @@ def _transpose(rows: Any, purpose: str) -> list[Any]:
     if len(widths) > 1:
         raise InputError(f"Cannot read this as {purpose}: its rows have different lengths, {sorted(widths)}.")
     return [list(column) for column in zip(*rows, strict=True)] if rows else [[], []]
+
+
+def entries_of(matrix: Any) -> Any:
+    """In SciPy, entries stored twice add up, and a stored zero is the same as none."""
+    csr = matrix.astype(np.float64, copy=True).tocsr()
+    csr.sum_duplicates()
+    csr.eliminate_zeros()
+    return csr.tocoo()

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.model.access import GraphAccess, Price
+from er_adapters.core.model import Edges, GraphAccess, Price, WholeGraph
 from er_adapters.core.model.components import rows_around
-from er_adapters.core.model.rows import Edges
-from er_adapters.core.model.whole import WholeGraph
 
 _SCAN_ROWS = 1 << 20
 
@@ -33,10 +31,7 @@ class MemoryStore(GraphAccess):
         for start in range(0, max(len(low), 1), _SCAN_ROWS):
             part = slice(start, start + _SCAN_ROWS)
             yield Edges(
-                ids[low[part]],
-                ids[high[part]],
-                None if weights is None else weights[part],
-                () if start else ids,
+                ids[low[part]], ids[high[part]], None if weights is None else weights[part], () if start else ids
             )
 
     def size(self) -> int:
@@ -54,8 +49,7 @@ class MemoryStore(GraphAccess):
     def node_ids(self) -> np.ndarray:
         return self.graph.ids
 
-    def _sorted_ids(self) -> np.ndarray:
-        return self.graph.ids
+    _sorted_ids = node_ids
 
     def _read(self, nodes: np.ndarray) -> tuple[WholeGraph, np.ndarray]:
         graph = self.graph

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.ids import as_ids
+from er_adapters.core.model import as_ids
 from er_adapters.core.quantities.edges.mcmc import WalkState
 from .atomic import check_writable, replacing
+from .marks import check_version
 
 FORMAT, VERSION = "er-adapters walks", 1
 _COUNTERS = ("age", "last", "returns", "hits")
@@ -52,10 +53,7 @@ def _state_in(archive: Any, path: object) -> WalkState:
     header = json.loads(archive["header"].tobytes())
     if header["format"] != FORMAT:
         raise ValueError("another format")
-    if header["version"] != VERSION:
-        raise InputError(
-            f"{path} has format version {header['version']}, from a newer er-adapters. Upgrade to read it."
-        )
+    check_version(str(header["version"]), path, VERSION)
     counters = {name: np.ascontiguousarray(archive[name].astype(np.int64, casting="equiv")) for name in _COUNTERS}
     if not 0 <= header["key"] < 2**64 or any((counter < 0).any() for counter in counters.values()):
         raise ValueError("out of range")

@@ -27,8 +27,8 @@ def unguard_formulas(text: Any) -> Any:
     return pc.replace_substring_regex(text, f"^'({_FORMULA})", r"\1", max_replacements=1)
 
 
-def check_version(found: object, name: str) -> None:
+def check_version(found: object, name: object, newest: int = VERSION) -> None:
     """`found` is None for a file that another program wrote."""
     text = found.decode(errors="replace") if isinstance(found, bytes) else str(found)
-    if found is not None and text not in map(str, range(1, VERSION + 1)):
+    if found is not None and text not in map(str, range(1, newest + 1)):
         raise InputError(f"{name} has format version {text}, from a newer er-adapters. Upgrade to read it.")

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from er_adapters.core.model.estimates import Cost
+from er_adapters.core.model import Cost
 from .marks import guard_formulas
 
 _TEXT = pa.large_string()
@@ -102,9 +102,8 @@ def _csv_cells(column: Any) -> Any:
         return column.cast(_TEXT).fill_null("")
     text = guard_formulas(column.cast(_TEXT) if _is_text(column) else _each(column, as_text))
     needs_quotes = pc.match_substring_regex(text, _NEEDS_QUOTES)
-    return _where(needs_quotes, text, lambda cells: _join('"', pc.replace_substring(cells, '"', '""'), '"')).fill_null(
-        ""
-    )
+    quoted = _where(needs_quotes, text, lambda cells: _join('"', pc.replace_substring(cells, '"', '""'), '"'))
+    return quoted.fill_null("")
 
 
 def _json_cells(column: Any) -> Any:

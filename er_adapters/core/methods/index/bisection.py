@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers.ordering import bisect
@@ -61,9 +61,8 @@ def nested_cuts(graph: WholeGraph, budget: Budget) -> list[Cut]:
             owners = np.repeat(np.arange(len(nodes)), np.diff(adjacency.indptr))
             crossing = np.flatnonzero(~in_b[owners] & in_b[adjacency.indices])
             crossing = crossing[np.argsort(-adjacency.data[crossing], kind="stable")]
-            cuts.append(
-                Cut(parent, level, nodes, in_b, owners[crossing], adjacency.indices[crossing], adjacency.data[crossing])
-            )
+            edges = owners[crossing], adjacency.indices[crossing], adjacency.data[crossing]
+            cuts.append(Cut(parent, level, nodes, in_b, *edges))
             for side in (np.flatnonzero(~in_b), np.flatnonzero(in_b)):
                 if len(side) > _LEAF_NODES:
                     parts.append((len(cuts) - 1, level + 1, nodes[side], adjacency[side][:, side]))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import DEFAULT_RTOL
 from er_adapters.core.solvers.exact import factor_of, shape_of
@@ -53,10 +53,8 @@ def build_labels(
         facts["mean_relative_error"] = float(np.abs(value / truth - 1).mean()) if len(s) else 0.0
         facts["rtol"] = rtol or DEFAULT_RTOL
         facts["share_certified_to_rtol"] = compressor.certified_share(threshold, s, t, facts["rtol"])
-    return labels, facts | {
-        "compressed": labels.compressed,
-        "numbers_per_node": round(len(labels.values) / graph.node_count, 1),
-    }
+    numbers_per_node = round(len(labels.values) / graph.node_count, 1)
+    return labels, facts | {"compressed": labels.compressed, "numbers_per_node": numbers_per_node}
 
 
 def _threshold(

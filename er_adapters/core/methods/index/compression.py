@@ -116,9 +116,8 @@ class Compressor:
         axes = np.arange(tree.offset[block] + 1, tree.end[block])
         groups = [starts[at : at + _ROWS_AT_ONCE, None] for at in range(0, len(starts), _ROWS_AT_ONCE)]
         mean = sum(values[group + axes].sum(0) for group in groups) / len(starts)
-        variance, directions = _principal_axes(
-            (values[group + axes] - mean for group in groups), len(starts), len(axes)
-        )
+        centred = (values[group + axes] - mean for group in groups)
+        variance, directions = _principal_axes(centred, len(starts), len(axes))
         for group in groups:
             rows = (values[group + axes] - mean) @ directions
             values[group + axes] = 0.0
@@ -149,9 +148,8 @@ class Compressor:
 
     def certified_share(self, threshold: float, s: np.ndarray, t: np.ndarray, rtol: float) -> float:
         rows = np.arange(len(s))
-        value, doubt, _ = (
-            self.labels(threshold, np.append(s, t)).look_up(rows, rows + len(s), (0.0, 0.0), self._budget).T
-        )
+        labels = self.labels(threshold, np.append(s, t))
+        value, doubt, _ = labels.look_up(rows, rows + len(s), (0.0, 0.0), self._budget).T
         return float(np.mean(doubt <= rtol * (value - doubt))) if len(s) else 1.0
 
     def first_threshold(self, passes: Callable[[float], bool], rising: bool) -> float | None:

@@ -12,8 +12,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.lists import gather
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph, gather
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget, require_memory
 from er_adapters.core.solvers.blas import blas_threads
@@ -53,13 +52,11 @@ class EdgePlan:
         inner = self._leaves.tree
         under = np.empty(len(inner.parent), np.int64)
         under[self._leaves.block] = self._last_cut
-        parent = np.append(
-            [cut.parent for cut in self.cuts], np.where(inner.parent < 0, under, inner.parent + len(self.cuts))
-        )
+        above_leaves = np.where(inner.parent < 0, under, inner.parent + len(self.cuts))
+        parent = np.append([cut.parent for cut in self.cuts], above_leaves)
         lengths = np.append([len(cut.conductance) for cut in self.cuts], inner.end - inner.offset)
-        self.tree = make_tree(
-            parent, lengths, np.append(np.full(len(self.cuts), -1), inner.sign), np.zeros(len(parent))
-        )
+        sign = np.append(np.full(len(self.cuts), -1), inner.sign)
+        self.tree = make_tree(parent, lengths, sign, np.zeros(len(parent)))
         self.block = self._leaves.block + np.int32(len(self.cuts))
         self.start = label_starts(self.tree, self.block)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.methods.batch import PairBatch
-from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.model import Derived, WholeGraph
 
 if TYPE_CHECKING:
     from .labels import Labels

@@ -106,9 +106,8 @@ class VertexPlan:
             budget.run(fill, np.flatnonzero(large))
             budget.map(fill, self._independent_groups(large))
         budget.check()
-        error = factor.relative_error + UNIT_ROUNDOFF * float(
-            self.shape.below.max(initial=0) * self.tree.end.max(initial=0)
-        )
+        terms = float(self.shape.below.max(initial=0) * self.tree.end.max(initial=0))
+        error = factor.relative_error + UNIT_ROUNDOFF * terms
         # Before scaling, a coordinate is the probability of a visit, so at most 1.
         noise = 2 * error * np.sqrt(np.bincount(self._block, np.square(factor.scale), len(self.tree.parent)))
         return Labels(self.tree._replace(noise=noise), self.block, values, 4 * error)

@@ -9,10 +9,8 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.methods.batch import PairBatch
+from er_adapters.core.model import Lists, Rules, WholeGraph
 from er_adapters.core.model.components import rows_around
-from er_adapters.core.model.lists import Lists
-from er_adapters.core.model.rules import Rules
-from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.solvers.exact import exact_pairs
 from .region import ReadRegion, allocate, clear
 from .search import CONVERGED, EXHAUSTED, MISSING, NO_ROOM, OUT_OF_BUDGET, UNPROMISING, Policy, search
@@ -96,9 +94,8 @@ def search_once(lists: Lists, s: int, t: int, policy: Policy, halt: np.ndarray, 
             status, lower, upper, entries, work, wanted = search(region, lists, s, t, policy, halt)
             clear(region)
             if status != NO_ROOM:
-                return SearchResult(
-                    status, lower, upper, entries, work, region.code[region.read[:wanted]].view(np.int32)
-                )
+                nodes = region.code[region.read[:wanted]].view(np.int32)
+                return SearchResult(status, lower, upper, entries, work, nodes)
         room *= 32
 
 

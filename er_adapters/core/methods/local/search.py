@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.lists import Lists
+from er_adapters.core.model import Lists
 from er_adapters.core.runtime.jit import kernel, signed
 from er_adapters.core.solvers.certificate import certify, heavy_forest
 from .region import (
@@ -180,9 +180,8 @@ def search(region: ReadRegion, lists: Lists, s: int, t: int, policy: Policy, hal
             needed = (1.02 * max(forecast - lower, allowed) / allowed) ** _GAP_EXPONENT
             growth = min(max(needed, policy.least_growth), policy.most_growth)
         if upper <= lower + allowed or last:
-            return SearchEnd(
-                CONVERGED if upper <= lower + allowed else OUT_OF_BUDGET, lower, upper, entries, work, reach
-            )
+            ending = CONVERGED if upper <= lower + allowed else OUT_OF_BUDGET
+            return SearchEnd(ending, lower, upper, entries, work, reach)
         affordable = 2 * reach * (policy.max_entries - entries) / entries + 1
         batch = max(reach * (growth - 1), _LEAST_BATCH, reach * policy.cheap_entries / entries)
         target = reach + int(min(batch, affordable))

@@ -18,9 +18,8 @@ def connected(reader: ListReader, allowance: Allowance, s: int, t: int) -> bool:
     while smaller := min(map(len, frontiers.values())):
         allowance.check()
         # Both ends share a round trip, unless one has spread much further.
-        turns = {
-            side: nodes[: reader.most_lists] for side, nodes in frontiers.items() if len(nodes) <= _LOPSIDED * smaller
-        }
+        near = (side for side, nodes in frontiers.items() if len(nodes) <= _LOPSIDED * smaller)
+        turns = {side: frontiers[side][: reader.most_lists] for side in near}
         reader.load(np.concatenate(list(turns.values())))
         for side, nodes in turns.items():
             reader.count(nodes)

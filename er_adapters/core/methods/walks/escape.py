@@ -12,8 +12,9 @@ from er_adapters.core.errors import TooLarge
 from .allowance import STEP_SECONDS
 from .query import Answer, PairQuery
 from .sampling import FINAL_SHARE, interim_delta, log_ratio, share_of
+from .step import UNLIMITED
 from .walk_kernels import Ends, FreeWalks
-from .walker import BATCH, UNLIMITED, WALK_OVERHEAD, TooLong, walk
+from .walker import BATCH, WALK_OVERHEAD, TooLong, walk
 
 _FIRST_BATCH = 256
 _GROWTH = 1.5
@@ -107,9 +108,8 @@ class _Trials:
         if query.options.samples:
             most_steps = min(most_steps, count * _MOST_MEAN_STEPS)
         try:
-            return walk(
-                query, np.full(count, self._start), np.full(count, UNLIMITED), query.key, first, self._ends, most_steps
-            )
+            starts, lengths = np.full(count, self._start), np.full(count, UNLIMITED)
+            return walk(query, starts, lengths, query.key, first, self._ends, most_steps)
         except TooLong:
             each = max(most_steps / count, 1)
             if each == _MOST_MEAN_STEPS:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.lists import grown
+from er_adapters.core.model import grown
 from er_adapters.core.runtime.budget import require_memory
 from . import push_kernel as layout
 from .allowance import ENTRY_SECONDS, round_down
@@ -72,16 +72,8 @@ class Push:
             allowance.check()
             if len(reader.lists.weights) and not len(self.region.weights):
                 self.region = self.region._replace(weights=np.ones(len(self.region.neighbors)))
-            status, rows = push_layers(
-                reader.lists,
-                reader.marks,
-                reader.tally,
-                self.region,
-                threshold,
-                self._most_volume,
-                record[filled:],
-                _FUEL,
-            )
+            seen = reader.lists, reader.marks, reader.tally
+            status, rows = push_layers(*seen, self.region, threshold, self._most_volume, record[filled:], _FUEL)
             filled += rows
             self.layer += rows
             allowance.spent += int(counts[layout.WORK]) * ENTRY_SECONDS
@@ -139,9 +131,8 @@ class Push:
             ("neighbors", "weights"): counts[layout.ENTRIES] + counts[layout.WANTED],
             ("log_slot", "log_share"): counts[layout.LOGGED] + counts[layout.REACHED] * logging,
         }
-        self._reader.require_room(
-            44 * counts[layout.SLOTS] + (12 if len(self.region.weights) else 4) * counts[layout.ENTRIES]
-        )
+        entry_bytes = 12 if len(self.region.weights) else 4
+        self._reader.require_room(44 * counts[layout.SLOTS] + entry_bytes * counts[layout.ENTRIES])
         for names, needed in needs.items():
             arrays = {name: array for name in names if len(array := getattr(self.region, name))}
             if needed > len(arrays[names[0]]):

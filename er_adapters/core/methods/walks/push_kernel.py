@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.lists import Lists
+from er_adapters.core.model import Lists
 from er_adapters.core.runtime.jit import kernel
 from .reader import LIMIT, MISSING, OK, OVER_LIMIT, READ, SIZE, SLOT
 

@@ -6,11 +6,11 @@ the eigenvalue -1 of a bipartite graph. What is then left out, after the term K,
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.lists import Lists
+from er_adapters.core.model import Lists
 from .allowance import Allowance
 from .reader import ListReader
 
@@ -39,14 +39,7 @@ class Series(NamedTuple):
 
 class PairQuery:
     def __init__(
-        self,
-        reader: ListReader,
-        allowance: Allowance,
-        s: int,
-        t: int,
-        key: np.uint64,
-        radius: float | None,
-        threads: int,
+        self, reader: ListReader, allowance: Allowance, s: int, t: int, key: Any, radius: float | None, threads: int
     ) -> None:
         self.reader = reader
         self.allowance = allowance

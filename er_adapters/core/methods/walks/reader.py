@@ -1,14 +1,14 @@
 """One query's view of the graph: the lists at hand, and its count of those that it has read."""
 
 import copy
+from typing import NamedTuple
 
 import numpy as np
 
 from er_adapters.core.errors import TooLarge
 from er_adapters.core.job import Job
-from er_adapters.core.model.lists import Lists, grown
-from er_adapters.core.model.whole import WholeGraph
-from .step import alias_table
+from er_adapters.core.model import Lists, WholeGraph, grown
+from .step import UNLIMITED, alias_table
 
 # Why a kernel returned.
 OK, MISSING, OVER_LIMIT = range(3)
@@ -23,6 +23,16 @@ class EntriesSpent(Exception):
     """Reading on would pass `max_entries`."""
 
 
+class WalkView(NamedTuple):
+    """What the walk kernels see of a `ListReader`."""
+
+    lists: Lists
+    aliases: np.ndarray  # for `next_entry`. On a store it starts as zeros, and walks fill in the lists that they meet.
+    marks: np.ndarray
+    tally: np.ndarray
+    check_lists: bool  # whether any may be missing
+
+
 class ListReader:
     """`marks[code]` holds a node's slot in the push region and, once its list has been read, that list's size.
 
@@ -34,7 +44,7 @@ class ListReader:
         self.whole = job.subgraph if isinstance(job.subgraph, WholeGraph) else None
         self.lists: Lists = job.subgraph.lists
         self.marks = np.zeros((len(self.lists.span), 2), np.int32)
-        self.tally = np.array([0, min(job.options.max_entries or 2**62, 2**62)], np.int64)
+        self.tally = np.array([0, min(job.options.max_entries or UNLIMITED, UNLIMITED)], np.int64)
         self.most_lists = 2**30 if self.whole else int(job.working_bytes // _BYTES_PER_LIST)
         """How many lists to ask of the store at once."""
 
@@ -46,9 +56,9 @@ class ListReader:
     def entries_left(self) -> int:
         return int(self.tally[LIMIT] - self.tally[READ])
 
-    def aliases(self) -> np.ndarray:
-        """For `next_entry`. On a store it starts as zeros, and the walks fill in the lists that they meet."""
-        return alias_table(self.whole) if self.whole else np.zeros(len(self.lists.weights))
+    def view(self) -> WalkView:
+        aliases = alias_table(self.whole) if self.whole else np.zeros(len(self.lists.weights))
+        return WalkView(self.lists, aliases, self.marks, self.tally, not self.whole)
 
     def load(self, codes: np.ndarray) -> None:
         """Bring these lists into `lists`, in at most one round trip."""

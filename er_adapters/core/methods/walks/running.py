@@ -8,8 +8,7 @@ import numpy as np
 from er_adapters.core.errors import InputError, TooLarge, notify
 from er_adapters.core.job import Job
 from er_adapters.core.methods.contract import Method, Needs
-from er_adapters.core.model.estimates import EstimateColumns
-from er_adapters.core.model.ids import as_ids, plain
+from er_adapters.core.model import EstimateColumns, as_ids, plain
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.random import key_of
 from . import spectrum

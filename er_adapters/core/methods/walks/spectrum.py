@@ -11,8 +11,7 @@ import numpy as np
 
 from er_adapters.core.errors import TooLarge
 from er_adapters.core.job import Job
-from er_adapters.core.model.lists import Lists
-from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.model import Derived, Lists, WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel
@@ -42,9 +41,8 @@ def describe_spectrum(job: Job) -> dict[str, Any]:
 
 def spectral_radius(graph: WholeGraph, budget: Budget) -> float:
     """Rounded up, so that it is safe as a bound. It is 1 if float64 cannot tell it from 1."""
-    return graph.derive(
-        RADIUS, lambda: min(1.0, math.ceil(_lanczos(graph, budget) * 10**_DECIMALS) / 10**_DECIMALS), budget
-    )
+    scale = 10**_DECIMALS
+    return graph.derive(RADIUS, lambda: min(1.0, math.ceil(_lanczos(graph, budget) * scale) / scale), budget)
 
 
 def _lanczos(graph: WholeGraph, budget: Budget) -> float:

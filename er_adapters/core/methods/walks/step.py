@@ -7,10 +7,11 @@ of the entry to take otherwise. Both kinds of step choose the same neighbour whe
 
 import numpy as np
 
-from er_adapters.core.model.whole import Derived, WholeGraph
+from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.random import uniform
 
+UNLIMITED = 2**62  # steps, or entries
 _ALIASES = Derived[np.ndarray]()
 
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from er_adapters.core.model.ids import as_ids
+from er_adapters.core.model import as_ids
 from er_adapters.core.runtime.budget import require_memory
 from er_adapters.core.runtime.random import draw, key_of
 from .query import Answer, PairQuery, steps_to_shrink

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model.lists import Lists
+from er_adapters.core.model import Lists
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.random import draw, uniform
 from .push import Leftovers
-from .reader import LIMIT, MISSING, OK, OVER_LIMIT, READ, SIZE, SLOT
+from .reader import LIMIT, MISSING, OK, OVER_LIMIT, READ, SIZE, SLOT, WalkView
 from .step import fill_aliases, next_entry
 
 _LANES = 256
@@ -47,17 +47,10 @@ class Ends(NamedTuple):
 
 @kernel
 def march(
-    lists: Lists,
-    aliases: np.ndarray,
-    marks: np.ndarray,
-    tally: np.ndarray,
-    walks: LockstepWalks,
-    leftovers: Leftovers,
-    key: np.uint64,
-    steps: tuple[int, int],
-    check_lists: bool,
+    view: WalkView, walks: LockstepWalks, leftovers: Leftovers, key: np.uint64, steps: tuple[int, int]
 ) -> tuple[int, int]:
     """Take a range of steps, numbered from 1. Returns a status and the next step to take."""
+    lists, aliases, marks, tally, check_lists = view
     for step in range(steps[0], steps[1]):
         if check_lists and not _make_ready(lists, aliases, walks.at):
             return MISSING, step
@@ -126,19 +119,10 @@ def _withdraw(field: np.ndarray, leftovers: Leftovers, layer: int, part: float) 
 
 @kernel
 def wander(
-    lists: Lists,
-    aliases: np.ndarray,
-    marks: np.ndarray,
-    tally: np.ndarray,
-    walks: FreeWalks,
-    queue: np.ndarray,
-    ends: Ends,
-    key: np.uint64,
-    first: int,
-    fuel: int,
-    check_lists: bool,
+    view: WalkView, walks: FreeWalks, queue: np.ndarray, ends: Ends, key: np.uint64, first: int, fuel: int
 ) -> tuple[int, int]:
     """Advance the queued walks until each is done or is parked at a missing list. Returns a status and the steps."""
+    lists, aliases, marks, tally, check_lists = view
     lanes, nodes, bits = np.empty(_LANES, np.uint32), np.empty(_LANES, np.int32), np.empty(_LANES, np.uint64)
     live, taken, steps, parked = 0, 0, 0, 0
     while live or taken < len(queue):

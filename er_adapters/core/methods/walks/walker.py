@@ -13,10 +13,10 @@ from .allowance import STEP_SECONDS
 from .push import Leftovers
 from .query import PairQuery
 from .reader import MISSING, OVER_LIMIT, EntriesSpent, ListReader
+from .step import UNLIMITED
 from .walk_kernels import Ends, FreeWalks, LockstepWalks, march, wander
 
 BATCH = 2**19  # The most walks that a caller should start at once.
-UNLIMITED = 2**62
 WALK_OVERHEAD = 10  # in steps
 _FUEL = 10_000_000
 _STEPS_FOR_A_THREAD = 500_000
@@ -36,24 +36,13 @@ def leftover_sums(
     total = np.zeros(len(at))
 
     def run(part: slice, reader: ListReader) -> None:
-        walks = LockstepWalks(
-            at[part], total[part], leftovers.total.copy(), 2 * first + part.start, length, last_weight
-        )
+        field, number = leftovers.total.copy(), 2 * first + part.start
+        walks = LockstepWalks(at[part], total[part], field, number, length, last_weight)
         step, stride = 1, _FUEL // (len(walks.at) + 16) + 1
         while step <= length:
             query.allowance.check()
             steps = (step, min(step + stride, length + 1))
-            status, step = march(
-                reader.lists,
-                reader.aliases(),
-                reader.marks,
-                reader.tally,
-                walks,
-                leftovers,
-                query.key,
-                steps,
-                not reader.whole,
-            )
+            status, step = march(reader.view(), walks, leftovers, query.key, steps)
             _serve(reader, status, walks.at)
 
     _in_parts(query, run, len(at), len(at) * length)
@@ -79,19 +68,7 @@ def walk(
         queue, taken, trips = np.arange(part.start, part.stop), 0, 0
         while len(queue):
             query.allowance.check()
-            status, steps = wander(
-                reader.lists,
-                reader.aliases(),
-                reader.marks,
-                reader.tally,
-                walks,
-                queue,
-                ends,
-                key,
-                first,
-                _FUEL,
-                not reader.whole,
-            )
+            status, steps = wander(reader.view(), walks, queue, ends, key, first, _FUEL)
             taken += steps
             if taken > most_steps:
                 raise TooLong

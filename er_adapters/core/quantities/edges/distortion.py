@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.rules import SimpleEdges
+from er_adapters.core.model import SimpleEdges
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers.blocks import BlockSolver
 from er_adapters.core.solvers.rounding import MACHINE_EPS

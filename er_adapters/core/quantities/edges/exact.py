@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.rules import SimpleEdges
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import Intervals, SimpleEdges, WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.exact import exact_pairs

@@ -12,11 +12,7 @@ import numpy as np
 from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
 from er_adapters.core.methods.walks.step import alias_table
-from er_adapters.core.model.estimates import EstimateColumns
-from er_adapters.core.model.ids import as_ids
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.lists import Lists
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import EstimateColumns, Intervals, Lists, WholeGraph, as_ids
 from er_adapters.core.planning import prices
 from er_adapters.core.quantities.scores import table_of
 from er_adapters.core.runtime import progress

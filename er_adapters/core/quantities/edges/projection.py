@@ -5,17 +5,9 @@ import math
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.rules import SimpleEdges
-from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.quantities.random_solves import (
-    MOST_COLUMNS,
-    SOLVE_SHARE,
-    random_currents,
-    running_means,
-    variance_factors,
-    variance_intervals,
-)
+from er_adapters.core.model import Intervals, SimpleEdges, WholeGraph
+from er_adapters.core.quantities import random_solves
+from er_adapters.core.quantities.random_solves import MOST_COLUMNS, SOLVE_SHARE
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.options import Options
 from er_adapters.core.solvers.blocks import BlockSolver
@@ -54,7 +46,7 @@ class Projector:
         allowed = max(self._relative, 1e-9)
         columns = math.ceil(-math.log(self._miss) / allowed**2)
         while columns < MOST_COLUMNS:
-            low, high = variance_factors(columns, self._miss, SOLVE_SHARE * allowed)
+            low, high = random_solves.variance_factors(columns, self._miss, SOLVE_SHARE * allowed)
             if low * (1 + allowed) >= 1 >= high * (1 - allowed):
                 return columns
             columns += 1 + columns // 50
@@ -68,15 +60,15 @@ class Projector:
         goal = 0.5 * (SOLVE_SHARE * (self.samples**-0.5 if self._job.options.samples else self._relative)) ** 2
 
         def read(generator: np.random.Generator, columns: int) -> tuple[np.ndarray, float]:
-            currents, blur = random_currents(edges, generator, columns)
+            currents, blur = random_solves.random_currents(edges, generator, columns)
             x = solver.solve(currents, goal)
             return _squared_drops(edges.low, edges.high, x), solver.errors(currents, x, blur).sum()
 
         last = None
-        for last in running_means(self._job, solver, read, self.samples):  # noqa: B007
+        for last in random_solves.running_means(self._job, solver, read, self.samples):  # noqa: B007
             pass
         if last is None:
             return self._certain
         columns, squares, error = last
         miss = self._miss if columns == self.samples else self._miss / (columns * (columns + 1))
-        return variance_intervals(squares, columns, miss, error).within(self._certain)
+        return random_solves.variance_intervals(squares, columns, miss, error).within(self._certain)

@@ -7,10 +7,7 @@ import numpy as np
 
 from er_adapters.core.errors import TooLarge
 from er_adapters.core.job import Job
-from er_adapters.core.model.estimates import EstimateColumns
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.rules import SimpleEdges
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import EstimateColumns, Intervals, SimpleEdges, WholeGraph
 from er_adapters.core.quantities.scores import should_invert, table_of
 from er_adapters.core.runtime.patience import LONGEST_SECONDS, announce, refusal, too_long
 from .exact import exact_scores

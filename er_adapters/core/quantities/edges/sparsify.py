@@ -13,8 +13,7 @@ import numpy as np
 
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.job import Job
-from er_adapters.core.model.rules import RowTally, SimpleEdges
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import RowTally, SimpleEdges, WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.random import key_of
 from er_adapters.core.solvers import costs

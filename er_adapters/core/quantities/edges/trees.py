@@ -10,9 +10,8 @@ import threading
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.rules import SimpleEdges
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.methods.walks.step import UNLIMITED
+from er_adapters.core.model import Intervals, SimpleEdges, WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import Options
@@ -22,7 +21,6 @@ from .exact import certain_bounds
 from .wilson import arrows_of, count_trees
 
 ARROW_SECONDS = 1.2e-8
-UNLIMITED = 2**62
 _MOST_TREES_AT_ONCE = 2**20
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from er_adapters.core.methods.walks.step import fill_aliases, next_entry
-from er_adapters.core.model.lists import Lists
+from er_adapters.core.model import Lists
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.random import draw
 

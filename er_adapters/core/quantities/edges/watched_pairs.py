@@ -8,10 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model.ids import as_ids, encode
-from er_adapters.core.model.rows import Edges
-from er_adapters.core.model.rules import Rules
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import Edges, Rules, WholeGraph, as_ids, encode
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.runtime.options import Options
 from .wilson import entry_pairs

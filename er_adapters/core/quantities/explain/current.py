@@ -8,11 +8,8 @@ import numpy as np
 from er_adapters.core.errors import InputError, NotConverged
 from er_adapters.core.job import Job
 from er_adapters.core.methods.local.running import SearchResult, policy_for, search_pairs
+from er_adapters.core.model import Cost, Edges, Estimate, Rules, SimpleEdges, WholeGraph, remedy
 from er_adapters.core.model.components import component_of, rows_around
-from er_adapters.core.model.estimates import Cost, Estimate, remedy
-from er_adapters.core.model.rows import Edges
-from er_adapters.core.model.rules import Rules, SimpleEdges
-from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.planning import prices
 from er_adapters.core.solvers.blocks import BlockSolver
 from er_adapters.core.solvers.certificate import certify, forest_of
@@ -167,13 +164,7 @@ def _flow(solver: BlockSolver, s: int, t: int) -> _Flow:
 
 
 def _strongest(
-    estimate: Estimate,
-    ids: np.ndarray,
-    flow: _Flow,
-    ends: np.ndarray,
-    rounds: list[Round],
-    top: int,
-    partial: bool,
+    estimate: Estimate, ids: np.ndarray, flow: _Flow, ends: np.ndarray, rounds: list[Round], top: int, partial: bool
 ) -> Current:
     edges, forward = flow.edges, flow.current > 0
     tail, head = np.where(forward, edges.low, edges.high), np.where(forward, edges.high, edges.low)
@@ -205,6 +196,5 @@ def _without_current(job: Job, ends: np.ndarray, resistance: float, entries: int
     """For s equal to t, or in another component."""
     estimate = _estimate(job, ends, Round(entries, resistance, resistance), "local", resistance)
     none = np.empty(0, np.int64)
-    return Current(
-        estimate, ends, np.array([resistance, 0.0]), none, none, np.empty(0), np.empty(0), [], 0.0, [], False
-    )
+    potential, no_numbers = np.array([resistance, 0.0]), np.empty(0)
+    return Current(estimate, ends, potential, none, none, no_numbers, no_numbers, [], 0.0, [], False)

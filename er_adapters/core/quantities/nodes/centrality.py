@@ -1,17 +1,23 @@
-"""Closeness, which is 1 / farness, and the Kirchhoff index, which is half the sum of all farnesses."""
+"""Sums of resistances. A node's *farness* is the sum of its resistances to the other nodes of its component.
+
+Closeness is 1 / farness, and the Kirchhoff index is half the sum of all farnesses.
+"""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from er_adapters.core.errors import notify
 from er_adapters.core.job import Job
-from er_adapters.core.model.estimates import Estimate
-from er_adapters.core.model.intervals import Intervals
+from er_adapters.core.model import Estimate, Intervals, WholeGraph
 from er_adapters.core.planning.table import METHODS
 from er_adapters.core.quantities.scores import should_invert, table_of
-from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF
-from .farness import exact_farness, reciprocal
+from er_adapters.core.runtime.budget import Budget
+from er_adapters.core.solvers.dense import DENSE_NODES
+from er_adapters.core.solvers.exact import exact_pairs, factor_of
+from er_adapters.core.solvers.inverse import inverse_of
+from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF, Rounded
 
 
 def kirchhoff_index(job: Job) -> Estimate:
@@ -22,7 +28,7 @@ def kirchhoff_index(job: Job) -> Estimate:
     if components > 1 or not graph.edge_count:
         index = Intervals(*np.full((3, 1), math.inf if components > 1 else 0.0))
     elif should_invert(job, graph):
-        farness = exact_farness(graph, job.budget)
+        farness = _exact_farness(graph, job.budget)
         columns = farness.value, farness.lower * (1 - 4 * UNIT_ROUNDOFF), farness.upper * (1 + 4 * UNIT_ROUNDOFF)
         index = Intervals(*(np.array([math.fsum(column) / 2]) for column in columns))
     else:
@@ -44,11 +50,11 @@ def closeness(job: Job) -> dict[str, np.ndarray]:
             f"The graph has {graph.component_count:,} components. Closeness is measured within each, the largest first."
         )
     if not graph.edge_count or should_invert(job, graph):
-        method, scores = "exact", reciprocal(exact_farness(graph, job.budget).intervals(), graph)
+        method, scores = "exact", _closeness(graph, _exact_farness(graph, job.budget).intervals())
     else:
         from .sampled import sampled_closeness
 
-        method, scores = "projection", sampled_closeness(job, graph)
+        method, scores = "projection", sampled_closeness(job, graph, partial(_closeness, graph))
     columns = {
         "node": graph.ids,
         **scores._asdict(),
@@ -59,3 +65,29 @@ def closeness(job: Job) -> dict[str, np.ndarray]:
     }
     order = np.lexsort((-scores.value, graph.component, -graph.component_size))
     return {name: column[order] for name, column in columns.items()}
+
+
+def _closeness(graph: WholeGraph, farness: Intervals) -> Intervals:
+    """It is 0 for a node with no edges."""
+    columns = farness.value, farness.upper * (1 + 4 * UNIT_ROUNDOFF), farness.lower * (1 - 4 * UNIT_ROUNDOFF)
+    with np.errstate(divide="ignore"):
+        return Intervals(*(np.where(graph.counts > 0, 1 / column, 0.0) for column in columns))
+
+
+def _exact_farness(graph: WholeGraph, budget: Budget) -> Rounded:
+    """n Z_vv + trace(Z) - 2 (Z 1)_v. No resistance exceeds the farness, so the terms are at most about n times it."""
+    count, component = graph.node_count, graph.component
+    if not graph.edge_count:
+        return Rounded(np.zeros(count), np.zeros(count))
+    if count <= DENSE_NODES:
+        s, t = np.nonzero(np.equal.outer(component, component))
+        value, doubt = (np.bincount(s, column) for column in exact_pairs(graph, s, t, budget))
+        return Rounded(value, doubt + count * UNIT_ROUNDOFF * value)
+    diagonal = inverse_of(graph, budget, "method='projection' estimates the result in little memory.").diagonal
+    row_sums = factor_of(graph, budget).solve(np.ones((1, count)), budget)[0]
+    sizes = graph.component_size
+    terms = sizes * diagonal.value + np.bincount(component, diagonal.value)[component]
+    # The solve has no negative terms either, so the inverse's relative error covers it.
+    relative = np.max(diagonal.doubt / np.where(diagonal.value > 0, diagonal.value, 1))
+    relative = relative + 2 * UNIT_ROUNDOFF * (sizes + 2)
+    return Rounded(terms - 2 * row_sums, relative * (terms + 2 * row_sums))

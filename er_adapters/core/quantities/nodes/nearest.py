@@ -11,11 +11,8 @@ import numpy as np
 
 from er_adapters.core.errors import InputError, TooLarge
 from er_adapters.core.job import Job
+from er_adapters.core.model import EstimateColumns, Lists, WholeGraph, as_ids, encode
 from er_adapters.core.model.components import component_of
-from er_adapters.core.model.estimates import EstimateColumns
-from er_adapters.core.model.ids import as_ids, encode
-from er_adapters.core.model.lists import Lists
-from er_adapters.core.model.whole import WholeGraph
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.quantities.balls import ball, in_parts
 from er_adapters.core.quantities.scores import table_of
@@ -47,12 +44,8 @@ def nearest(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
         if job.options.method not in ("auto", "exact"):
             raise InputError(f"method={job.options.method!r} needs candidates. {_KEEP_LOCAL}")
         return _among_all(job, s, search)
-    if (
-        search.among is not None
-        and search.hops is None
-        and len(search.among) > _NODES_PER_FETCH
-        and job.may_read_whole()
-    ):
+    many_listed = search.among is not None and search.hops is None and len(search.among) > _NODES_PER_FETCH
+    if many_listed and job.may_read_whole():
         job.whole_if_it_fits()
     candidates, degree = _candidates(job, s, search)
     discount = 1 / degree if search.corrected else np.zeros(len(degree))

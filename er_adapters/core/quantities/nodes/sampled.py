@@ -10,20 +10,12 @@ from contextlib import closing
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model.intervals import Intervals
-from er_adapters.core.model.whole import WholeGraph
-from er_adapters.core.quantities.random_solves import (
-    MOST_COLUMNS,
-    SOLVE_SHARE,
-    Reading,
-    random_currents,
-    running_means,
-    variance_intervals,
-)
+from er_adapters.core.model import Intervals, WholeGraph
+from er_adapters.core.quantities import random_solves
+from er_adapters.core.quantities.random_solves import MOST_COLUMNS, SOLVE_SHARE, Reading
 from er_adapters.core.runtime.patience import refusal, too_long
 from er_adapters.core.solvers.blocks import BlockSolver
 from er_adapters.core.solvers.rounding import MACHINE_EPS
-from .farness import reciprocal
 
 Judge = Callable[[np.ndarray, int, float, float], Intervals]
 """Takes mean squares, the number of columns, the probability of a miss, and the solves' error."""
@@ -31,7 +23,7 @@ Judge = Callable[[np.ndarray, int, float, float], Intervals]
 _GROWTH = 1.25
 
 
-def sampled_closeness(job: Job, graph: WholeGraph) -> Intervals:
+def sampled_closeness(job: Job, graph: WholeGraph, of_farness: Callable[[Intervals], Intervals]) -> Intervals:
     """For x with covariance L^+, L^+_vv = (1 - 2 / n) / d(v) + the variance of the mean of x over v's neighbours.
 
     On a well-connected graph the first term is nearly all of it, so little is left to sampling.
@@ -43,15 +35,17 @@ def sampled_closeness(job: Job, graph: WholeGraph) -> Intervals:
     goal = (SOLVE_SHARE * min(job.options.tolerance[1] or 0.01, 0.1)) ** 2
 
     def read(generator: np.random.Generator, columns: int) -> tuple[np.ndarray, float]:
-        currents, blur = random_currents(edges, generator, columns)
+        currents, blur = random_solves.random_currents(edges, generator, columns)
         x = solver.solve(currents, goal)
         around = adjacency @ solver.centred(x) / degree[:, None]
         return np.square(around).sum(1), solver.errors(currents, x, blur).sum()
 
     def judge(squares: np.ndarray, columns: int, miss: float, error: float) -> Intervals:
-        diagonals = [known + v for v in variance_intervals(squares, columns, miss / (2 * len(known)), error)]
+        diagonals = [
+            known + v for v in random_solves.variance_intervals(squares, columns, miss / (2 * len(known)), error)
+        ]
         value, lower, upper = (sizes * d + np.bincount(component, d)[component] for d in diagonals)
-        return reciprocal(Intervals(value, lower * (1 - 1e-9), upper * (1 + 1e-9)), graph)
+        return of_farness(Intervals(value, lower * (1 - 1e-9), upper * (1 + 1e-9)))
 
     return _sample_until_accurate(job, solver, read, judge)
 
@@ -108,7 +102,7 @@ def _sample_until_accurate(job: Job, solver: BlockSolver, read: Reading, judge: 
     looks, next_look = 0, 1.0
     if options.samples and too_long(job.options, solver.price.total(options.samples)):
         raise refusal(job.options, f"Solving {options.samples:,} times", solver.price.total(options.samples))
-    with closing(running_means(job, solver, read, options.samples or MOST_COLUMNS)) as stages:
+    with closing(random_solves.running_means(job, solver, read, options.samples or MOST_COLUMNS)) as stages:
         for columns, means, error in stages:
             if columns == options.samples:
                 return judge(means, columns, options.delta / 2, error)

@@ -16,9 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import Error, InputError, NotConverged
-from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.estimates import EstimateColumns, converged_only
-from er_adapters.core.model.ids import as_ids
+from er_adapters.core.model import EstimateColumns, GraphAccess, as_ids, converged_only
 from er_adapters.core.runtime.options import Options, check_positive
 from er_adapters.storage.memory.store import MemoryStore
 from er_adapters.storage.wrappers import underlying

@@ -12,10 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.ids import arrow_ids
-from er_adapters.core.model.rules import SimpleEdges, simplify
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import GraphAccess, SimpleEdges, WholeGraph, arrow_ids, simplify
 from er_adapters.core.runtime import progress
 from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
 from er_adapters.storage.output.atomic import check_writable
@@ -71,9 +68,8 @@ class DuckDBImporter(EdgeImporter):
             session, wanted = Session(host.connection), self.mapping.database
             database, schema = current_schema(session)
             if wanted is not None:
-                attached = {
-                    fold(name): name for (name,) in session.fetch("SELECT database_name FROM duckdb_databases()")
-                }
+                names = session.fetch("SELECT database_name FROM duckdb_databases()")
+                attached = {fold(name): name for (name,) in names}
                 if fold(wanted) not in attached:
                     raise InputError(f"No database {wanted!r} is attached. Attach it, or leave database out.")
                 database, schema = attached[fold(wanted)], "main"

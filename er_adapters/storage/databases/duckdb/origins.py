@@ -91,9 +91,8 @@ class TableOrigin(Origin):
             rows, version = checksum[0], (source.id_sql, checksum)
         seconds = _scan_seconds(source, rows) if stored else time.perf_counter() - clock
         stale = index is not None and version != (index.id_sql, index.checksum)
-        return EdgeState(
-            source, version, rows, seconds, stored, stamp if stored else None, None if stale else index, stale
-        )
+        usable = None if stale else index
+        return EdgeState(source, version, rows, seconds, stored, stamp if stored else None, usable, stale)
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from er_adapters.core.errors import TooLarge
-from er_adapters.core.model.access import GraphAccess, Price
-from er_adapters.core.model.ids import as_ids, is_utf8, near_matches
-from er_adapters.core.model.rows import Edges
+from er_adapters.core.model import Edges, GraphAccess, Price, as_ids, is_utf8, near_matches
 from er_adapters.storage.mapping import Mapping, choose_columns
 from .hosts import Host
 from .origins import EdgeState, Origin
@@ -54,8 +52,7 @@ class DuckDBReader(GraphAccess):
         self._known: EdgeState | None = None
         with self._session(None) as session:
             columns = [name for name, _ in session.columns(origin.relation())]
-            source, target, weight = choose_columns(columns, mapping, origin.where)
-            self.names = ColumnNames(columns[source], columns[target], None if weight is None else columns[weight])
+            self.names = ColumnNames(**choose_columns(columns, mapping, origin.where).named(columns))
             self.id_type = origin.source(session, self.names).id_type
 
     @contextmanager
@@ -116,11 +113,8 @@ class DuckDBReader(GraphAccess):
             if wanted is None:
                 lent = stack.enter_context(visit.session.lend(pa.table({"id": keys})))
                 wanted = f"SELECT CAST(id AS {source.id_sql}) FROM {lent}"
-            touching = (
-                index.rows(wanted, source.weighted)
-                if index
-                else f"{source.sql} WHERE a IN ({wanted}) OR b IN ({wanted})"
-            )
+            scanned = f"{source.sql} WHERE a IN ({wanted}) OR b IN ({wanted})"
+            touching = index.rows(wanted, source.weighted) if index else scanned
             visit.has_read = True
             found = visit.session.table(f"{source.select(touching)} LIMIT {self._most_rows + 1}")
         if len(found) > self._most_rows:
@@ -163,10 +157,8 @@ class DuckDBReader(GraphAccess):
                 found = self.rows(as_ids([bare])) if bare != str(node) else ()
                 return [self.id_type(bare)] if len(found) else []
             likeness = "jaro_similarity(ltrim(lower(trim(node)), '0'), ltrim(lower(?), '0'))"
-            close = visit.session.fetch(
-                f"SELECT node FROM {_nodes(state)} WHERE node IS NOT NULL ORDER BY {likeness} DESC, node LIMIT 50",
-                [text[:200]],
-            )
+            query = f"SELECT node FROM {_nodes(state)} WHERE node IS NOT NULL ORDER BY {likeness} DESC, node LIMIT 50"
+            close = visit.session.fetch(query, [text[:200]])
         return near_matches(node, [candidate for (candidate,) in close])
 
     def describe(self) -> dict[str, Any]:

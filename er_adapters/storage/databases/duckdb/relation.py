@@ -10,8 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.ids import as_ids, convert, is_utf8
-from er_adapters.core.model.rows import Edges
+from er_adapters.core.model import Edges, as_ids, convert, is_utf8
 from er_adapters.storage.mapping import find_column
 from .session import BAD_DATA, Session, literal, quote
 
@@ -93,11 +92,8 @@ def _integers(column: Any) -> np.ndarray:
 
 def edge_relation(relation: str, columns: Sequence[tuple[str, str]], names: ColumnNames, where: str) -> EdgeRelation:
     present = [name for name, _ in columns]
-    chosen = [
-        columns[find_column(name, present, option, where)]
-        for option, name in zip(ColumnNames._fields, names, strict=True)
-        if name is not None
-    ]
+    named = ((option, name) for option, name in names._asdict().items() if name is not None)
+    chosen = [columns[find_column(name, present, option, where)] for option, name in named]
     for name, kind in chosen:
         if _NESTED.fullmatch(kind):
             raise InputError(f"The column {name!r} of {where} holds {kind}, not single values. Unnest it in a view.")

@@ -11,7 +11,7 @@ import duckdb
 import pyarrow as pa
 
 from er_adapters.core.errors import Error, InputError, StoreError, TooLarge
-from er_adapters.core.model.ids import is_utf8
+from er_adapters.core.model import is_utf8
 from er_adapters.storage.databases.waiting import POLL_SECONDS, within
 
 Result = TypeVar("Result")

@@ -9,8 +9,7 @@ import duckdb
 import pyarrow as pa
 
 from er_adapters.core.errors import Error, InputError
-from er_adapters.core.model.access import GraphAccess
-from er_adapters.core.model.estimates import EstimateColumns
+from er_adapters.core.model import EstimateColumns, GraphAccess
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import LEAST_TIMEOUT
 from er_adapters.storage.wrappers import underlying
@@ -54,7 +53,7 @@ def _in_a_transaction(statements: list[Any]) -> bool:
 
 
 def _run(connection: Connection, statement: Any) -> pa.Table | None:
-    with progress.uninterruptible():
+    with progress.reporter.uninterruptible():
         result = connection.sql(statement.query)
         rows = None if result is None else result.to_arrow_table()
     return None if rows is None else rows.rename_columns(_distinct(rows.column_names))

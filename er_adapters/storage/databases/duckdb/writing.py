@@ -37,12 +37,12 @@ def changing(host: Host, database: str) -> Iterator[Change]:
             seal(session, path, change.fresh)
 
 
-def create_table(change: Change, place: Entry, query: str) -> int:
-    """Put the rows of a query in the place of whatever is there, and return their number."""
+def create_table(change: Change, place: Entry, query: str) -> None:
+    """Put the rows of a query in the place of whatever is there."""
     session = change.session
     existing = entry_at(place, entries(session))
     if existing is not None:
         drop_orphans(session, place.database, replaced=existing)
         if existing.is_view:
             session.fetch(f"DROP VIEW {place.sql}")
-    return session.fetch(f"CREATE OR REPLACE TABLE {place.sql} AS {query}")[0][0]
+    session.fetch(f"CREATE OR REPLACE TABLE {place.sql} AS {query}")

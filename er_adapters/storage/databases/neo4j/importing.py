@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import Any
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
 from .changes import Changes, changing, steps
@@ -27,8 +27,7 @@ class Neo4jImporter(EdgeImporter):
         pattern = self._pattern(None if graph.weights is None else "weight")
         with closing(Neo4jClient(self.destination, self.mapping.database)) as client:
             _load(client, pattern, graph, self.replace)
-        names = {"label": pattern.label, "rel_type": pattern.types[0], "key": pattern.key, "weight": pattern.weight}
-        options = {"database": self.mapping.database, **names}
+        options = {"database": self.mapping.database, **pattern.options(), "rel_type": pattern.types[0]}
         return Imported(graph.node_count, graph.edge_count, client.url or "GRAPH", options)
 
     def _pattern(self, weight: str | None) -> Pattern:
@@ -75,9 +74,8 @@ def _load(client: Neo4jClient, pattern: Pattern, graph: WholeGraph, replace: boo
 def _constrain(client: Neo4jClient, pattern: Pattern) -> None:
     if not key_facts(client.reader(), pattern).indexed:
         with client.translating(), client.session(writes=True) as session:
-            constraint = (
-                f"CREATE CONSTRAINT IF NOT EXISTS FOR (n{pattern.on_label}) REQUIRE n{pattern.dot_key} IS UNIQUE"
-            )
+            unique = f"FOR (n{pattern.on_label}) REQUIRE n{pattern.dot_key} IS UNIQUE"
+            constraint = f"CREATE CONSTRAINT IF NOT EXISTS {unique}"
             session.run(constraint).consume()
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from er_adapters.core.errors import InputError, StoreError
-from er_adapters.core.model.ids import is_utf8
+from er_adapters.core.model import is_utf8
 from er_adapters.storage.databases.remote import SAMPLE_ROWS, common_type
 from er_adapters.storage.mapping import Mapping, listing, notify_unused_weight
 
@@ -36,6 +36,10 @@ class Pattern:
     types: tuple[str, ...]
     key: str
     weight: str | None
+
+    def options(self) -> dict[str, Any]:
+        """Those of `connect` that name it."""
+        return {"label": self.label, "rel_type": list(self.types), "key": self.key, "weight": self.weight}
 
     @property
     def on_label(self) -> str:
@@ -93,11 +97,10 @@ def _choose_label(read: Read, mapping: Mapping) -> str | None:
     if len(labels) > 1 and mapping.rel_type:
         types = _as_names(mapping.rel_type)
         every = sum(_count(read, None, name, None) for name in types)
-        fitting = [
-            label
-            for label in labels
-            if sum(_count(read, label, name, None) + _count(read, None, name, label) for name in types) == 2 * every
-        ]
+        ends = {
+            label: sum(_count(read, label, t, None) + _count(read, None, t, label) for t in types) for label in labels
+        }
+        fitting = [label for label in labels if ends[label] == 2 * every]
     if len(fitting) != 1:
         raise InputError(f"Name the nodes with label, from: {listing(labels)}. For all of them, set label='*'.")
     return fitting[0]

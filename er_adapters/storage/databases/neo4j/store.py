@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.access import Price
-from er_adapters.core.model.ids import INT64, as_ids, encode
-from er_adapters.core.model.rows import Edges, among, as_weights
+from er_adapters.core.model import INT64, Edges, Price, among, as_ids, as_weights, encode
 from er_adapters.storage.databases.contract import closed_on_failure
 from er_adapters.storage.databases.remote import RemoteStore
 from er_adapters.storage.mapping import Mapping
@@ -140,9 +138,8 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
             )
 
     def _keyless(self) -> InputError:
-        return InputError(
-            f"Some {self._pattern.nodes} have edges but no {self._pattern.key!r}. Fill it in, or name another key."
-        )
+        nodes, key = self._pattern.nodes, self._pattern.key
+        return InputError(f"Some {nodes} have edges but no {key!r}. Fill it in, or name another key.")
 
     def check_write(self, columns: Sequence[str], name: str, replace: bool) -> None:
         check_results(self._client, self._pattern, columns, name, replace)
@@ -174,14 +171,8 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
         return [f"Created an index on {pattern.key!r} of the {pattern.nodes}."]
 
     def describe(self) -> dict[str, Any]:
-        pattern = self._pattern
         place = {"store": "Neo4j", "url": self._client.url, **self._mapping.given(), "database": self._client.database}
-        return place | {
-            "label": pattern.label,
-            "rel_type": list(pattern.types),
-            "key": pattern.key,
-            "weight": pattern.weight,
-        }
+        return place | self._pattern.options()
 
 
 def _is_key(node: Any) -> bool:
@@ -204,9 +195,8 @@ def _batch_query(pattern: Pattern, unique: bool) -> str:
     """
     weights = "collect(null)" if pattern.weight is None else f"collect(coalesce(r.{quoted(pattern.weight)}, {{}}))"
     holding = f"MATCH (x{pattern.on_label}) WHERE x{pattern.dot_key} IN others"
-    holders = (
-        "CALL { RETURN 0 AS holders }" if unique else f"CALL {{ WITH others {holding} RETURN count(x) AS holders }}"
-    )
+    counted = "RETURN 0" if unique else f"WITH others {holding} RETURN count(x)"
+    holders = f"CALL {{ {counted} AS holders }}"
     return f"""
         MATCH (n{pattern.on_label}) WHERE n{pattern.dot_key} IN $keys
         WITH collect(n) AS found

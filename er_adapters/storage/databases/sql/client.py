@@ -5,12 +5,13 @@ import threading
 import time
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
 from er_adapters.core.errors import StoreError
-from er_adapters.storage.databases.waiting import afterwards, briefly, greet, is_late, retrying, summary, within
+from er_adapters.storage.databases.waiting import briefly, greet, is_late, retrying, summary, within
 from .dialects import dialect_of
 from .dialects.sqlite import refuse_uncommitted
 from .engines import new_engine, public_url, secrets_of
@@ -206,18 +207,12 @@ class _Link:
         self._deadline = deadline
         if self._client.dialect.in_process:
             return self._call_here(request)
-        self._abandoned = True
-        failure, result = within(deadline, lambda: self._outcome(request), afterwards(lambda: self._release(True)))
-        self._abandoned = False
-        if failure is not None:
-            raise failure
-        return result
+        return within(deadline, lambda: request(self._begun()), self._abandon)
 
-    def _outcome(self, request: Callable[[sa.Connection], Result]) -> tuple[Exception | None, Any]:
-        try:
-            return None, request(self._begun())
-        except Exception as error:
-            return error, None
+    def _abandon(self, done: threading.Event) -> None:
+        """The server may have gone silent, so nothing waits for the request. The connection goes once it returns."""
+        self._abandoned = True
+        briefly(partial(self._release, True, after=done), wait=done.is_set())
 
     def _call_here(self, request: Callable[[sa.Connection], Result]) -> Result:
         """SQLite connections may belong to this thread. Its progress handler serves the deadline and Ctrl-C."""
@@ -253,7 +248,9 @@ class _Link:
         elif self._raw is not None:
             briefly(lambda: self._client.dialect.cancel(self._raw))
 
-    def _release(self, broken: bool) -> None:
+    def _release(self, broken: bool, after: threading.Event | None = None) -> None:
+        if after is not None:
+            after.wait()
         if self._connection is not None:
             if broken or self._connection.invalidated:
                 self._client.dialect.forsake(self._raw)

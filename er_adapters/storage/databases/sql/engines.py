@@ -3,6 +3,7 @@
 import os
 import re
 import sqlite3
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -100,12 +101,8 @@ def _sqlite_engine(url: sa.URL, create: bool) -> sa.Engine:
         raise StoreError(f"There is no SQLite file {url.database}. Check the path.")
     # Not read-only, which could not recover from a writer's crash. SQLite falls back to it where it must.
     address = f"{path.as_uri()}?mode={'rwc' if create else 'rw'}"
-    return sa.create_engine(
-        url,
-        creator=lambda: sqlite3.connect(address, _BUSY_SECONDS, uri=True, check_same_thread=False),
-        poolclass=sa.NullPool,
-        hide_parameters=True,
-    )
+    connect = partial(sqlite3.connect, address, _BUSY_SECONDS, uri=True, check_same_thread=False)
+    return sa.create_engine(url, creator=connect, poolclass=sa.NullPool, hide_parameters=True)
 
 
 def absolute(address: str) -> str:

@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
-from er_adapters.core.model.ids import arrow_ids
-from er_adapters.core.model.whole import WholeGraph
+from er_adapters.core.model import WholeGraph, arrow_ids
 from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
 from .client import SqlClient
 from .dialects.base import SqlDialect

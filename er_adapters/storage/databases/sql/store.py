@@ -11,14 +11,12 @@ import numpy as np
 import sqlalchemy as sa
 
 from er_adapters.core.errors import StoreError
-from er_adapters.core.model.access import Price
-from er_adapters.core.model.ids import as_ids, convert
-from er_adapters.core.model.rows import Edges, among, as_weights, concatenate, select
+from er_adapters.core.model import Edges, Price, among, as_ids, as_weights, concatenate, convert, select
 from er_adapters.storage.databases.contract import closed_on_failure
 from er_adapters.storage.databases.remote import RemoteStore
 from er_adapters.storage.mapping import Mapping, choose_columns
 from .client import Snapshot, SqlClient
-from .tables import IdColumn, find_ends, find_table, indexed_columns, table_clause, whole_numbers
+from .tables import IdColumn, find_ends, find_table, table_clause, whole_numbers
 from .writing import check_name, create_index, replaceable, write_results
 
 _OPENING_SECONDS = 60
@@ -167,7 +165,7 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
         if self._is_view:
             return []
         with self._view() as snapshot:
-            indexed = snapshot.run(lambda connection: indexed_columns(self._dialect, connection, self._table))
+            indexed = snapshot.run(lambda connection: self._dialect.indexed_columns(connection, self._table))
         return [end for end in self._ends if end.column.name not in indexed]
 
     def advice(self) -> list[str]:

@@ -30,11 +30,8 @@ def quoted_name(name: str) -> sa.quoted_name:
 
 def table_clause(name: str, schema: str | None, *columns: str) -> sa.TableClause:
     """Columns carry no type, so values come as the driver gives them."""
-    return sa.table(
-        quoted_name(name),
-        *(sa.column(quoted_name(column)) for column in columns),
-        schema=schema and quoted_name(schema),
-    )
+    untyped: Any = (sa.column(quoted_name(column)) for column in columns)
+    return sa.table(quoted_name(name), *untyped, schema=schema and quoted_name(schema))
 
 
 def check_schema(dialect: SqlDialect, inspector: sa.Inspector, schema: str | None) -> None:
@@ -87,18 +84,6 @@ def _lone_table(dialect: SqlDialect, inspector: sa.Inspector, schema: str | None
     return plain[0]
 
 
-def indexed_columns(dialect: SqlDialect, connection: sa.Connection, table: sa.TableClause) -> set[str]:
-    """The columns that lead an index over all rows."""
-    inspector, name, schema = sa.inspect(connection), str(table.name), table.schema and str(table.schema)
-    leading = inspector.get_pk_constraint(name, schema)["constrained_columns"][:1]
-    for index in inspector.get_indexes(name, schema, **dialect.index_listing):
-        options = index.get("dialect_options", {})
-        partial = any(option.endswith(("_where", "_invalid")) for option in options)
-        if not partial and options.get("mysql_prefix") is None and options.get("postgresql_using") in (None, "hash"):
-            leading += [column for column in index["column_names"][:1] if column]
-    return set(map(dialect.column_name, leading))
-
-
 def whole_numbers(values: Any) -> list[Any]:
     """NUMERIC is a usual type for integer ids."""
     return [int(v) if type(v) is Decimal and v.is_finite() and v == v.to_integral_value() else v for v in values]
@@ -110,7 +95,7 @@ def find_ends(
     columns = list(table.columns)[:2]
     shown = [dialect.readable(column, types[column.name]) for column in columns]
     sample = connection.execute(sa.select(*shown).limit(SAMPLE_ROWS)).all()
-    indexed = indexed_columns(dialect, connection, table)
+    indexed = dialect.indexed_columns(connection, table)
     ends = []
     for at, column in enumerate(columns):
         values = whole_numbers(row[at] for row in sample if row[at] is not None)

@@ -64,11 +64,10 @@ def existing_table(dialect: SqlDialect, connection: sa.Connection, schema: str |
     """The table that the database would take this name for, as the database spells it."""
     inspector = sa.inspect(connection)
     check_schema(dialect, inspector, schema)
-    ignores_case = dialect.ignores_case()
-    same: Callable[[str], bool] = (lambda other: other.lower() == name.lower()) if ignores_case else name.__eq__
-    if any(map(same, view_names(inspector, schema))):
+    fold: Callable[[str], str] = str.lower if dialect.ignores_case() else str
+    if fold(name) in map(fold, view_names(inspector, schema)):
         raise InputError(f"{name!r} is a view, which er never replaces. Choose another name.")
-    return next(filter(same, inspector.get_table_names(schema)), None)
+    return next((table for table in inspector.get_table_names(schema) if fold(table) == fold(name)), None)
 
 
 def _storable(dialect: SqlDialect, rows: Any) -> Any:

@@ -17,6 +17,7 @@ class SqlDialect:
     has_transactional_ddl = True
     scanned_row_seconds = 1.5e-6
     index_listing: ClassVar[dict[str, Any]] = {}  # options for SQLAlchemy's `get_indexes`
+    lookup_indexes: ClassVar[dict[str, Any]] = {}  # the values of an index's options with which it finds an id
 
     def __init__(self, engine: sa.Engine) -> None:
         self.engine = engine
@@ -41,6 +42,17 @@ class SqlDialect:
 
     def column_types(self, connection: sa.Connection, schema: str | None, name: str) -> dict[str, Any]:
         return {column["name"]: column["type"] for column in sa.inspect(connection).get_columns(name, schema)}
+
+    def indexed_columns(self, connection: sa.Connection, table: sa.TableClause) -> set[str]:
+        """The columns that lead an index over all rows."""
+        inspector, name, schema = sa.inspect(connection), str(table.name), table.schema and str(table.schema)
+        leading = inspector.get_pk_constraint(name, schema)["constrained_columns"][:1]
+        for index in inspector.get_indexes(name, schema, **self.index_listing):
+            options = index.get("dialect_options", {})
+            partial = any(option.endswith(("_where", "_invalid")) for option in options)
+            if not partial and all(options.get(option) in kinds for option, kinds in self.lookup_indexes.items()):
+                leading += [column for column in index["column_names"][:1] if column]
+        return set(map(self.column_name, leading))
 
     def column_name(self, reflected: str) -> str:
         return reflected

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
+from typing import Any, ClassVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,6 +21,7 @@ class MySql(SqlDialect):
     ids_per_request = 5000
     streams_unbuffered = True
     has_transactional_ddl = False
+    lookup_indexes: ClassVar = {"mysql_prefix": (None,)}
 
     def __init__(self, engine: sa.Engine) -> None:
         super().__init__(engine)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, ClassVar
 
 import sqlalchemy as sa
 
@@ -15,6 +15,7 @@ class Postgres(SqlDialect):
     ids_per_request = 50_000
     uses_indexes_for_or = holds_uuids = holds_infinity = True
     product = "PostgreSQL"
+    lookup_indexes: ClassVar = {"postgresql_using": (None, "hash")}
 
     def is_too_long(self, name: str) -> bool:
         return len(name.encode()) > self.engine.dialect.max_identifier_length

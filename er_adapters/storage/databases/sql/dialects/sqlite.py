@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import sqlalchemy as sa
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model.ids import INT64
+from er_adapters.core.model import INT64
 from .base import SqlDialect
 
 
@@ -72,9 +72,7 @@ class Sqlite(SqlDialect):
         return object()
 
     def matching(self, column: sa.ColumnClause[Any], declared: Any, ids: list[Any]) -> Any:
-        held = [
-            node for node in ids if isinstance(node, str | bytes | float) or (isinstance(node, int) and node in INT64)
-        ]
+        held = [n for n in ids if isinstance(n, str | bytes | float) or (isinstance(n, int) and n in INT64)]
         # SQLite's JSON reader ends text at a NUL.
         if not all(type(node) is int or (type(node) is str and "\0" not in node) for node in held):
             return super().matching(column, declared, held)

@@ -1,0 +1,59 @@
+"""Declaring a command. It takes a `Call`, which holds its shared flags, and then its own."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Annotated, Any
+
+import typer
+
+from er_adapters.core.methods.contract import Serves
+from er_adapters.core.planning.table import methods_for
+from .call import Call
+from .flags import GraphFlags, OutputFlags, WriteFlags, argument, flag, given
+
+app = typer.Typer(
+    name="er",
+    help="Effective resistance with error bounds, computed where the graph is stored.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_GRAPHS = "An edge file, a DuckDB, Parquet or SQLite file, an .erx index, or a bolt:// or SQLAlchemy URL."
+_GRAPH = Annotated[str, argument("GRAPH", _GRAPHS)]
+Debug = Annotated[bool, flag("Show the traceback of an error.", "--debug")]
+
+
+def command(*groups: Any, methods: Serves | None = None, name: str | None = None, under: typer.Typer = app) -> Any:
+    """Adds GRAPH, unless the function declares it, `--method`, and the flags of `GraphFlags` and of these groups."""
+    groups = (GraphFlags, *groups)
+
+    def declare(function: Callable[..., None]) -> None:
+        _, *own = inspect.signature(function).parameters.values()
+        declares_graph = any(p.name == "graph" for p in own)
+        flat = [] if declares_graph else [_parameter("graph", _GRAPH)]
+        flat += [_parameter(p.name, p.annotation, p.default) for p in own]
+        if methods is not None:
+            choices = flag(", ".join(methods_for(methods)) + ".")
+            flat.append(_parameter("method", Annotated[str, choices], "auto"))
+        flat += [_parameter(f.name, f.type, f.default) for group in groups for f in fields(group)]
+        flat.append(_parameter("debug", Debug, False))  # `main` reads it, since it also applies before the command.
+
+        @functools.wraps(function)
+        def run(**values: Any) -> None:
+            flags = {group: group(**{f.name: values[f.name] for f in fields(group)}) for group in groups}
+            store, output, write_back = (flags.pop(group, group()) for group in (GraphFlags, OutputFlags, WriteFlags))
+            options = given(*flags.values()) | ({} if methods is None else {"method": values["method"]})
+            function(Call(values["graph"], store, output, write_back, options), *(values[p.name] for p in own))
+
+        run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in flat}
+        under.command(name)(run)
+
+    return declare
+
+
+def _parameter(name: str, annotation: Any, default: Any = inspect.Parameter.empty) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)

@@ -1,0 +1,155 @@
+"""What every command does around its one call: check the destinations, open the graph, and deliver the result."""
+
+import sys
+import tempfile
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import typer
+
+from er_adapters.core.errors import InputError
+from er_adapters.core.runtime.options import Options, check_choice
+from .flags import GraphFlags, OutputFlags, WriteFlags, given
+from .printing import print_estimates, print_table
+from .terminal import say
+
+if TYPE_CHECKING:
+    from er_adapters.graph import Graph
+    from er_adapters.storage.opened import OpenGraph
+
+NOT_CONVERGED = 3
+
+
+@dataclass
+class Call:
+    """One run of a command, with its shared flags. `options` are the keyword arguments of its query."""
+
+    address: str
+    store: GraphFlags
+    output: OutputFlags
+    write_back: WriteFlags
+    options: dict[str, Any]
+    opened: "OpenGraph" = field(init=False)
+
+    @contextmanager
+    def graph(self, reads: Path | None = None, columns: Sequence[str] = ("source", "target")) -> Iterator["Graph"]:
+        """Refuses before the work whatever would fail after it. `reads` is a list file, and `columns` the result's."""
+        from er_adapters.graph import Graph
+        from er_adapters.storage.opened import open_graph
+
+        Options(**self.options)
+        if self.address == "-" == str(reads):
+            raise InputError("The graph and the list cannot both come from standard input. Put one in a file.")
+        check_choice("--format", self.output.format or "table", ("table", "json", "csv"))
+        if self.output.out is not None:
+            from er_adapters.storage.output.tables import check_destination
+
+            check_destination(self.output.out, self.address, reads)
+        with closing(open_graph(self.address, **given(self.store))) as self.opened:
+            if (name := self.write_back.write) is not None:
+                self.opened.database("--write").check_write(columns, name, self.write_back.replace)
+            yield Graph(self.opened)
+
+    def read_pairs(self, path: Path, header: bool | None) -> Any:
+        import numpy as np
+
+        return np.column_stack(self.opened.pairs(path, header))
+
+    def deliver(self, result: Any, title: str = "resistance", printed: bool = True) -> None:
+        """Send a result or an Arrow table wherever the flags say, and end with status 3 if any row did not converge."""
+        from er_adapters.results import Estimates
+
+        if self.output.out is not None:
+            self._save([_as_table(result)])
+        if self.output.is_streamed:
+            self._stream(_as_table(result), header=True)
+        elif self.output.out is None and printed:
+            print_estimates(result, title) if isinstance(result, Estimates) else print_table(_as_table(result))
+        self._finish(lambda: _as_table(result), len(result), _unconverged(result))
+
+    def deliver_parts(self, parts: Iterable[Any]) -> None:
+        """`deliver`, passing each part on as it arrives. What goes into the database waits on disk, to go in whole."""
+        from er_adapters.core.model import stack
+        from er_adapters.results import published
+
+        if not (self.output.out or self.output.is_streamed) and self.write_back.write is None:
+            return self.deliver(published(stack(list(parts))))  # Aligned columns need every row first.
+        total = missed = 0
+
+        def tables(spool: _Spool) -> Iterator[Any]:
+            nonlocal total, missed
+            for part in parts:
+                table = published(part).to_arrow()
+                if self.output.is_streamed:
+                    self._stream(table, header=not total)
+                if self.write_back.write is not None:
+                    spool.add(table)
+                total, missed = total + len(part), missed + _unconverged(part)
+                yield table
+
+        with tempfile.TemporaryDirectory(prefix="er-adapters-") as folder:
+            spool = _Spool(Path(folder) / "results.arrow")
+            if self.output.out is None:
+                deque(tables(spool), maxlen=0)
+            else:
+                self._save(tables(spool))
+            self._finish(spool.table, total, missed)
+
+    def end_unconverged(self, which: str) -> NoReturn:
+        from er_adapters.core.model import remedy
+
+        say(f"warning: {which} wider than asked. {remedy(Options(**self.options))}")
+        raise typer.Exit(NOT_CONVERGED)
+
+    def _save(self, tables: Iterable[Any]) -> None:
+        from er_adapters.storage.output.tables import write_tables
+
+        assert self.output.out is not None
+        say(f"Wrote {write_tables(tables, self.output.out):,} rows to {self.output.out}.")
+
+    def _stream(self, table: Any, header: bool) -> None:
+        from er_adapters.storage.output.tables import stream_table
+
+        sys.stdout.flush()
+        stream_table(table, sys.stdout.buffer, str(self.output.format), header)
+
+    def _finish(self, table: Callable[[], Any], total: int, missed: int) -> None:
+        if (name := self.write_back.write) is not None:
+            self.opened.database("--write").write(table(), name, self.write_back.replace)
+            say(f"Stored {total:,} results as {name!r}.")
+        if missed:
+            self.end_unconverged(f"{missed:,} of {total:,} intervals are")
+
+
+def _as_table(result: Any) -> Any:
+    return result.to_arrow() if hasattr(result, "to_arrow") else result
+
+
+def _unconverged(result: Any) -> int:
+    return int((~result.converged).sum()) if hasattr(result, "converged") else 0
+
+
+class _Spool:
+    """Tables appended to a file, and mapped back as one."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = str(path)
+        self._writer: Any = None
+        self._schema: Any = None
+
+    def add(self, table: Any) -> None:
+        import pyarrow as pa
+
+        if self._writer is None:
+            self._writer, self._schema = pa.ipc.new_file(self._path, table.schema), table.schema
+        self._writer.write_table(table.cast(self._schema))
+
+    def table(self) -> Any:
+        import pyarrow as pa
+
+        self._writer.close()
+        return pa.ipc.open_file(pa.memory_map(self._path)).read_all()

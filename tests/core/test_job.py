@@ -1,0 +1,56 @@
+"""When a call may read the whole graph."""
+
+import pytest
+
+import er_adapters as er
+from tests.support.stores import OwnStore
+
+RING = [(node, (node + 1) % 20) for node in range(20)]  # 40 entries
+MIRRORED = RING + [(b, a) for a, b in RING]
+
+NEED_IT = {
+    "exact": lambda graph, most: graph.resistance(0, 10, method="exact", max_entries=most),
+    "iterative": lambda graph, most: graph.resistance(0, 10, method="iterative", max_entries=most),
+    "st": lambda graph, most: graph.resistances([(0, 10)], method="st", max_length=2, samples=9, max_entries=most),
+    "edges": lambda graph, most: graph.edge_resistances(max_entries=most),
+    "closeness": lambda graph, most: graph.closeness(max_entries=most),
+    "nearest": lambda graph, most: graph.nearest(0, max_entries=most),
+    "explain": lambda graph, most: graph.explain(0, 10, method="exact", max_entries=most),
+}
+CAN_DO_WITHOUT = {
+    "auto": lambda graph, most: graph.resistances([(0, 1)], max_entries=most),
+    "explain": lambda graph, most: graph.explain(0, 1, max_entries=most),
+    "radius": lambda graph, most: graph.resistances([(0, 1)], method="smm", max_entries=most),
+}
+
+
+class Watched(OwnStore):
+    scans = 0
+
+    def size(self):
+        return len(self.stored)
+
+    def scan(self):
+        self.scans += 1
+        return super().scan()
+
+
+def outcome(call, rows, most):
+    """Whether the call answered, and whether it scanned."""
+    store = Watched(rows)
+    try:
+        call(er.connect(store), most)
+    except (er.TooLarge, er.NotConverged):
+        return False, bool(store.scans)
+    return True, bool(store.scans)
+
+
+@pytest.mark.parametrize("rows", [RING, MIRRORED], ids=["plain", "mirrored"])
+@pytest.mark.parametrize("name", NEED_IT)
+def test_a_call_that_needs_the_whole_graph_gets_it_exactly_if_it_is_within_the_limit(name, rows):
+    assert [outcome(NEED_IT[name], rows, most) for most in (9, 39, 40)] == [(False, False), (False, True), (True, True)]
+
+
+@pytest.mark.parametrize("name", CAN_DO_WITHOUT)
+def test_any_other_scans_only_if_that_is_surely_within_the_limit(name):
+    assert [outcome(CAN_DO_WITHOUT[name], RING, most)[1] for most in (9, 39, 40)] == [False, False, True]
