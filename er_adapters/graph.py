@@ -13,7 +13,7 @@ import numpy as np
 from .core.engine import PairQuantity
 from .core.errors import InputError, NotConverged
 from .core.methods.contract import Serves
-from .core.model import Estimate, GraphAccess, arrow_ids, as_ids, converged_only, remedy
+from .core.model import Estimate, GraphAccess, arrow_ids, as_ids, converged_only, remedy, stack
 from .core.planning.pairs import resistances
 from .core.planning.table import methods_for, options_for
 from .core.quantities.commute import commute_times
@@ -86,9 +86,9 @@ class Graph:
         asked, ends = options_for(Serves.PAIRS, options), self._opened.pairs(pairs)
         if client is None:
             return published(self._opened.run_pairs(resistances, *ends, asked))
-        from .cluster.batches import gather_resistances
+        from .cluster.batches import stream_resistances
 
-        return published(gather_resistances(self._opened, ends, client, asked))
+        return published(stack(list(stream_resistances(self._opened, [ends], client, asked, len(ends[0])))))
 
     def commute_time(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
         """The expected steps of a random walk from s to t and back: the component's volume times the resistance."""

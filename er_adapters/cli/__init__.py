@@ -1,1 +1,1 @@
-"""Private: the `er` command. Each command parses, calls its namesake on `Graph`, and prints."""
+"""Private: the `er` command. A command calls its namesake on `Graph`, and has `Call` deliver the result."""

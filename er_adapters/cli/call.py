@@ -36,19 +36,19 @@ class Call:
     opened: "OpenGraph" = field(init=False)
 
     @contextmanager
-    def graph(self, reads: Path | None = None, columns: Sequence[str] = ("source", "target")) -> Iterator["Graph"]:
-        """Refuses before the work whatever would fail after it. `reads` is a list file, and `columns` the result's."""
+    def graph(self, list_file: Path | None = None, columns: Sequence[str] = ("source", "target")) -> Iterator["Graph"]:
+        """Refuses before the work whatever would fail after it. `columns` are those of the result."""
         from er_adapters.graph import Graph
         from er_adapters.storage.opened import open_graph
 
         Options(**self.options)
-        if self.address == "-" == str(reads):
+        if self.address == "-" == str(list_file):
             raise InputError("The graph and the list cannot both come from standard input. Put one in a file.")
         check_choice("--format", self.output.format or "table", ("table", "json", "csv"))
         if self.output.out is not None:
             from er_adapters.storage.output.tables import check_destination
 
-            check_destination(self.output.out, self.address, reads)
+            check_destination(self.output.out, self.address, list_file)
         with closing(open_graph(self.address, **given(self.store))) as self.opened:
             if (name := self.write_back.write) is not None:
                 self.opened.database("--write").check_write(columns, name, self.write_back.replace)

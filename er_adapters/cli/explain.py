@@ -6,7 +6,7 @@ from typing import Annotated
 from er_adapters.core.methods.contract import Serves
 from .app import command
 from .call import Call
-from .flags import AccuracyFlags, OutputFlags, WriteFlags, argument, flag
+from .flags import AccuracyFlags, Format, OutputFlags, WriteFlags, argument, flag
 from .terminal import say
 
 
@@ -16,7 +16,7 @@ def explain(
     s: Annotated[str, argument("S", "Where the current enters.")],
     t: Annotated[str, argument("T", "Where it leaves.")],
     out: Annotated[Path | None, flag("Write the picture (.html, .svg) or the table (.csv, .parquet, ...).")] = None,
-    format: Annotated[str | None, flag("table (default), json (one object a line) or csv.")] = None,
+    format: Format = None,
     top: Annotated[int, flag("How many edges.", metavar="K")] = 40,
 ) -> None:
     """The edges that carry most of the current between two nodes, as a table or a picture."""

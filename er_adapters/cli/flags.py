@@ -26,6 +26,7 @@ _walks, _output = _in("Sampling methods"), _in("Output")
 
 _HAS_HEADER = "Whether the file of pairs or nodes has a header."
 ListHeader = Annotated[bool | None, flag(_HAS_HEADER, "--list-header/--no-list-header", show_default=False)]
+Format = Annotated[str | None, _output("table (default), json (one object a line) or csv.")]
 
 
 def given(*groups: Any) -> dict[str, Any]:
@@ -75,7 +76,7 @@ class SeriesFlags:
 
 @dataclass
 class OutputFlags:
-    format: Annotated[str | None, _output("table (default), json (one object a line) or csv.")] = None
+    format: Format = None
     out: Annotated[Path | None, _output("Write a file: .csv, .tsv, .jsonl, .parquet or .xlsx.")] = None
 
     @property

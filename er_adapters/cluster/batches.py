@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import Error, InputError, StoreError, notify, require_open
-from er_adapters.core.model import EstimateColumns, as_ids, stack
+from er_adapters.core.model import EstimateColumns, Pairs, as_ids
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import LEAST_TIMEOUT
 from er_adapters.core.runtime.options import Options
-from er_adapters.storage.opened import OpenGraph, Pairs
+from er_adapters.storage.opened import OpenGraph
 from .workers import SharedGraph, Task, answer_task, distributed
 
 MOST_PAIRS_PER_TASK = 1 << 16
@@ -25,10 +25,6 @@ _FIRST_PAIRS_PER_TASK = 16
 _TASK_SECONDS = 1.0  # Long enough to hide Dask's overhead, and short enough to lose little with a worker.
 _TASKS_PER_THREAD = 3
 _GRACE_SECONDS = 2.0
-
-
-def gather_resistances(graph: OpenGraph, pairs: Pairs, client: Any, options: Options) -> EstimateColumns:
-    return stack(list(stream_resistances(graph, [pairs], client, options, len(pairs[0]))))
 
 
 def stream_resistances(

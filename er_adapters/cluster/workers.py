@@ -13,13 +13,13 @@ from typing import Any
 
 from er_adapters._version import __version__
 from er_adapters.core.errors import Error, InputError, StoreError, require
-from er_adapters.core.model import EstimateColumns, WholeGraph
+from er_adapters.core.model import EstimateColumns, Pairs, WholeGraph
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.runtime.budget import LEAST_TIMEOUT
 from er_adapters.core.runtime.options import Options
 from er_adapters.storage.databases.contract import Database
 from er_adapters.storage.memory.store import MemoryStore
-from er_adapters.storage.opened import OpenGraph, Pairs
+from er_adapters.storage.opened import OpenGraph
 from er_adapters.storage.registry import open_store, portable
 from er_adapters.storage.wrappers import underlying
 

@@ -1,5 +1,6 @@
 """One call's view of the graph, and the one place that decides whether it may read all of it."""
 
+import math
 import threading
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -54,7 +55,7 @@ class Reads:
 
 
 class Changed(Exception):
-    """A node that a fetched list names has vanished."""
+    """The data changed under a call: a node that a fetched list names has vanished."""
 
 
 @dataclass(frozen=True)
@@ -113,17 +114,18 @@ class Job:
         return graph
 
     def whole_if_it_fits(self) -> WholeGraph | None:
-        """Like `whole`, unless that would pass `cache_mb`. Where `max_entries` binds, ask `may_read_whole` first."""
-        return self._read_whole(self.cache.capacity / BYTES_PER_LOADED_ROW) if self._may_fit() else None
+        """For a call that can do without the whole graph. None if it may pass `cache_mb` or `max_entries`."""
+        return self._read_whole(self.cache.capacity / BYTES_PER_LOADED_ROW) if self.may_read_whole() else None
 
     def may_read_whole(self) -> bool:
-        """Whether a call that can do without the whole graph may read it all the same."""
-        return self._may_fit() and self.within_max_entries(surely=True)
+        """Whether `whole_if_it_fits` would try."""
+        rows = 0 if self.subgraph.complete else math.inf if self.cache.too_big else self.access.size() or 0
+        return rows * BYTES_PER_LOADED_ROW <= self.cache.capacity and self.within_max_entries(surely=True)
 
     def whole_if_allowed(self) -> WholeGraph | None:
         """For a method that cannot do without the whole graph. None if it has more than `max_entries`."""
         graph = self.whole() if self.within_max_entries(surely=False) else None
-        return graph if self.within_max_entries(surely=False) else None
+        return graph if self.within_max_entries(surely=True) else None  # Now that it is read, it is counted.
 
     def require_whole(self, purpose: str) -> WholeGraph:
         if graph := self.whole_if_allowed():
@@ -132,7 +134,7 @@ class Job:
         raise TooLarge(f"{purpose} reads the whole graph, which has more than {most:,} entries. Leave out max_entries.")
 
     def within_max_entries(self, surely: bool) -> bool:
-        """Whether the whole graph surely, or else possibly, has at most `max_entries`. Once read, it is counted."""
+        """Whether the whole graph surely, or else possibly, has at most `max_entries`."""
         most = self.options.max_entries
         if most is None:
             return True
@@ -140,11 +142,6 @@ class Job:
             return len(self.subgraph.neighbors) <= most
         rows = self.access.size()
         return rows * (_MOST_ENTRIES_PER_ROW if surely else _FEWEST_ENTRIES_PER_ROW) <= most if rows else not surely
-
-    def _may_fit(self) -> bool:
-        if self.subgraph.complete:
-            return True
-        return not self.cache.too_big and (self.access.size() or 0) * BYTES_PER_LOADED_ROW <= self.cache.capacity
 
     def charge(self, estimates: EstimateColumns) -> EstimateColumns:
         """Share this call's fetches and time among the rows, so that the columns add up to the totals."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from er_adapters.core.engine import Engine
 from er_adapters.core.errors import InputError, NodeNotFound
-from er_adapters.core.model import GraphAccess, as_ids
+from er_adapters.core.model import GraphAccess, Pairs, as_ids
 from er_adapters.core.runtime.options import check_positive
 from .databases.contract import Database
 from .mapping import Mapping, listing, usual_ends
@@ -18,7 +18,6 @@ from .registry import open_store
 from .wrappers import underlying
 
 DEFAULT_CACHE_MB = 1024
-Pairs = tuple[np.ndarray, np.ndarray]
 
 
 def open_graph(graph: Any, cache_mb: float = DEFAULT_CACHE_MB, **options: Any) -> "OpenGraph":

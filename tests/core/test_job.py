@@ -12,6 +12,7 @@ NEED_IT = {
     "exact": lambda graph, most: graph.resistance(0, 10, method="exact", max_entries=most),
     "iterative": lambda graph, most: graph.resistance(0, 10, method="iterative", max_entries=most),
     "st": lambda graph, most: graph.resistances([(0, 10)], method="st", max_length=2, samples=9, max_entries=most),
+    "matrix": lambda graph, most: graph.matrix(range(5), method="exact", max_entries=most),
     "edges": lambda graph, most: graph.edge_resistances(max_entries=most),
     "closeness": lambda graph, most: graph.closeness(max_entries=most),
     "nearest": lambda graph, most: graph.nearest(0, max_entries=most),
@@ -20,6 +21,7 @@ NEED_IT = {
 CAN_DO_WITHOUT = {
     "auto": lambda graph, most: graph.resistances([(0, 1)], max_entries=most),
     "explain": lambda graph, most: graph.explain(0, 1, max_entries=most),
+    "matrix": lambda graph, most: graph.matrix(range(5), max_entries=most),
     "radius": lambda graph, most: graph.resistances([(0, 1)], method="smm", max_entries=most),
 }
 

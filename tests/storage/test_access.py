@@ -1,5 +1,7 @@
 """The papers' model (degree, neighbour, sample) and the batch calls, in every store."""
 
+from enum import IntEnum
+
 import numpy as np
 import pytest
 from scipy.stats import chisquare
@@ -109,3 +111,9 @@ def test_the_check_catches_usual_mistakes(faulty, message):
     rows = [("a", "b"), ("b", "c"), ("c", "d"), ("d", "e"), ("e", "f")]
     with pytest.raises(AssertionError, match=message):
         check_access(faulty(rows), rows)
+
+
+@on(["sqlite", "neo4j"])
+def test_an_id_may_be_of_a_subclass_of_int(store):
+    access = store.put([(1, 2), (2, 3)]).connect().access
+    assert len(access.rows(np.array([IntEnum("Node", "A B").B], object))) == 2

@@ -17,6 +17,8 @@ import numpy as np
 
 from er_adapters.core.errors import InputError
 
+Pairs = tuple[np.ndarray, np.ndarray]  # two columns of ids
+
 _CANONICAL_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,38}")
 INT64 = range(-(2**63), 2**63)
 _WORTH_A_KERNEL = 4_000_000

@@ -20,7 +20,8 @@ from er_adapters.core.solvers.exact import SHAPE, shape_of
 from . import prices
 
 _NO_TIME = 3e-3  # A plan this cheap is taken at once.
-_USUAL_ROUNDS = 20
+_USUAL_ROUNDS, _CRAWL_FACTOR = 20, 10
+_SPARING_SHARE, _DENSE_FACTOR_MARGIN = 0.05, 4
 _FINEST_LOCAL_RTOL = 1e-6
 
 
@@ -70,7 +71,7 @@ def _on_store(batch: PairBatch) -> None:
 def _worth_a_round_trip(job: Job, trips_before: int, allowance: float) -> bool:
     """A search that has taken many rounds is on a path or a road network, and has most of its way still to go."""
     crawling = job.reads.round_trips - trips_before > _USUAL_ROUNDS
-    return prices.fetches(job) * (10 if crawling else 1) < allowance
+    return prices.fetches(job) * (_CRAWL_FACTOR if crawling else 1) < allowance
 
 
 class _InMemory:
@@ -129,9 +130,9 @@ class _InMemory:
             tried = spent.searched_pairs
             local = Forecast(0.0, (spent.searching / tried if tried else prices.UNTRIED_SEARCH) / lanes)
             # Where searches read little, the graph is well connected, and its factor is probably dense.
-            sparing = tried and spent.searched_entries / tried < 0.05 * len(self.graph.neighbors)
-            searching = local.total(untried)
-            if self._exact_pays(local, untried, 4 if sparing else 1) or self._iterative().total(untried) < searching:
+            sparing = tried and spent.searched_entries / tried < _SPARING_SHARE * len(self.graph.neighbors)
+            searching, margin = local.total(untried), _DENSE_FACTOR_MARGIN if sparing else 1
+            if self._exact_pays(local, untried, margin) or self._iterative().total(untried) < searching:
                 return
             rival = min(self._iterative(), self._exact(), key=lambda plan: plan.total(untried))
             found = search_rows(batch, wave, prices.patience(self.graph, rival, untried))

@@ -8,7 +8,9 @@ from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.costs import Forecast
 
 # What this library adds to a store's own `Price`, in seconds.
-_SCANNED_ROW, _BATCH, _FETCHED_ENTRY = 8e-8, 5e-4, 1e-7
+_SCANNED_ROW = 8e-8
+_BATCH = 5e-4
+_FETCHED_ENTRY = 1e-7
 UNTRIED_SEARCH, SEARCH_OVERHEAD = 2e-4, 3e-5  # for one pair in memory
 
 _ROWS_IF_UNKNOWN = 1_000_000
@@ -16,7 +18,10 @@ _TRIPS_PER_SEARCH, _ENTRIES_PER_SEARCH = 7, 15_000
 _OVERLAP_EXPONENT = 0.7  # Searches share lists, so their entries grow as this power of their number.
 
 # One search may take this long, and these shares of a plain solve, of its rival's set-up and of its rival's pair.
-_LEAST_PATIENCE, _SHARE_OF_SOLVE, _SHARE_OF_SET_UP, _TIMES_RIVAL_PAIR = 1e-3, 0.25, 0.03, 4
+_LEAST_PATIENCE = 1e-3
+_SHARE_OF_SOLVE = 0.25
+_SHARE_OF_SET_UP = 0.03
+_TIMES_RIVAL_PAIR = 4
 
 
 def _rows(job: Job) -> int:

@@ -7,16 +7,15 @@ import numpy as np
 from er_adapters.core.job import Job
 from er_adapters.core.model import Lists
 
-Visit = Callable[[Lists, np.ndarray, int], None]
-"""Is told of each fetch: the view, the nodes whose lists it added, and about how many nodes have been reached."""
 
-
-def ball(job: Job, origin: np.ndarray, hops: float, nodes_per_fetch: int, visit: Visit) -> np.ndarray:
-    """The codes within so many hops of `origin`."""
+def ball(
+    job: Job, origin: np.ndarray, hops: float, per_fetch: int, visit: Callable[[Lists, np.ndarray, int], None]
+) -> np.ndarray:
+    """The codes within so many hops. `visit` gets each view, the nodes fetched, and about how many are reached."""
     reached = layer = origin
     while hops and len(layer):
         beyond = layer[:0]
-        for part in in_parts(layer, nodes_per_fetch):
+        for part in in_parts(layer, per_fetch):
             job.budget.check()
             lists = job.load(part)
             beyond = np.union1d(beyond, lists.contents(part)[1])

@@ -17,8 +17,8 @@ _NODES_PER_FETCH = 20_000
 
 def commute_times(job: Job, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
     # The volume is shared by the pairs, so `max_entries`, which is for one pair, does not forbid a scan.
-    graph = job.subgraph if job.subgraph.complete or job.options.method == "local" else job.whole_if_it_fits()
-    if graph is not None and graph.complete:
+    unlimited = job.asking(replace(job.options, max_entries=None))
+    if job.subgraph.complete or (job.options.method != "local" and unlimited.whole_if_it_fits()):
         whole = job.whole()
         volume, terms = whole.volume[whole.component[job.locate(sources)]], len(whole.neighbors)
     else:

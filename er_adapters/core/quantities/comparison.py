@@ -21,15 +21,9 @@ _REFERENCE_FACTOR = 1e-3  # The certified values are this much more accurate tha
 _FINEST_RTOL = 1e-9
 _COLUMN_TYPES = {
     "method": "string",
-    "answered": "int64",
-    "converged": "int64",
-    "missed": "int64",
-    "mean_error": "float64",
-    "max_error": "float64",
-    "seconds": "float64",
-    "entries_read": "float64",
-    "guarantee": "string",
-    "note": "string",
+    **dict.fromkeys(("answered", "converged", "missed"), "int64"),
+    **dict.fromkeys(("mean_error", "max_error", "seconds", "entries_read"), "float64"),
+    **dict.fromkeys(("guarantee", "note"), "string"),
 }
 
 

@@ -39,11 +39,11 @@ def matrix(job: Job, nodes: np.ndarray) -> tuple[np.ndarray, EstimateColumns]:
 def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:
     """None where asking pair by pair is cheaper, or is what the method does."""
     method, pairs = job.options.method, len(nodes) * (len(nodes) - 1) // 2
-    if method not in ("auto", "exact", "iterative") or job.options.max_entries or pairs <= len(nodes):
+    if method not in ("auto", "exact", "iterative") or pairs <= len(nodes):
         return None
     if method == "auto" and not job.subgraph.complete and prices.local_on_store(job, pairs) < prices.scan(job):
         return None
-    graph = job.whole_if_it_fits() if method == "auto" else job.whole()
+    graph = job.whole_if_it_fits() if method == "auto" else job.whole_if_allowed()
     if graph is None or graph.node_count <= DENSE_NODES or (method == "auto" and stored_index(job)):
         return None
     if method == "auto":

@@ -33,4 +33,4 @@ def announce(work: str, seconds: float, alternative: str = "") -> None:
 def duration(seconds: float) -> str:
     units = ((3.156e7, "years"), (86400, "days"), (3600, "hours"), (60, "minutes"))
     size, unit = next((pair for pair in units if seconds >= 2 * pair[0]), (1, "s"))
-    return f"{float(f'{seconds / size:.2g}'):,g} {unit}" if seconds < 3e13 else "a million years or more"
+    return f"{float(f'{min(seconds / size, 1e300):.2g}'):,g} {unit}"

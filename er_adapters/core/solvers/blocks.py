@@ -25,7 +25,7 @@ Smoother = Callable[[np.ndarray], np.ndarray]
 
 _COORDINATES, _SMOOTHER, _LAPLACIAN = Derived[np.ndarray](), Derived[Smoother](), Derived[Any]()
 _MOST_STEPS = 1000
-_NO_TIME = 0.2  # seconds
+_DIRECT_BONUS_SECONDS = 0.2  # A factor may cost this much more than iterating.
 _STIFF = 1e8  # the ratio of the largest weight to the least
 _JACOBI_STEPS = 50  # Up to here, plain block steps beat a preconditioner that takes one column at a time.
 
@@ -36,7 +36,7 @@ def block_width(graph: WholeGraph) -> int:
 
 def _factor_pays(graph: WholeGraph, columns: int) -> bool:
     """Iteration stalls on stiff weights, which elimination does not mind."""
-    iterating, weights = costs.iterated_blocks(graph).total(columns) + _NO_TIME, graph.weights
+    iterating, weights = costs.iterated_blocks(graph).total(columns) + _DIRECT_BONUS_SECONDS, graph.weights
     stiff = weights is not None and weights.max(initial=0) > _STIFF * weights.min(initial=math.inf)
     if not stiff and costs.ordering(graph) >= iterating:
         return False

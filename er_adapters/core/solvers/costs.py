@@ -22,8 +22,13 @@ _INVERT_ENTRY, _INVERT_FLOP = 4e-8, 6e-11  # with the factorisation
 _PATH_PAIR, _PATH_FLOP = 2e-6, 1.5e-9
 _BLAS_PATH_PAIR, _BLAS_PATH_FLOP = 1.5e-3, 2e-10
 _BEST_PATH_PAIR = 2e-5
-_LABELS_START, _LABEL_ENTRY, _LABEL_FLOP = 0.02, 6e-9, 2e-10
-_PRECONDITION_SWEEP, _ITERATE_PAIR, _ITERATE_SWEEP, _PLAIN_SOLVE_SWEEP = 2.2e-7, 1e-4, 5e-9, 5e-8
+_LABELS_START = 0.02
+_LABEL_ENTRY = 6e-9
+_LABEL_FLOP = 2e-10
+_PRECONDITION_SWEEP = 2.2e-7
+_ITERATE_PAIR = 1e-4
+_ITERATE_SWEEP = 5e-9
+_PLAIN_SOLVE_SWEEP = 5e-8
 _BLOCK_START_SWEEP, _BLOCK_COLUMN_SWEEP = 1e-7, 6e-8
 _DIRECT_COLUMN_ENTRY, _DIRECT_COLUMN_SWEEP = 3e-10, 1e-8
 
@@ -41,7 +46,7 @@ class Forecast(NamedTuple):
         return self.set_up + count * self.each
 
 
-IMPOSSIBLE = Forecast(math.inf, math.inf)
+_IMPOSSIBLE = Forecast(math.inf, math.inf)
 
 
 def sweep_size(graph: WholeGraph) -> int:
@@ -69,7 +74,7 @@ def plain_solve(graph: WholeGraph) -> float:
 def iterative(graph: WholeGraph, options: Options) -> Forecast:
     size = sweep_size(graph)
     if not fits(_ITERATIVE_BYTES * size):
-        return IMPOSSIBLE
+        return _IMPOSSIBLE
     steps = _FIRST_STEPS - _STEPS_PER_DIGIT * math.log10(min(max(options.tolerance), 0.1))
     set_up = 0.0 if graph.derived(PRECONDITIONED) else _PRECONDITION_SWEEP * size
     return Forecast(set_up, _ITERATE_PAIR + _ITERATE_SWEEP * size * steps)
@@ -83,7 +88,7 @@ def exact(graph: WholeGraph) -> Forecast:
     each = _PATH_PAIR + min(_PATH_FLOP * shape.path_work, _BLAS_PATH_PAIR + _BLAS_PATH_FLOP * shape.path_work)
     if graph.derived(FACTOR) is not None:
         return Forecast(0.0, each)
-    return Forecast(_factoring(graph), each) if fits(shape.nbytes) else IMPOSSIBLE
+    return Forecast(_factoring(graph), each) if fits(shape.nbytes) else _IMPOSSIBLE
 
 
 def labels(graph: WholeGraph, capacity: float) -> float:

@@ -79,7 +79,7 @@ def not_ours(what: str) -> InputError:
 
 
 def too_new(name: str) -> InputError:
-    return InputError(f"{name!r} was written by a newer er-adapters. Upgrade, or use another name.")
+    return InputError(f"{name!r} was written by a newer er-adapters. Upgrade, choose another name, or delete it.")
 
 
 def importable_ids(ids: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model import as_ids
+from er_adapters.core.model import Pairs, as_ids
 from er_adapters.storage.mapping import WEIGHT_NAMES, folded, listing, usual_ends
 from er_adapters.storage.output.marks import unguard_formulas
 from .cells import first_true, is_number, whole_numbers
@@ -32,7 +32,7 @@ _NO_LIMIT = 1 << 62
 
 def read_pairs(
     path: FileName, header: bool | None = None, has_node: HasNode = None, encoding: str | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Pairs:
     """`encoding` is the graph's, so it applies only if this file is not UTF-8."""
     sources, targets = _read_all(path, _ListJudge(2, has_node), header, encoding)
     return sources, targets
@@ -40,7 +40,7 @@ def read_pairs(
 
 def stream_pairs(
     path: FileName, header: bool | None, has_node: HasNode, encoding: str | None, rows: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+) -> Iterator[Pairs]:
     """`read_pairs`, `rows` at a time. Whether ids are integers is decided for each part."""
     return ((sources, targets) for sources, targets in _stream(path, _ListJudge(2, has_node), header, encoding, rows))
 

@@ -63,3 +63,9 @@ def test_a_bad_input_leaves_no_file(store, tmp_path):
     with pytest.raises(er.InputError, match="negative"):
         er.import_edges([(1, 2, -1.0)], store.address, weight=3)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("destination", ["missing/g.sqlite", "missing/g.duckdb", "g.parquet"])
+def test_a_file_that_cannot_be_made_is_refused_before_the_input_is_read(tmp_path, destination):
+    with pytest.raises(er.Error, match=destination):
+        er.import_edges(tmp_path / "absent.csv", tmp_path / destination)

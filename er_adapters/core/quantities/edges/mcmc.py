@@ -12,7 +12,7 @@ import numpy as np
 from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
 from er_adapters.core.methods.walks.step import alias_table
-from er_adapters.core.model import EstimateColumns, Intervals, Lists, WholeGraph, as_ids
+from er_adapters.core.model import EstimateColumns, Intervals, Lists, Pairs, WholeGraph, as_ids
 from er_adapters.core.planning import prices
 from er_adapters.core.quantities.scores import table_of
 from er_adapters.core.runtime import progress
@@ -23,6 +23,7 @@ from .scores import ranked
 from .visits import Counts, Lane, Watch, chance_bounds, walk_lane
 from .watched_pairs import WatchedPairs, all_edges, chosen_pairs
 
+_Save = Callable[["WalkState"], None]
 LANES = 8  # Fixed, so that the answer does not depend on the number of threads.
 _FIRST_STEPS = 2**14
 _ROUND_SECONDS = 5.0
@@ -45,12 +46,7 @@ class WalkState:
 
 
 def mcmc_resistances(
-    job: Job,
-    pairs: tuple[np.ndarray, np.ndarray] | None,
-    top: int | None,
-    by: str,
-    earlier: WalkState | None,
-    save: Callable[[WalkState], None] | None,
+    job: Job, pairs: Pairs | None, top: int | None, by: str, earlier: WalkState | None, save: _Save | None
 ) -> EstimateColumns:
     watched = all_edges(job) if pairs is None else chosen_pairs(job, *pairs)
     walks = _LongWalks(job, watched, _starting_state(job, watched, earlier))
@@ -95,7 +91,7 @@ class _LongWalks:
         with self._lock:
             return deepcopy(self.state)
 
-    def run(self, save: Callable[[WalkState], None] | None) -> None:
+    def run(self, save: _Save | None) -> None:
         """Walk for `samples` steps in all, or else until the intervals are as narrow as asked."""
         asked, budget = self.job.options.samples, self.job.budget
         stride = int(max(_ROUND_SECONDS / self._step_seconds, 100 * len(self.state.hits)))

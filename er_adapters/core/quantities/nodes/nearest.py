@@ -44,8 +44,7 @@ def nearest(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
         if job.options.method not in ("auto", "exact"):
             raise InputError(f"method={job.options.method!r} needs candidates. {_KEEP_LOCAL}")
         return _among_all(job, s, search)
-    many_listed = search.among is not None and search.hops is None and len(search.among) > _NODES_PER_FETCH
-    if many_listed and job.may_read_whole():
+    if search.among is not None and search.hops is None and len(search.among) > _NODES_PER_FETCH:
         job.whole_if_it_fits()
     candidates, degree = _candidates(job, s, search)
     discount = 1 / degree if search.corrected else np.zeros(len(degree))

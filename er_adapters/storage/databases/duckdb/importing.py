@@ -4,7 +4,7 @@ A node with no edge is stored as a self-loop, which keeps it in the graph and ch
 """
 
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from typing import Any
 
 import duckdb
@@ -12,10 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model import GraphAccess, SimpleEdges, WholeGraph, arrow_ids, simplify
+from er_adapters.core.model import GraphAccess, Rules, SimpleEdges, WholeGraph, arrow_ids, simplify
 from er_adapters.core.runtime import progress
 from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
 from er_adapters.storage.output.atomic import check_writable
+from er_adapters.storage.wrappers import Borrowed
 from .adjacency import build_adjacency
 from .catalog import Entry, current_schema, entries, entry_at, fold
 from .hosts import Host, file_host, path_of
@@ -25,6 +26,7 @@ from .relation import ColumnNames
 from .session import Session, quote
 from .writing import Change, changing, create_table
 
+_Parts = AbstractContextManager[Iterable[SimpleEdges]]
 _ROWS_PER_PART = 4_000_000
 _ID_TYPES = {"int64": "BIGINT", "extension<arrow.uuid>": "UUID"}
 
@@ -33,20 +35,25 @@ class DuckDBImporter(EdgeImporter):
     def check(self) -> None:
         self.mapping.allow_only("DuckDB", "table", "database")
         quote(self._table)
-        if isinstance(self.destination, duckdb.DuckDBPyConnection) or path_of(self.destination).exists():
-            with _opened(self.destination) as host:
-                self._place(host)
-        else:
-            check_writable(path_of(self.destination))
+        path = None if isinstance(self.destination, duckdb.DuckDBPyConnection) else path_of(self.destination)
+        if path is not None and is_parquet(path):
+            raise InputError(f"Cannot import into {path}: Parquet is only read. Name a .duckdb file.")
+        if path is not None and not path.exists():
+            return check_writable(path)
+        with _opened(self.destination) as host:
+            self._place(host)
 
     def load(self, graph: WholeGraph) -> Imported:
         id_sql = _ID_TYPES.get(str(arrow_ids(graph.ids).type), "VARCHAR")
         importable_ids(graph.ids)  # Refuses ids that would collide as text.
         with _opened(self.destination) as host:
-            return self._fill(host, self._place(host), _one_part(graph), id_sql, graph.weights is not None)
+            return self._fill(host, self._place(host), nullcontext([graph.edges()]), id_sql, graph.weights is not None)
 
     def copy(self, store: GraphAccess) -> Imported | None:
         """Edges that are in DuckDB or Parquet already are held only a part at a time."""
+        rules = store._rules
+        while isinstance(store, Borrowed):
+            store = store.inner
         if not isinstance(store, DuckDBReader):
             return None
         source = store.state().source
@@ -56,8 +63,8 @@ class DuckDBImporter(EdgeImporter):
                 raise InputError(
                     f"{place.name!r} is the table being read, and would be lost. Import under another name."
                 )
-            weighted = source.weighted or store._rules.parallel == "sum"
-            return self._fill(host, place, _parts(store), source.id_sql, weighted)
+            weighted = source.weighted or rules.parallel == "sum"
+            return self._fill(host, place, closing(_parts(store, rules)), source.id_sql, weighted)
 
     @property
     def _table(self) -> str:
@@ -78,17 +85,13 @@ class DuckDBImporter(EdgeImporter):
                 raise taken(f"a table {place.name!r}", "table")
         return place
 
-    def _fill(self, host: Host, place: Entry, parts: Generator[SimpleEdges], id_sql: str, weighted: bool) -> Imported:
+    def _fill(self, host: Host, place: Entry, reading: _Parts, id_sql: str, weighted: bool) -> Imported:
         # Parts that are still being read must let go of the file before the change can.
-        with changing(host, place.database) as change, closing(parts):
+        with changing(host, place.database) as change, reading as parts:
             counts = _load(change, place, parts, id_sql, weighted)
         address = None if isinstance(self.destination, duckdb.DuckDBPyConnection) else str(self.destination)
         options = {"table": place.name, "database": self.mapping.database, "weight": "weight" if weighted else None}
         return Imported(*counts, address, options)
-
-
-def _one_part(graph: WholeGraph) -> Generator[SimpleEdges]:
-    yield graph.edges()
 
 
 def _is_read_by(store: DuckDBReader, host: Host, place: Entry) -> bool:
@@ -98,7 +101,7 @@ def _is_read_by(store: DuckDBReader, host: Host, place: Entry) -> bool:
         return database_file(visit.session, place.database) == database_file(session, place.database)
 
 
-def _parts(store: DuckDBReader) -> Generator[SimpleEdges, None, None]:
+def _parts(store: DuckDBReader, rules: Rules) -> Generator[SimpleEdges, None, None]:
     """The rules applied to a part at a time. All rows of one pair fall in the same part, so none is missed."""
     with store.reading(None) as visit:
         state = store.state(visit)
@@ -106,7 +109,7 @@ def _parts(store: DuckDBReader) -> Generator[SimpleEdges, None, None]:
         with progress.task("Importing the edges", count) as advance:
             for part in range(count):
                 chosen = f"{state.source.sql} WHERE xor(hash(a), hash(b)) % {count} = {part}"
-                yield simplify(state.source.edges(visit.session.table(state.source.select(chosen))), store._rules)
+                yield simplify(state.source.edges(visit.session.table(state.source.select(chosen))), rules)
                 advance(1)
         visit.has_read = True
         if store.version() != state.version:
@@ -151,8 +154,6 @@ def _opened(destination: Any) -> Iterator[Host]:
         yield Host(destination, owned=False)
         return
     path = path_of(destination)
-    if is_parquet(path):
-        raise InputError(f"Cannot import into {path}: Parquet is only read. Name a .duckdb file.")
     is_new = not path.exists()
     host = file_host(path, 0.0, create=True)
     try:

@@ -178,7 +178,7 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
 def _is_key(node: Any) -> bool:
     """Whether a property could hold this value."""
     if isinstance(node, int):
-        return node in INT64
+        return int(node) in INT64
     return isinstance(node, str | float | bytes) or type(node).__module__.startswith(("neo4j", "datetime"))
 
 

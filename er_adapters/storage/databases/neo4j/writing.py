@@ -94,7 +94,7 @@ def _check_properties(read: Read, pattern: Pattern, names: list[str], name: str,
     _check_formats([version for version, _, _ in earlier], name, replace)
     ((foreign,),) = read(f"{nodes} WHERE {held} RETURN count(x)", names=names)
     if foreign and not replace:
-        raise not_ours(f"node properties called {name!r} or starting with it,")
+        raise not_ours(f"node properties {name!r} or {name + '_...'!r}")
     return earlier, foreign
 
 

@@ -13,7 +13,6 @@ import sqlalchemy as sa
 from er_adapters.core.errors import StoreError
 from er_adapters.storage.databases.waiting import briefly, greet, is_late, retrying, summary, within
 from .dialects import dialect_of
-from .dialects.sqlite import refuse_uncommitted
 from .engines import new_engine, public_url, secrets_of
 
 Result = TypeVar("Result")
@@ -44,10 +43,8 @@ class SqlClient:
         return f"{self.dialect.product} at {self.url}"
 
     def connect(self) -> sa.Connection:
-        if self.dialect.in_process and isinstance(self.engine.pool, sa.StaticPool):
-            refuse_uncommitted(self.engine.pool.connection.driver_connection)  # Even a checkout would roll it back.
         try:
-            return self.engine.connect()
+            return self.dialect.connect()
         except (sa.exc.DBAPIError, OSError, TypeError) as error:  # A driver meets an unknown option with TypeError.
             raise _Unreachable(self._said(error)) from None
 

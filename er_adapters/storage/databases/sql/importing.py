@@ -22,7 +22,7 @@ class SqlImporter(EdgeImporter):
         self.mapping.allow_only("an import into a SQL database", "table", "database")
         with closing(SqlClient(self.destination, create=True)) as client:
             check_name(client.dialect, self._table)
-            if client.dialect.may_exist():
+            if not client.dialect.is_new():
                 with client.snapshot() as snapshot:
                     snapshot.run(partial(self._replaces, client.dialect))
 

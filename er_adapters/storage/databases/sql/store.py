@@ -40,7 +40,7 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
     def __init__(self, client: SqlClient, mapping: Mapping, capacity: float) -> None:
         super().__init__(client, mapping, capacity)
         self._dialect = dialect = client.dialect
-        self.loosely_typed = dialect.in_process
+        self.loosely_typed = dialect.loosely_typed
         with client.snapshot(deadline=time.monotonic() + _OPENING_SECONDS) as snapshot:
             schema, name = snapshot.run(lambda connection: find_table(dialect, connection, mapping, client.name))
             self._types = snapshot.run(lambda connection: dialect.column_types(connection, schema, name))

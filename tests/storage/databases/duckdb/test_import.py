@@ -100,3 +100,17 @@ def test_refusals_leave_no_file(tmp_path, edges, destination, options, message):
     with pytest.raises(er.InputError, match=message):
         import_edges(edges, tmp_path / destination, **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("options", [{}, {"parallel": "sum"}])
+def test_an_open_graphs_own_table_is_not_replaced(connection, options):
+    with er.connect(connection) as graph, pytest.raises(er.InputError, match="would be lost"):
+        import_edges(er.connect(graph.access, **options).access, connection, replace=True)
+    assert connection.execute("SELECT count(src) FROM edges").fetchall() == [(4,)]
+
+
+def test_an_open_graph_is_copied_under_the_rules_of_the_import(connection):
+    connection.execute("INSERT INTO edges VALUES ('d', 'c')")
+    with er.connect(connection) as graph:
+        import_edges(graph.access, connection, table="summed", parallel="sum")
+    assert connection.execute("SELECT weight FROM summed WHERE target = 'd'").fetchall() == [(2,)]

@@ -9,7 +9,8 @@ import sqlalchemy as sa
 class SqlDialect:
     """Any database. With no snapshot, the engine reads an answer's rows twice and compares them."""
 
-    in_process = False
+    in_process = False  # If so, it is called on the caller's thread, and has no server to wait for.
+    loosely_typed = False
     ids_per_request = 1000  # Sent twice, within SQL Server's 2,099 parameters.
     uses_indexes_for_or = False
     streams_unbuffered = False  # Streaming then costs no round trips, but cannot be stopped half-way.
@@ -26,9 +27,12 @@ class SqlDialect:
     def product(self) -> str:
         return self.engine.dialect.name
 
-    def may_exist(self) -> bool:
-        """False if connecting would create the database."""
-        return True
+    def is_new(self) -> bool:
+        """Whether connecting would create the database."""
+        return False
+
+    def connect(self) -> sa.Connection:
+        return self.engine.connect()
 
     def ignores_case(self) -> bool:
         """In the names of tables."""
@@ -52,10 +56,7 @@ class SqlDialect:
             partial = any(option.endswith(("_where", "_invalid")) for option in options)
             if not partial and all(options.get(option) in kinds for option, kinds in self.lookup_indexes.items()):
                 leading += [column for column in index["column_names"][:1] if column]
-        return set(map(self.column_name, leading))
-
-    def column_name(self, reflected: str) -> str:
-        return reflected
+        return set(leading)
 
     def comment_of(self, inspector: sa.Inspector, schema: str | None, name: str) -> str | None:
         return inspector.get_table_comment(name, schema)["text"]

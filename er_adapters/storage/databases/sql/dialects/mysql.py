@@ -56,8 +56,8 @@ class MySql(SqlDialect):
                 types[column].charset = characters
         return types
 
-    def column_name(self, reflected: str) -> str:
-        return reflected.replace("``", "`")
+    def indexed_columns(self, connection: sa.Connection, table: sa.TableClause) -> set[str]:
+        return {column.replace("``", "`") for column in super().indexed_columns(connection, table)}
 
     def comment_of(self, inspector: sa.Inspector, schema: str | None, name: str) -> str | None:
         return None if name in inspector.get_view_names(schema) else super().comment_of(inspector, schema, name)

@@ -19,7 +19,7 @@ class Sqlite(SqlDialect):
     """`PRAGMA data_version` counts the commits of other connections, so one idle connection watches the file."""
 
     product = "SQLite"
-    in_process = holds_infinity = True
+    in_process = loosely_typed = holds_infinity = True
     index_listing: ClassVar = {"include_auto_indexes": True}
     ids_per_request = 15_000  # Sent twice, within the usual cap of 32,766 parameters, if JSON cannot carry them.
 
@@ -30,8 +30,14 @@ class Sqlite(SqlDialect):
         self._watched: Hashable = None
         self._openings = 0
 
-    def may_exist(self) -> bool:
-        return Path(self.engine.url.database or "").is_file()
+    def is_new(self) -> bool:
+        path = Path(self.engine.url.database or "")
+        return path.parent.is_dir() and not path.is_file()
+
+    def connect(self) -> sa.Connection:
+        if isinstance(self.engine.pool, sa.StaticPool):  # Even a checkout would roll its one connection back.
+            _refuse_uncommitted(self.engine.pool.connection.driver_connection)
+        return super().connect()
 
     def ignores_case(self) -> bool:
         return True
@@ -54,7 +60,7 @@ class Sqlite(SqlDialect):
 
     def _begin(self, connection: sa.Connection, statement: str) -> None:
         raw: Any = connection.connection.driver_connection
-        refuse_uncommitted(raw)
+        _refuse_uncommitted(raw)
         connection.begin()
         if not raw.in_transaction:  # The engine may be set up to say BEGIN itself.
             connection.exec_driver_sql(statement)
@@ -72,7 +78,7 @@ class Sqlite(SqlDialect):
         return object()
 
     def matching(self, column: sa.ColumnClause[Any], declared: Any, ids: list[Any]) -> Any:
-        held = [n for n in ids if isinstance(n, str | bytes | float) or (isinstance(n, int) and n in INT64)]
+        held = [n for n in ids if isinstance(n, str | bytes | float) or (isinstance(n, int) and int(n) in INT64)]
         # SQLite's JSON reader ends text at a NUL.
         if not all(type(node) is int or (type(node) is str and "\0" not in node) for node in held):
             return super().matching(column, declared, held)
@@ -90,7 +96,7 @@ class Sqlite(SqlDialect):
             self._watcher = None
 
 
-def refuse_uncommitted(raw: Any) -> None:
+def _refuse_uncommitted(raw: Any) -> None:
     """An engine in memory shares one connection with its owner, whose work our rollback would undo."""
     if raw.in_transaction and getattr(raw, "autocommit", None) is not False:
         raise InputError("The engine's only connection has uncommitted changes. Commit them first.")
