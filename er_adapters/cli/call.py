@@ -43,7 +43,7 @@ class Call:
 
         Options(**self.options)
         if self.address == "-" == str(list_file):
-            raise InputError("The graph and the list cannot both come from standard input. Put one in a file.")
+            raise InputError("The graph and the pairs or nodes cannot both be standard input. Put one in a file.")
         check_choice("--format", self.output.format or "table", ("table", "json", "csv"))
         if self.output.out is not None:
             from er_adapters.storage.output.tables import check_destination

@@ -38,7 +38,7 @@ def sparsify(
     threads: Annotated[int | None, flag("How many cores to use (all).")] = None,
     timeout: Annotated[float | None, flag("Give up after this many seconds.")] = None,
 ) -> None:
-    """A smaller weighted graph with nearly the same resistances and cuts."""
+    """A smaller weighted graph with nearly the same resistances and cuts. --method says how edges are scored."""
     if (eps is None) == (edges is None):
         raise InputError("Give one of --eps, the distortion allowed, and --edges, the number to keep.")
     with call.graph() as graph:

@@ -20,7 +20,7 @@ def query(
     pairs: Annotated[Path | None, flag("A file of pairs, or - for standard input.")] = None,
     list_header: ListHeader = None,
     commute: Annotated[bool, flag("Give the commute time instead.", "--commute")] = False,
-    scheduler: Annotated[str | None, flag("Spread --pairs over Dask workers.", metavar="ADDRESS")] = None,
+    scheduler: Annotated[str | None, flag("Spread --pairs over a Dask cluster.", metavar="ADDRESS")] = None,
 ) -> None:
     """The effective resistance between two nodes, or for each pair in a file."""
     if (pairs is None and t is None) or (pairs is not None and s is not None):

@@ -32,6 +32,17 @@ def test_text_is_never_taken_for_a_database(saved, text):
     assert backend_of(saved(text)).name == "file"
 
 
+def test_info_names_the_store(tmp_path):
+    edges = er.connect([(1, 2)])
+    edges.build_index(tmp_path / "g.erx")
+    for name in ("g.csv", "g.parquet"):
+        edges.edge_resistances().write(tmp_path / name)
+    for name in ("g.duckdb", "g.sqlite"):
+        er.import_edges([(1, 2)], tmp_path / name)
+    stores = {path.suffix: er.connect(path).info()["store"] for path in tmp_path.iterdir()}
+    assert stores == {".erx": "index", ".csv": "file", ".parquet": "Parquet", ".duckdb": "DuckDB", ".sqlite": "SQLite"}
+
+
 def test_a_new_store_is_a_module_and_a_row(monkeypatch, er_command):
     def open_store(url, mapping, capacity):
         count = int(url.removeprefix("ring://"))

@@ -30,9 +30,8 @@ class MemoryStore(GraphAccess):
         ids, low, high, weights, _ = self.graph.edges()
         for start in range(0, max(len(low), 1), _SCAN_ROWS):
             part = slice(start, start + _SCAN_ROWS)
-            yield Edges(
-                ids[low[part]], ids[high[part]], None if weights is None else weights[part], () if start else ids
-            )
+            some = None if weights is None else weights[part]
+            yield Edges(ids[low[part]], ids[high[part]], some, () if start else ids)
 
     def size(self) -> int:
         return self.graph.edge_count

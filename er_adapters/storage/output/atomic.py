@@ -45,7 +45,7 @@ def check_writable(output: str | os.PathLike[str], *inputs: object) -> None:
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"Cannot write {path}: {getattr(error, 'strerror', error)}. Choose another name.") from error
     if not folder.is_dir():
-        raise InputError(f"Cannot write {path}: its folder is missing ({path.parent} does not exist). Create it.")
+        raise InputError(f"Cannot write {path}: its folder is missing ({folder} does not exist). Create it.")
     if is_special:
         raise InputError(f"Cannot write {path}: it is not a regular file. Name a file.")
     if not os.access(folder, os.W_OK):

@@ -31,7 +31,7 @@ def test_a_name_that_would_be_refused_is_refused_first(store, address, er_comman
             return run.err
 
         assert "--replace" in error("mine")
-        assert "another name" in error(edges, "--replace")
+        assert "another name" in error(edges, "--replace") == error(edges)
         assert "cannot be" in error("")
         assert error("mine", "--replace") == error("fresh") != error("mine")
 
@@ -44,3 +44,8 @@ def test_scores_of_nodes_are_checked_as_properties(address, er_command):
     assert "--replace" in error("score")
     assert "identifies the nodes" in error("id")
     assert "reads the whole graph" in error("mine")
+
+
+@on(["sqlite"])
+def test_a_name_that_sqlite_keeps_for_itself(address, er_command):
+    assert "cannot be" in er_command("query", *address, "a", "nobody", "--write", "SQLite_x").err

@@ -41,9 +41,8 @@ def sampled_closeness(job: Job, graph: WholeGraph, of_farness: Callable[[Interva
         return np.square(around).sum(1), solver.errors(currents, x, blur).sum()
 
     def judge(squares: np.ndarray, columns: int, miss: float, error: float) -> Intervals:
-        diagonals = [
-            known + v for v in random_solves.variance_intervals(squares, columns, miss / (2 * len(known)), error)
-        ]
+        variances = random_solves.variance_intervals(squares, columns, miss / (2 * len(known)), error)
+        diagonals = [known + variance for variance in variances]
         value, lower, upper = (sizes * d + np.bincount(component, d)[component] for d in diagonals)
         return of_farness(Intervals(value, lower * (1 - 1e-9), upper * (1 + 1e-9)))
 

@@ -147,7 +147,7 @@ class ParquetOrigin(Origin):
         return f"read_parquet([{', '.join(literal(glob.escape(name)) for name in files)}], {options})"
 
     def describe(self) -> dict[str, str]:
-        return {"store": "ParquetOrigin", "path": self.where}
+        return {"store": "Parquet", "path": self.where}
 
     def inspect(self, session: Session, names: ColumnNames, known: EdgeState | None) -> EdgeState:
         stamp = _stat_all(self._files())

@@ -23,12 +23,12 @@ _LARGE_ROWS = 10_000_000
 class DuckDBStore(DuckDBReader, Database):
     def check_write(self, columns: Sequence[str], name: str, replace: bool) -> None:
         with self.reading(None) as visit:
-            place, edges = self._destination(visit.session, name, replace), self._edges("Writing back")
+            place, edges = self._destination(visit.session, name, replace=True), self._edges("Writing back")
             existing = entry_at(place, entries(visit.session))
-            if fold(name) == fold(edges.name) or (
-                existing and edges.is_view and may_read(visit.session, edges, existing)
-            ):
+            is_read = existing and edges.is_view and may_read(visit.session, edges, existing)
+            if is_read or fold(name) == fold(edges.name):
                 raise InputError(f"The graph's edges may come from {name!r}, and would be lost. Use another name.")
+            self._destination(visit.session, name, replace)
 
     def write(self, table: Any, name: str, replace: bool) -> None:
         self.check_write(table.column_names, name, replace)

@@ -53,8 +53,9 @@ def replaceable(
     return True, old
 
 
-def check_name(dialect: SqlDialect, name: object) -> None:
-    if not isinstance(name, str) or not name.strip() or not name.isprintable() or is_staging(name):
+def check_name(dialect: SqlDialect, name: str) -> None:
+    is_text = isinstance(name, str) and name.strip() and name.isprintable()
+    if not is_text or is_staging(name) or name.lower().startswith(dialect.reserved_prefixes):
         raise InputError(f"{name!r} cannot be the name of a table. Choose another.")
     if dialect.is_too_long(name):
         raise InputError(f"{name!r} is too long for the name of a table in {dialect.product}. Choose a shorter one.")

@@ -16,6 +16,7 @@ class SqlDialect:
     streams_unbuffered = False  # Streaming then costs no round trips, but cannot be stopped half-way.
     holds_uuids = holds_infinity = False
     has_transactional_ddl = True
+    reserved_prefixes: tuple[str, ...] = ()  # of the names of tables
     scanned_row_seconds = 1.5e-6
     index_listing: ClassVar[dict[str, Any]] = {}  # options for SQLAlchemy's `get_indexes`
     lookup_indexes: ClassVar[dict[str, Any]] = {}  # the values of an index's options with which it finds an id

@@ -1,6 +1,7 @@
 """SQLite."""
 
 import json
+import os
 import sqlite3
 import threading
 from collections.abc import Hashable
@@ -18,7 +19,7 @@ from .base import SqlDialect
 class Sqlite(SqlDialect):
     """`PRAGMA data_version` counts the commits of other connections, so one idle connection watches the file."""
 
-    product = "SQLite"
+    product, reserved_prefixes = "SQLite", ("sqlite_",)
     in_process = loosely_typed = holds_infinity = True
     index_listing: ClassVar = {"include_auto_indexes": True}
     ids_per_request = 15_000  # Sent twice, within the usual cap of 32,766 parameters, if JSON cannot carry them.
@@ -32,7 +33,7 @@ class Sqlite(SqlDialect):
 
     def is_new(self) -> bool:
         path = Path(self.engine.url.database or "")
-        return path.parent.is_dir() and not path.is_file()
+        return os.access(path.parent, os.F_OK) and not os.path.isfile(path)  # noqa: PTH113
 
     def connect(self) -> sa.Connection:
         if isinstance(self.engine.pool, sa.StaticPool):  # Even a checkout would roll its one connection back.
