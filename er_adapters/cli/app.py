@@ -1,5 +1,6 @@
 """Declaring a command. It takes a `Call`, which holds its shared flags, and then its own."""
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable
@@ -50,9 +51,17 @@ def command(*groups: Any, methods: Serves | None = None, name: str | None = None
 
         run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
         run.__annotations__ = {p.name: p.annotation for p in flat}
-        under.command(name)(run)
+        under.command(name or function.__name__)(run)
 
     return declare
+
+
+def app_for(arguments: list[str]) -> typer.Typer:
+    """With only the command that is named, if one is. Typer takes over a millisecond to build each."""
+    lean = copy.copy(app)
+    lean.registered_commands = [known for known in app.registered_commands if [known.name] == arguments[:1]]
+    lean.registered_groups = []
+    return lean if lean.registered_commands else app
 
 
 def _parameter(name: str, annotation: Any, default: Any = inspect.Parameter.empty) -> inspect.Parameter:

@@ -1,7 +1,6 @@
 """What every command does around its one call: check the destinations, open the graph, and deliver the result."""
 
 import sys
-import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -73,6 +72,8 @@ class Call:
 
     def deliver_parts(self, parts: Iterable[Any]) -> None:
         """`deliver`, passing each part on as it arrives. What goes into the database waits on disk, to go in whole."""
+        import tempfile
+
         from er_adapters.core.model import stack
         from er_adapters.results import published
 

@@ -8,8 +8,6 @@ import typer
 from er_adapters.core.errors import InputError, require
 from er_adapters.core.methods.contract import Serves
 from er_adapters.core.planning.table import methods_for
-from er_adapters.render.plot import FORMATS, error_against_time
-from er_adapters.storage.output.atomic import check_writable, replacing
 from .app import command
 from .call import Call
 from .flags import AccuracyFlags, ListHeader, OutputFlags, SeriesFlags, flag
@@ -36,11 +34,16 @@ def compare(
 ) -> None:
     """Each method's error against the certified value, its time and the entries that it reads."""
     from er_adapters.core.quantities.comparison import method_names
+    from er_adapters.render.plot import FORMATS, error_against_time
+    from er_adapters.storage.output.atomic import check_writable, replacing
 
     # `--methods geer bisper` leaves the second name as an argument.
     names = method_names([*(methods or []), *(more_methods or [])] or [_DEFAULT_METHODS])
     if plot is not None:
-        _check_plot(plot, call.address, pairs)
+        if plot.suffix.lower() not in FORMATS:
+            raise InputError(f"Cannot tell the format of {plot}. End its name with one of {', '.join(FORMATS)}.")
+        check_writable(plot, call.address, pairs)
+        require("matplotlib", "plot", "--plot")
     with call.graph(pairs) as graph:
         table = graph.compare(call.read_pairs(pairs, list_header), names, **call.options)
         call.deliver(table if call.output.out or call.output.is_streamed else table.drop_columns("note"))
@@ -51,10 +54,3 @@ def compare(
         with replacing(plot) as scratch:
             error_against_time(table.to_pylist()).savefig(scratch, format=plot.suffix[1:].lower(), dpi=150)
         say(f"Drew {plot}.")
-
-
-def _check_plot(path: Path, *inputs: object) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"Cannot tell the format of {path}. End its name with one of {', '.join(FORMATS)}.")
-    check_writable(path, *inputs)
-    require("matplotlib", "plot", "--plot")

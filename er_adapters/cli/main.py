@@ -11,7 +11,7 @@ import typer
 from er_adapters._version import __version__
 from er_adapters.core.errors import Error, NotConverged, Notice, StoreError
 from er_adapters.core.runtime import progress
-from .app import Debug, app
+from .app import Debug, app, app_for
 from .call import NOT_CONVERGED
 from .flags import flag
 from .terminal import TerminalReporter, say
@@ -44,7 +44,7 @@ def run(arguments: list[str]) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", Notice)
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="er")
+            app_for(arguments)(arguments, prog_name="er")
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from enum import Flag, auto
 from functools import cache
-from pkgutil import resolve_name
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from er_adapters.core.runtime.options import Options
@@ -41,7 +41,8 @@ class Method(NamedTuple):
 
     @cache  # noqa: B019
     def load(self) -> Callable[..., Any]:
-        return resolve_name(f"er_adapters.core.{self.entry}")
+        module, name = str(self.entry).split(":")
+        return getattr(import_module(f"er_adapters.core.{module}"), name)
 
     def computes_radius(self, options: Options) -> bool:
         return Needs.RADIUS in self.needs and options.spectral_radius is None and options.max_length is None

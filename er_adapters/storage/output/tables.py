@@ -40,7 +40,7 @@ def check_destination(path: Destination, *inputs: object, hint: str = "") -> Non
 
 
 def write_tables(tables: Iterable[Any], path: Destination) -> int:
-    """Write tables with the same columns as one, holding only one of them at a time. Returns the rows written."""
+    """Write one or more tables with the same columns as one, holding one at a time. Returns the rows written."""
     check_destination(path)
     suffix, rows = Path(path).suffix.lower(), 0
 
@@ -54,9 +54,7 @@ def write_tables(tables: Iterable[Any], path: Destination) -> int:
 
     with replacing(path) as scratch, scratch.open("wb") as file:
         remaining = counted()
-        first = next(remaining, None)
-        if first is None:
-            first = pa.table({"source": pa.array([], pa.string()), "target": pa.array([], pa.string())})
+        first = next(remaining)
         _WRITERS[suffix](first.schema, _batches(chain([first], remaining)), file)
     return rows
 

@@ -14,7 +14,7 @@ class SqlDialect:
     ids_per_request = 1000  # Sent twice, within SQL Server's 2,099 parameters.
     uses_indexes_for_or = False
     streams_unbuffered = False  # Streaming then costs no round trips, but cannot be stopped half-way.
-    holds_uuids = holds_infinity = False
+    holds_uuids = holds_infinity = indexes_any_text = False
     has_transactional_ddl = True
     reserved_prefixes: tuple[str, ...] = ()  # of the names of tables
     scanned_row_seconds = 1.5e-6
@@ -68,7 +68,7 @@ class SqlDialect:
 
     def text_type(self, column: Any) -> Any:
         """The type for an Arrow column of text, which an index must be able to hold."""
-        return sa.Unicode(450)
+        return sa.Text() if self.indexes_any_text else sa.Unicode(450)
 
     def insert(self, connection: sa.Connection, table: sa.Table, rows: Any) -> None:
         connection.execute(table.insert(), rows.to_pylist())

@@ -13,7 +13,7 @@ _INTEGER_BITS = ((sa.SmallInteger, 16), (sa.BigInteger, 64), (sa.Integer, 32))
 
 class Postgres(SqlDialect):
     ids_per_request = 50_000
-    uses_indexes_for_or = holds_uuids = holds_infinity = True
+    uses_indexes_for_or = holds_uuids = holds_infinity = indexes_any_text = True
     product = "PostgreSQL"
     lookup_indexes: ClassVar = {"postgresql_using": (None, "hash")}
 
@@ -23,9 +23,6 @@ class Postgres(SqlDialect):
     def readable(self, column: sa.ColumnClause[Any], declared: Any) -> Any:
         """CHAR is padded with spaces that are no part of the id."""
         return sa.cast(column, sa.Text) if isinstance(declared, sa.CHAR) else column
-
-    def text_type(self, column: Any) -> Any:
-        return sa.Text()
 
     def insert(self, connection: sa.Connection, table: sa.Table, rows: Any) -> None:
         """COPY is several times faster than INSERT."""

@@ -20,7 +20,7 @@ class Sqlite(SqlDialect):
     """`PRAGMA data_version` counts the commits of other connections, so one idle connection watches the file."""
 
     product, reserved_prefixes = "SQLite", ("sqlite_",)
-    in_process = loosely_typed = holds_infinity = True
+    in_process = loosely_typed = holds_infinity = indexes_any_text = True
     index_listing: ClassVar = {"include_auto_indexes": True}
     ids_per_request = 15_000  # Sent twice, within the usual cap of 32,766 parameters, if JSON cannot carry them.
 
@@ -42,9 +42,6 @@ class Sqlite(SqlDialect):
 
     def ignores_case(self) -> bool:
         return True
-
-    def text_type(self, column: Any) -> Any:
-        return sa.Text()
 
     def begin_reading(self, connection: sa.Connection, table: sa.TableClause | None) -> Hashable:
         self._begin(connection, "BEGIN")
