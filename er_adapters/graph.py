@@ -15,7 +15,7 @@ from .core.errors import InputError, NotConverged
 from .core.methods.contract import Serves
 from .core.model import Estimate, GraphAccess, arrow_ids, as_ids, converged_only, remedy, stack
 from .core.planning.pairs import resistances
-from .core.planning.table import methods_for, options_for
+from .core.planning.table import options_for
 from .core.quantities.commute import commute_times
 from .core.runtime.options import Options, QueryOptions, check_choice, check_count
 from .results import Estimates, Explanation, NodeScores, published
@@ -166,8 +166,8 @@ class Graph:
 
         if (eps is None) == (edges is None):
             raise InputError("Give one of eps, the distortion allowed, and edges, the number to keep.")
-        asked = Options(method=method, eps=eps, seed=seed, samples=samples, threads=threads, timeout=timeout)
-        check_choice("method", method, methods_for(Serves.SPARSIFY))
+        given = {"method": method, "eps": eps, "seed": seed, "samples": samples, "threads": threads, "timeout": timeout}
+        asked = options_for(Serves.SPARSIFY, given)
         check_count("edges", edges, 0)
         if eps is not None and eps >= 1:
             raise InputError(f"eps must be below 1, not {eps!r}. For a smaller graph, give the number of edges.")

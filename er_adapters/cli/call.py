@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -62,13 +63,14 @@ class Call:
         """Send a result or an Arrow table wherever the flags say, and end with status 3 if any row did not converge."""
         from er_adapters.results import Estimates
 
+        table = cache(lambda: result.to_arrow() if hasattr(result, "to_arrow") else result)  # Printing may need none.
         if self.output.out is not None:
-            self._save([_as_table(result)])
+            self._save([table()])
         if self.output.is_streamed:
-            self._stream(_as_table(result), header=True)
+            self._stream(table(), header=True)
         elif self.output.out is None and printed:
-            print_estimates(result, title) if isinstance(result, Estimates) else print_table(_as_table(result))
-        self._finish(lambda: _as_table(result), len(result), _unconverged(result))
+            print_estimates(result, title) if isinstance(result, Estimates) else print_table(table())
+        self._finish(table, len(result), _unconverged(result))
 
     def deliver_parts(self, parts: Iterable[Any]) -> None:
         """`deliver`, passing each part on as it arrives. What goes into the database waits on disk, to go in whole."""
@@ -124,10 +126,6 @@ class Call:
             say(f"Stored {total:,} results as {name!r}.")
         if missed:
             self.end_unconverged(f"{missed:,} of {total:,} intervals are")
-
-
-def _as_table(result: Any) -> Any:
-    return result.to_arrow() if hasattr(result, "to_arrow") else result
 
 
 def _unconverged(result: Any) -> int:

@@ -89,6 +89,10 @@ class Job:
         self.subgraph.load(codes, self._fetch)
         return codes
 
+    def as_stored(self, nodes: np.ndarray) -> np.ndarray:
+        """The store's own ids for ids as a user gives them. Raises `NodeNotFound`."""
+        return self.subgraph.ids_of(self.locate(nodes))
+
     def load(self, codes: np.ndarray) -> Lists:
         """A view of `subgraph` that holds these nodes' lists, in at most one round trip. Others may be evicted."""
         if isinstance(self.subgraph, WholeGraph):

@@ -64,7 +64,7 @@ class OpenGraph(Engine):
         return as_ids(given if hasattr(given, "type") or isinstance(given, np.ndarray) else list(given))
 
     def as_stored(self, nodes: np.ndarray) -> np.ndarray:
-        return self.run(lambda job: job.subgraph.ids_of(job.locate(nodes)))
+        return self.run(lambda job: job.as_stored(nodes))
 
     def _has_node(self, node: Any) -> bool:
         """Settles whether the first row of a file is a header."""

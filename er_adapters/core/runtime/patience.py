@@ -9,20 +9,18 @@ LONGEST_SECONDS = 1800.0  # Forecasts are for one core, from counts, so load on 
 _WORTH_A_NOTICE = 60.0
 
 
-def too_long(options: Options, seconds: float) -> bool:
-    """Whether work should be refused. A caller who set a timeout has said how long to wait."""
-    return options.timeout is None and not seconds <= LONGEST_SECONDS
-
-
-def refusal(options: Options, work: str, seconds: float) -> TooLarge:
-    """Sampling takes time in inverse proportion to the square of the error, which suggests a tolerance."""
+def refuse_if_too_long(options: Options, work: str, seconds: float) -> None:
+    """A caller who set a timeout has said how long to wait."""
+    if options.timeout is not None or seconds <= LONGEST_SECONDS:
+        return
+    # Sampling takes time in inverse proportion to the square of the error, which suggests a tolerance.
     eps, rtol = options.tolerance
     looser = (eps or rtol) * math.sqrt(min(seconds, 1e300) / _WORTH_A_NOTICE)
     hint = f" (try {'eps' if eps else 'rtol'}={looser:.1g})" if eps or looser < 0.75 else ""
     remedy = f"Loosen eps or rtol{hint}, or set samples or timeout to get the intervals that less work earns."
     if options.samples:
         remedy = "Lower samples, or set a timeout."
-    return TooLarge(f"{work} would take about {duration(seconds)}. {remedy}")
+    raise TooLarge(f"{work} would take about {duration(seconds)}. {remedy}")
 
 
 def announce(work: str, seconds: float, alternative: str = "") -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges, RowTally, Rules, WholeGraph, as_ids, convert
-from er_adapters.storage.mapping import Columns, Mapping, choose_columns, listing, notify_unused_weight
+from er_adapters.storage.mapping import Mapping, choose_columns, listing, notify_unused_weight
 from er_adapters.storage.wrappers import split_sides
 from .store import MemoryStore
 
@@ -102,15 +102,14 @@ def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any
         names = [str(at + 1) for at in range(len(columns))]
         by_name = 3 if mapping.weight == "weight" else mapping.weight
         mapping = replace(mapping, source=mapping.source or 1, target=mapping.target or 2, weight=by_name)
-    source, target, weight = choose_columns(names, mapping, "the table")
+    chosen = source, target, weight = choose_columns(names, mapping, "the table")
     edges = Edges(columns[source], columns[target], None if weight is None else columns[weight])
-    chosen = Columns(source, target, weight).named(names)
     graph = build(edges, mapping, mapping.rules())
     if twin := _number_also_as_text(graph.ids):
         notify(f"Ids such as {twin} occur both as numbers and as text. They are taken for the same nodes, as text.")
         edges = replace(edges, source=_numbers_as_text(edges.source), target=_numbers_as_text(edges.target))
         graph = build(edges, mapping, mapping.rules())
-    return graph, {"store": "edges in memory", **mapping.given(), **chosen}
+    return graph, {"store": "edges in memory", **mapping.given(), **chosen.named(names)}
 
 
 def _number_also_as_text(ids: np.ndarray) -> str | None:

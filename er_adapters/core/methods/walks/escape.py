@@ -11,7 +11,7 @@ import numpy as np
 from er_adapters.core.errors import TooLarge
 from .allowance import STEP_SECONDS
 from .query import Answer, PairQuery
-from .sampling import FINAL_SHARE, interim_delta, log_ratio, share_of
+from .sampling import delta_at, log_ratio, share_of
 from .step import UNLIMITED
 from .walk_kernels import Ends, FreeWalks
 from .walker import BATCH, WALK_OVERHEAD, TooLong, walk
@@ -94,7 +94,7 @@ class _Trials:
         options = self._query.options
         if not options.samples:
             return share_of(options.delta, look)
-        return FINAL_SHARE * options.delta if drawn == options.samples else interim_delta(options.delta, look)
+        return delta_at(options.delta, look, is_last=drawn == options.samples)
 
     def _needed(self, chance: float, error: float) -> float:
         """Roughly, and on the low side, the trials that pin a chance down to this error."""

@@ -30,6 +30,11 @@ def interim_delta(delta: float, look: int) -> float:
     return share_of((1 - FINAL_SHARE) * delta, look)
 
 
+def delta_at(delta: float, look: int, is_last: bool) -> float:
+    """The part of `delta` for one look at a planned number of samples."""
+    return FINAL_SHARE * delta if is_last else interim_delta(delta, look)
+
+
 def log_ratio(numerator: float, delta: float) -> float:
     return math.log(numerator) - math.log(max(delta, 5e-324))
 

@@ -8,7 +8,7 @@ import numpy as np
 from er_adapters.core.runtime.jit import kernel
 from .allowance import STEP_SECONDS
 from .query import Answer, PairQuery, Series
-from .sampling import FINAL_SHARE, hoeffding_count, hoeffding_error, interim_delta
+from .sampling import FINAL_SHARE, delta_at, hoeffding_count, hoeffding_error
 from .walker import BATCH, WALK_OVERHEAD, walk
 
 _ROUND = BATCH // 4  # The most walks of one kind whose collisions are counted together.
@@ -36,7 +36,7 @@ def tp(query: PairQuery) -> Iterator[Answer]:
         hits = (ends == query.s).sum(axis=0) / query.degrees[0] - (ends == query.t).sum(axis=0) / query.degrees[1]
         total += float((hits * weights).sum())
         drawn = first + batch
-        risk = FINAL_SHARE * delta if drawn == count else interim_delta(delta, look)
+        risk = delta_at(delta, look, is_last=drawn == count)
         yield series.answer(query.first_term + total / drawn, width * hoeffding_error(drawn, risk))
 
 
@@ -63,7 +63,7 @@ def tpc(query: PairQuery) -> Iterator[Answer]:
         total += size * terms
         squared_ranges += size * ranges
         drawn += size
-        risk = FINAL_SHARE * delta if drawn == count else interim_delta(delta, look)
+        risk = delta_at(delta, look, is_last=drawn == count)
         observed = query.first_term * math.sqrt(2 * squared_ranges / drawn)
         yield series.answer(query.first_term + total / drawn, (width + observed) * hoeffding_error(drawn, risk / 2))
 

@@ -17,7 +17,7 @@ from er_adapters.core.planning import prices
 from er_adapters.core.quantities.scores import table_of
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import require_memory
-from er_adapters.core.runtime.patience import announce, refusal, too_long
+from er_adapters.core.runtime.patience import announce, refuse_if_too_long
 from er_adapters.core.runtime.random import draw, key_of
 from .scores import ranked
 from .visits import Counts, Lane, Watch, chance_bounds, walk_lane
@@ -123,8 +123,7 @@ class _LongWalks:
         excess = float(np.max(0.5 * (1 - lower / upper) / np.maximum(rtol, eps / lower)))
         spent = steps * self._step_seconds + (0 if self.job.subgraph.complete else prices.fetches(self.job))
         seconds = spent * max(min(excess, 1e100) ** 2, 1)
-        if too_long(self.job.options, seconds):
-            raise refusal(self.job.options, "At best, walking to this accuracy", seconds)
+        refuse_if_too_long(self.job.options, "At best, walking to this accuracy", seconds)
         if spent > _SETTLED_SECONDS and not self._announced and self.job.options.timeout is None:
             self._announced = True
             announce("At best, walking to this accuracy", seconds, "Set samples or timeout to stop sooner.")

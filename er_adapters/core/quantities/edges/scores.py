@@ -9,7 +9,7 @@ from er_adapters.core.errors import TooLarge
 from er_adapters.core.job import Job
 from er_adapters.core.model import EstimateColumns, Intervals, SimpleEdges, WholeGraph
 from er_adapters.core.quantities.scores import should_invert, table_of
-from er_adapters.core.runtime.patience import LONGEST_SECONDS, announce, refusal, too_long
+from er_adapters.core.runtime.patience import LONGEST_SECONDS, announce, refuse_if_too_long
 from .exact import exact_scores
 
 if TYPE_CHECKING:
@@ -60,8 +60,7 @@ def _cheapest_sampler(job: Job, graph: WholeGraph, edges: SimpleEdges) -> "tuple
             "Random walks take too long to cross this graph for method='trees': it has long chains, or weights that "
             "differ widely. Use method='exact' or method='projection', or set a timeout to try anyway."
         )
-    if too_long(job.options, seconds[best]):
-        raise refusal(job.options, samplers[best].work, seconds[best])
+    refuse_if_too_long(job.options, samplers[best].work, seconds[best])
     if job.options.timeout is None:
         announce(samplers[best].work, seconds[best])
     return best, samplers[best]

@@ -65,7 +65,7 @@ def chosen_pairs(job: Job, sources: np.ndarray, targets: np.ndarray) -> WatchedP
     if job.options.max_entries is not None:
         job.require_whole("A walk between returns")
     job.whole_if_it_fits()
-    ids, ends = encode([job.subgraph.ids_of(job.locate(column)) for column in (sources, targets)])
+    ids, ends = encode([job.as_stored(column) for column in (sources, targets)])
     group = _components(job, ids)
     known = np.where(ends[0] == ends[1], 0.0, np.where(group[ends[0]] == group[ends[1]], math.nan, math.inf))
     walked = np.isnan(known)

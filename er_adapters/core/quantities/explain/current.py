@@ -48,7 +48,7 @@ class Current(NamedTuple):
 
 
 def trace_current(job: Job, ends: np.ndarray, top: int) -> Current:
-    ends = job.subgraph.ids_of(job.locate(ends))
+    ends = job.as_stored(ends)
     if job.options.method == "exact":
         job.require_whole("method='exact'")
     elif _may_read_all(job) and not job.subgraph.complete and prices.scan(job) < prices.local_on_store(job, 1):

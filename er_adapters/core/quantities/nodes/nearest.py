@@ -39,7 +39,7 @@ class Candidates:
 
 def nearest(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
     """`s` is a column of one id."""
-    s = job.subgraph.ids_of(job.locate(s))
+    s = job.as_stored(s)
     if search.hops is None and search.among is None:
         if job.options.method not in ("auto", "exact"):
             raise InputError(f"method={job.options.method!r} needs candidates. {_KEEP_LOCAL}")

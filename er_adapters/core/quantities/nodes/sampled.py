@@ -13,7 +13,7 @@ from er_adapters.core.job import Job
 from er_adapters.core.model import Intervals, WholeGraph
 from er_adapters.core.quantities import random_solves
 from er_adapters.core.quantities.random_solves import MOST_COLUMNS, SOLVE_SHARE, Reading
-from er_adapters.core.runtime.patience import refusal, too_long
+from er_adapters.core.runtime.patience import refuse_if_too_long
 from er_adapters.core.solvers.blocks import BlockSolver
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 
@@ -99,8 +99,8 @@ def _sample_until_accurate(job: Job, solver: BlockSolver, read: Reading, judge: 
     options, result = job.options, None
     eps, rtol = options.tolerance
     looks, next_look = 0, 1.0
-    if options.samples and too_long(job.options, solver.price.total(options.samples)):
-        raise refusal(job.options, f"Solving {options.samples:,} times", solver.price.total(options.samples))
+    if options.samples:
+        refuse_if_too_long(options, f"Solving {options.samples:,} times", solver.price.total(options.samples))
     with closing(random_solves.running_means(job, solver, read, options.samples or MOST_COLUMNS)) as stages:
         for columns, means, error in stages:
             if columns == options.samples:
@@ -117,8 +117,7 @@ def _sample_until_accurate(job: Job, solver: BlockSolver, read: Reading, judge: 
             value, lower, upper = result.take(open_)
             excess = np.max(np.minimum(value - lower, upper - value) / np.maximum(eps, rtol * value))
             seconds = solver.price.each * columns * max(min(float(excess), 1e100) ** 2, 1)
-            if too_long(job.options, seconds):
-                raise refusal(job.options, "Sampling to this accuracy", seconds)
+            refuse_if_too_long(job.options, "Sampling to this accuracy", seconds)
     if result is None:
         raise TimeoutError
     return result

@@ -23,12 +23,12 @@ _LARGE_ROWS = 10_000_000
 class DuckDBStore(DuckDBReader, Database):
     def check_write(self, columns: Sequence[str], name: str, replace: bool) -> None:
         with self.reading(None) as visit:
-            place, edges = self._destination(visit.session, name, replace=True), self._edges("Writing back")
-            existing = entry_at(place, entries(visit.session))
+            _, existing = self._destination(visit.session, name)
+            edges = self._edges("Writing back")
             is_read = existing and edges.is_view and may_read(visit.session, edges, existing)
             if is_read or fold(name) == fold(edges.name):
                 raise InputError(f"The graph's edges may come from {name!r}, and would be lost. Use another name.")
-            self._destination(visit.session, name, replace)
+            _require_ours(existing, name, replace)
 
     def write(self, table: Any, name: str, replace: bool) -> None:
         self.check_write(table.column_names, name, replace)
@@ -36,7 +36,8 @@ class DuckDBStore(DuckDBReader, Database):
         huge = source.id_type is int and source.travels_as_text and not self._mapping.bipartite
         casts = ", ".join(f"CAST({c} AS {source.id_sql}) AS {c}" for c in _ID_COLUMNS if c in table.column_names)
         with self._changing() as change, change.session.lend(table) as results:
-            place = self._destination(change.session, name, replace)
+            place, existing = self._destination(change.session, name)
+            _require_ours(existing, name, replace)
             create_table(change, place, f"SELECT * {f'REPLACE ({casts})' if huge and casts else ''} FROM {results}")
             set_mark(change.session, place, kind=_RESULTS)
 
@@ -91,13 +92,16 @@ class DuckDBStore(DuckDBReader, Database):
         finally:
             self._known = None
 
-    def _destination(self, session: Session, name: str, replace: bool) -> Entry:
+    def _destination(self, session: Session, name: str) -> tuple[Entry, Entry | None]:
+        """Where results of this name go, and what is there now."""
         quote(name)  # Refuses what cannot be a name.
         place = Entry(*self._home(session), name)
-        existing = entry_at(place, entries(session))
-        if existing and not replace and existing.mark().get("kind") != _RESULTS:
-            raise not_ours(f"a table {name!r}")
-        return place
+        return place, entry_at(place, entries(session))
+
+
+def _require_ours(existing: Entry | None, name: str, replace: bool) -> None:
+    if existing and not replace and existing.mark().get("kind") != _RESULTS:
+        raise not_ours(f"a table {name!r}")
 
 
 class RelationStore(DuckDBStore):
