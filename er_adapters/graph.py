@@ -3,7 +3,7 @@
 The mathematics is imported inside the methods, so that a program loads only the kernels that it uses.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
 from typing import Any, Self, Unpack
@@ -13,15 +13,16 @@ import numpy as np
 from .core.engine import PairQuantity
 from .core.errors import InputError, NotConverged
 from .core.methods.contract import Serves
-from .core.model import Estimate, GraphAccess, arrow_ids, as_ids, converged_only, remedy, stack
+from .core.model import Estimate, GraphAccess, arrow_ids, as_ids, converged_only, remedy
 from .core.planning.pairs import resistances
 from .core.planning.table import options_for
 from .core.quantities.commute import commute_times
+from .core.quantities.missing import with_missing
 from .core.runtime.options import Options, QueryOptions, check_choice, check_count
-from .results import Estimates, Explanation, NodeScores, published
+from .results import Estimates, Explanation, NodeScores, published, stacked, stored_ends, telling_of_missing
 from .storage.databases.contract import Database
 from .storage.memory.store import MemoryStore
-from .storage.opened import DEFAULT_CACHE_MB, OpenGraph, open_graph
+from .storage.opened import DEFAULT_CACHE_MB, OpenGraph, PairsAsked, open_graph
 from .storage.wrappers import underlying
 
 
@@ -36,9 +37,9 @@ def connect(
     parallel: str | None = None,
     default_weight: float | None = None,
     bipartite: bool | None = None,
-    label: str | None = None,
+    label: str | Sequence[str] | None = None,
     rel_type: str | Sequence[str] | None = None,
-    key: str | None = None,
+    key: str | Mapping[str, str] | Sequence[str] | None = None,
     database: str | None = None,
     cache_mb: float = DEFAULT_CACHE_MB,
     header: bool | None = None,
@@ -46,6 +47,10 @@ def connect(
     decimal: str | None = None,
     encoding: str | None = None,
     file_format: str | None = None,
+    where: str | None = None,
+    node_where: str | None = None,
+    query: str | None = None,
+    params: Mapping[str, Any] | Sequence[Any] | None = None,
 ) -> "Graph":
     """Open a graph where it is stored.
 
@@ -53,6 +58,9 @@ def connect(
     Neo4j driver, a SQLAlchemy engine, a SciPy sparse matrix, a NetworkX graph, a data frame, a list or array
     of edges, or your own `GraphAccess`. Direction and self-loops are ignored, and weights count only when
     `weight` names them.
+
+    `where` keeps some edges, and `query` is a SELECT that stands for the table. Both are your own code, and run
+    read-only. Values go in `params`, as in `where="year >= :first", params={"first": 2020}`.
 
     >>> with connect([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]) as graph:
     ...     round(graph.resistance("a", "d").value, 9)
@@ -78,26 +86,41 @@ class Graph:
         """The effective resistance between two nodes. Raises `NotConverged` if a budget runs out first."""
         return self._one_pair(resistances, s, t, options)
 
-    def resistances(self, pairs: Any, *, client: Any = None, **options: Unpack[QueryOptions]) -> Estimates:
+    def resistances(
+        self,
+        pairs: Any = None,
+        *,
+        client: Any = None,
+        pairs_query: str | None = None,
+        params: Mapping[str, Any] | Sequence[Any] | None = None,
+        keep: bool = False,
+        missing: str = "error",
+        **options: Unpack[QueryOptions],
+    ) -> Estimates:
         """The resistance of each pair, in input order. Rows that miss the tolerance are marked in `converged`.
 
-        `pairs` is a sequence of pairs, an array or a data frame. With a Dask `client`, its workers share the batch.
+        `pairs` is a sequence of pairs, an array, a data frame or a path. In its place, `pairs_query` finds them in
+        the graph's database, with the values in `params`. `keep` carries their other columns into the result.
+        With `missing="null"`, an unknown node leaves its row empty. With a Dask `client`, its workers share the batch.
         """
-        asked, ends = options_for(Serves.PAIRS, options), self._opened.pairs(pairs)
-        if client is None:
-            return published(self._opened.run_pairs(resistances, *ends, asked))
-        from .cluster.batches import stream_resistances
-
-        return published(stack(list(stream_resistances(self._opened, [ends], client, asked, len(ends[0])))))
+        return self._batch(resistances, PairsAsked(pairs, pairs_query, params, keep, missing), options, client)
 
     def commute_time(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
         """The expected steps of a random walk from s to t and back: the component's volume times the resistance."""
         return self._one_pair(commute_times, s, t, options)
 
-    def commute_times(self, pairs: Any, **options: Unpack[QueryOptions]) -> Estimates:
-        """`commute_time` for a batch. The tolerance applies to the times."""
-        asked = options_for(Serves.PAIRS, options)
-        return published(self._opened.run_pairs(commute_times, *self._opened.pairs(pairs), asked))
+    def commute_times(
+        self,
+        pairs: Any = None,
+        *,
+        pairs_query: str | None = None,
+        params: Mapping[str, Any] | Sequence[Any] | None = None,
+        keep: bool = False,
+        missing: str = "error",
+        **options: Unpack[QueryOptions],
+    ) -> Estimates:
+        """`commute_time` for a batch, given as to `resistances`. The tolerance applies to the times."""
+        return self._batch(commute_times, PairsAsked(pairs, pairs_query, params, keep, missing), options)
 
     def matrix(self, nodes: Any, **options: Unpack[QueryOptions]) -> np.ndarray:
         """The k x k array of resistances among k nodes, from k solves. Every entry meets the tolerance."""
@@ -271,18 +294,17 @@ class Graph:
         return compare(self._opened, *self._opened.pairs(pairs), methods, options_for(Serves.PAIRS, options))
 
     def register_sql(self, name: str = "resistance", **options: Unpack[QueryOptions]) -> Any:
-        """Add the SQL functions `name` and `name_bounds` to the graph's DuckDB connection, and return it."""
+        """Add the SQL functions `name`, `name_bounds` and `try_name` to a DuckDB connection, and return that."""
         from .storage.databases.duckdb.functions import Functions
 
-        options_for(Serves.PAIRS, options)
-        return Functions(self.access, self.resistances, dict(options)).register(name)
+        return Functions(self._opened, options_for(Serves.PAIRS, options)).register(name)
 
     def write(self, estimates: Any, name: str, *, replace: bool = False) -> None:
         """Store results in the graph's own database. `replace` allows overwriting what this library did not write."""
         results = published(estimates) if isinstance(estimates, Estimate) else estimates
         if not hasattr(results, "to_arrow"):
             raise InputError(f"write takes the result of a query, not a {type(estimates).__name__}.")
-        self._opened.database("Writing back").write(results.to_arrow(), name, replace)
+        self._opened.database("Writing back").write(results.to_arrow(), name, replace, stored_ends(results))
 
     def prepare(self) -> list[str]:
         """Create, in the graph's database, the indexes that `info` advises. Returns what was done."""
@@ -309,9 +331,21 @@ class Graph:
         """Release what `connect` opened. A connection, driver or engine that was passed in stays open."""
         self._opened.close()
 
+    def _batch(self, answer: PairQuantity, pairs: PairsAsked, options: QueryOptions, client: Any = None) -> Estimates:
+        asked = options_for(Serves.PAIRS, options)
+        table = self._opened.pair_table(pairs, asked.timeout)
+        if client is None:
+            found = self._opened.run_pairs(partial(with_missing, answer, pairs.missing), *table.ends, asked)
+            (estimates,) = telling_of_missing([published(found, table.kept)])
+            return estimates
+        from .cluster.batches import stream_resistances
+
+        return stacked(list(stream_resistances(self._opened, [table], client, asked, pairs.missing, len(table))))
+
     def _one_pair(self, answer: PairQuantity, s: Any, t: Any, options: QueryOptions) -> Estimate:
         asked = options_for(Serves.PAIRS, options)
-        return converged_only(self._opened.run_pairs(answer, as_ids([s]), as_ids([t]), asked)[0], asked)
+        found = self._opened.run_pairs(partial(with_missing, answer, "error"), as_ids([s]), as_ids([t]), asked)
+        return converged_only(found[0], asked)
 
     def __enter__(self) -> Self:
         return self

@@ -1,6 +1,7 @@
 """The tables that queries return. They live outside `core` because they write files and draw pictures."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .core.errors import require
-from .core.model import Estimate, EstimateColumns, arrow_ids
-from .core.model.estimates import COLUMNS, single
+from .core.errors import notify, require
+from .core.model import Estimate, EstimateColumns, arrow_ids, stack
+from .core.model.estimates import COLUMNS, MISSING, single
 from .storage.output.atomic import replacing
+from .storage.selection.frames import joined_tables
 
 if TYPE_CHECKING:
     from .core.quantities.explain.current import Current
@@ -46,11 +48,36 @@ class _Tabular(ABC):
 class Estimates(EstimateColumns, _Tabular):
     """Many estimates, as NumPy columns named like the fields of `Estimate` and `Cost`.
 
-    Iterating gives `Estimate`s. A slice, a mask or an array of positions selects rows.
+    Iterating gives `Estimate`s. A slice, a mask or an array of positions selects rows. The tables and files also
+    hold any columns that `keep` carried through.
     """
+
+    _kept: Any = None
 
     def _columns(self) -> dict[str, np.ndarray]:
         return {name: getattr(self, name) for name in COLUMNS}
+
+    def __getitem__(self, rows: Any) -> Any:
+        chosen = super().__getitem__(rows)
+        if self._kept is not None and isinstance(chosen, Estimates):
+            chosen._kept = self._kept.take(np.arange(len(self))[rows])
+        return chosen
+
+    def to_arrow(self) -> Any:
+        """A `pyarrow.Table`. Ids that Arrow has no type for become text."""
+        import pyarrow as pa
+
+        columns, empty = super().to_arrow(), is_missing(self)
+        for name in ("value", "lower", "upper") if empty.any() else ():
+            columns = columns.set_column(COLUMNS.index(name), name, pa.array(getattr(self, name), mask=empty))
+        for name in () if self._kept is None else self._kept.column_names:
+            columns = columns.append_column(name, self._kept[name])
+        return columns
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame`."""
+        frame = super().to_pandas()
+        return frame if self._kept is None else frame.join(self._kept.to_pandas(integer_object_nulls=True))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.value, dtype=dtype, copy=copy)
@@ -61,9 +88,48 @@ class Estimates(EstimateColumns, _Tabular):
         return "\n".join([f"Estimates: {len(self):,} rows, {self.converged.sum():,} converged", *shown, *more])
 
 
-def published(found: EstimateColumns | Estimate) -> Estimates:
-    """What the mathematics found, as users get it."""
-    return Estimates(**vars(single(found) if isinstance(found, Estimate) else found))
+def published(found: EstimateColumns | Estimate, kept: Any = None) -> Estimates:
+    """What the mathematics found, as users get it. `kept` is an Arrow table of further columns."""
+    found = single(found) if isinstance(found, Estimate) else found
+    estimates = Estimates(**{name: getattr(found, name) for name in COLUMNS})
+    estimates._kept = kept
+    return estimates
+
+
+def stacked(parts: Sequence[Estimates]) -> Estimates:
+    kept = [part._kept for part in parts if part._kept is not None]
+    return published(stack(parts), joined_tables(kept) if kept else None)
+
+
+def kept_columns(estimates: Estimates) -> dict[str, list[Any]]:
+    return {} if estimates._kept is None else estimates._kept.to_pydict()
+
+
+def is_missing(estimates: EstimateColumns) -> np.ndarray:
+    """Which rows have an unknown node."""
+    empty = np.isnan(estimates.lower)
+    empty[empty] = estimates.method[empty] == MISSING
+    return empty
+
+
+def telling_of_missing(parts: Iterable[Estimates]) -> Iterator[Estimates]:
+    """The same parts, and then one notice that counts their empty rows."""
+    total = count = 0
+    first = ""
+    for part in parts:
+        rows = np.flatnonzero(is_missing(part))
+        if len(rows) and not count:
+            first = f"row {total + rows[0] + 1:,}: {part[rows[0]].source!r}, {part[rows[0]].target!r}"
+        total, count = total + len(part), count + len(rows)
+        yield part
+    if count:
+        notify(f"{count:,} of {total:,} pairs have an unknown node, and are left empty. The first is {first}.")
+
+
+def stored_ends(result: Any) -> dict[str, np.ndarray]:
+    """The ids of a result's rows, by column, in the types that an Arrow table may lose."""
+    columns = result._columns() if isinstance(result, _Tabular) else {}
+    return {name: columns[name] for name in ("source", "target", "node") if name in columns}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -23,8 +23,8 @@ LAYERS = {
     "": "__main__ > cli > graph testing > cluster > results > render storage > core _version",
     "core": "quantities > planning > methods > solvers > engine > job > model > runtime > errors",
     "core.quantities": "* > balls random_solves scores",
-    "storage": "importing indexing > opened > registry > * > memory > output wrappers > mapping peek",
-    "storage.databases": "* > remote > contract waiting",
+    "storage": "importing indexing > opened > registry > * > memory > output selection wrappers > mapping peek",
+    "storage.databases": "* > remote rewriting > contract waiting",
 }
 
 

@@ -13,7 +13,7 @@ import typer
 
 from er_adapters.core.errors import InputError
 from er_adapters.core.runtime.options import Options, check_choice
-from .flags import GraphFlags, OutputFlags, WriteFlags, given
+from .flags import GraphFlags, OutputFlags, WriteFlags
 from .printing import print_estimates, print_table
 from .terminal import say
 
@@ -33,6 +33,7 @@ class Call:
     output: OutputFlags
     write_back: WriteFlags
     options: dict[str, Any]
+    defaults: dict[str, Any] = field(default_factory=dict)  # for the arguments of `connect` that no flag sets
     opened: "OpenGraph" = field(init=False)
 
     @contextmanager
@@ -49,7 +50,7 @@ class Call:
             from er_adapters.storage.output.tables import check_destination
 
             check_destination(self.output.out, self.address, list_file)
-        with closing(open_graph(self.address, **given(self.store))) as self.opened:
+        with closing(open_graph(self.address, **self.defaults | self.store.options())) as self.opened:
             if (name := self.write_back.write) is not None:
                 self.opened.database("--write").check_write(columns, name, self.write_back.replace)
             yield Graph(self.opened)
@@ -61,7 +62,7 @@ class Call:
 
     def deliver(self, result: Any, title: str = "resistance", printed: bool = True) -> None:
         """Send a result or an Arrow table wherever the flags say, and end with status 3 if any row did not converge."""
-        from er_adapters.results import Estimates
+        from er_adapters.results import Estimates, stored_ends
 
         table = cache(lambda: result.to_arrow() if hasattr(result, "to_arrow") else result)  # Printing may need none.
         if self.output.out is not None:
@@ -70,37 +71,36 @@ class Call:
             self._stream(table(), header=True)
         elif self.output.out is None and printed:
             print_estimates(result, title) if isinstance(result, Estimates) else print_table(table())
-        self._finish(table, len(result), _unconverged(result))
+        self._finish(lambda: (table(), stored_ends(result)), len(result), _unconverged(result))
 
     def deliver_parts(self, parts: Iterable[Any]) -> None:
         """`deliver`, passing each part on as it arrives. What goes into the database waits on disk, to go in whole."""
         import tempfile
 
-        from er_adapters.core.model import stack
-        from er_adapters.results import published
+        from er_adapters.results import stacked, stored_ends
 
         if not (self.output.out or self.output.is_streamed) and self.write_back.write is None:
-            return self.deliver(published(stack(list(parts))))  # Aligned columns need every row first.
+            return self.deliver(stacked(list(parts)))  # Aligned columns need every row first.
         total = missed = 0
 
         def tables(spool: _Spool) -> Iterator[Any]:
             nonlocal total, missed
             for part in parts:
-                table = published(part).to_arrow()
+                table = part.to_arrow()
                 if self.output.is_streamed:
                     self._stream(table, header=not total)
                 if self.write_back.write is not None:
-                    spool.add(table)
+                    spool.add(table, stored_ends(part))
                 total, missed = total + len(part), missed + _unconverged(part)
                 yield table
 
         with tempfile.TemporaryDirectory(prefix="er-adapters-") as folder:
-            spool = _Spool(Path(folder) / "results.arrow")
+            spool = _Spool(Path(folder))
             if self.output.out is None:
                 deque(tables(spool), maxlen=0)
             else:
                 self._save(tables(spool))
-            self._finish(spool.table, total, missed)
+            self._finish(spool.whole, total, missed)
 
     def end_unconverged(self, which: str) -> NoReturn:
         from er_adapters.core.model import remedy
@@ -120,35 +120,51 @@ class Call:
         sys.stdout.flush()
         stream_table(table, sys.stdout.buffer, str(self.output.format), header)
 
-    def _finish(self, table: Callable[[], Any], total: int, missed: int) -> None:
+    def _finish(self, results: Callable[[], tuple[Any, Any]], total: int, missed: int) -> None:
         if (name := self.write_back.write) is not None:
-            self.opened.database("--write").write(table(), name, self.write_back.replace)
-            say(f"Stored {total:,} results as {name!r}.")
+            table, ends = results()
+            stored = self.opened.database("--write").write(table, name, self.write_back.replace, ends)
+            say(f"Stored {stored:,} results as {name!r}.")
         if missed:
             self.end_unconverged(f"{missed:,} of {total:,} intervals are")
 
 
 def _unconverged(result: Any) -> int:
-    return int((~result.converged).sum()) if hasattr(result, "converged") else 0
+    """A row that is empty because it was asked to be does not count."""
+    from er_adapters.results import is_missing
+
+    return int((~result.converged & ~is_missing(result)).sum()) if hasattr(result, "converged") else 0
 
 
 class _Spool:
-    """Tables appended to a file, and mapped back as one."""
+    """Tables put into files, and mapped back as one. Only ids that Arrow would change stay in memory."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = str(path)
-        self._writer: Any = None
-        self._schema: Any = None
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._ends: list[dict[str, Any]] = []
 
-    def add(self, table: Any) -> None:
+    def add(self, table: Any, ends: dict[str, Any]) -> None:
         import pyarrow as pa
 
-        if self._writer is None:
-            self._writer, self._schema = pa.ipc.new_file(self._path, table.schema), table.schema
-        self._writer.write_table(table.cast(self._schema))
+        with pa.ipc.new_file(str(self._folder / str(len(self._ends))), table.schema) as writer:
+            writer.write_table(table)
+        changed = (name for name, ids in ends.items() if ids.dtype == object and set(map(type, ids)) != {str})
+        self._ends.append({name: ends[name] for name in changed})
 
-    def table(self) -> Any:
+    def whole(self) -> tuple[Any, dict[str, Any]]:
+        import numpy as np
         import pyarrow as pa
 
-        self._writer.close()
-        return pa.ipc.open_file(pa.memory_map(self._path)).read_all()
+        from er_adapters.core.model import as_ids
+        from er_adapters.storage.selection.frames import joined_tables
+
+        paths = (str(self._folder / str(at)) for at in range(len(self._ends)))
+        tables = [pa.ipc.open_file(pa.memory_map(path)).read_all() for path in paths]
+        parts = list(zip(tables, self._ends, strict=True))
+        differing = [
+            name
+            for name in ("source", "target")
+            if any(name in ends or table[name].type != tables[0][name].type for table, ends in parts)
+        ]
+        stored = {n: np.concatenate([ends[n] if n in ends else as_ids(t[n]) for t, ends in parts]) for n in differing}
+        return joined_tables(tables), stored

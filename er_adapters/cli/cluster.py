@@ -1,23 +1,28 @@
 """`er query --pairs FILE --scheduler ADDRESS`."""
 
 from contextlib import closing
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from er_adapters.core.errors import InputError, StoreError
 from er_adapters.core.methods.contract import Serves
 from er_adapters.core.planning.table import options_for
 from .call import Call
 
+if TYPE_CHECKING:
+    from er_adapters.storage.opened import PairsAsked
+
 _CONNECT_SECONDS = 3
 
 
-def query_on_cluster(call: Call, pairs: Path, list_header: bool | None, scheduler: str) -> None:
+def query_on_cluster(call: Call, pairs: "PairsAsked", scheduler: str) -> None:
     from er_adapters.cluster.batches import MOST_PAIRS_PER_TASK, stream_resistances
 
     asked = options_for(Serves.PAIRS, call.options)
-    parts = call.opened.pairs_in_parts(pairs, list_header, MOST_PAIRS_PER_TASK)
-    with _connect(scheduler) as client, closing(stream_resistances(call.opened, parts, client, asked)) as results:
+    parts = call.opened.pair_tables(pairs, asked.timeout, MOST_PAIRS_PER_TASK)
+    with (
+        _connect(scheduler) as client,
+        closing(stream_resistances(call.opened, parts, client, asked, pairs.missing)) as results,
+    ):
         call.deliver_parts(results)
 
 

@@ -7,19 +7,19 @@ from er_adapters.core.methods.contract import Serves
 from er_adapters.core.planning.table import options_for
 from .app import command
 from .call import Call
-from .flags import AccuracyFlags, OutputFlags, SeriesFlags, argument, flag, given
+from .flags import AccuracyFlags, OutputFlags, SeriesFlags, argument, flag
 from .terminal import printable, say, without_passwords
 
 
 @command(AccuracyFlags, SeriesFlags, OutputFlags, methods=Serves.PAIRS)
 def sql(call: Call, statement: Annotated[str, argument("SQL", "DuckDB SQL, or - for standard input.")]) -> None:
-    """Run DuckDB SQL in which resistance(a, b) and resistance_bounds(a, b) refer to the graph."""
+    """Run DuckDB SQL in which resistance(a, b), try_resistance and resistance_bounds refer to the graph."""
     from er_adapters.storage.databases.duckdb.statements import run_sql
 
-    options_for(Serves.PAIRS, call.options)
+    asked = options_for(Serves.PAIRS, call.options)
     text = sys.stdin.read() if statement == "-" else statement
-    with call.graph() as graph:
-        rows, converged = run_sql(graph.access, graph.resistances, call.options, text)
+    with call.graph():
+        rows, converged = run_sql(call.opened, asked, text)
         if rows is not None:
             call.deliver(rows)
         elif call.output.out is not None:
@@ -42,7 +42,7 @@ def import_edges(
     """
     from er_adapters.storage.importing import import_edges
 
-    message = import_edges(file, graph, replace=replace, from_table=from_table, **given(call.store))
+    message = import_edges(file, graph, replace=replace, from_table=from_table, **call.store.options())
     print(printable(without_passwords(message)))
 
 

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from er_adapters.core.errors import InputError
+
 
 def flag(text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, **more)
@@ -24,6 +26,7 @@ def _in(panel: str) -> Callable[..., Any]:
 _graph, _file, _accuracy = _in("Which graph"), _in("Reading files"), _in("Accuracy and budget")
 _walks, _output = _in("Sampling methods"), _in("Output")
 
+_PARAM = "A value for :NAME in SQL, or $NAME in Cypher. May be repeated."
 _HAS_HEADER = "Whether the file of pairs or nodes has a header."
 ListHeader = Annotated[bool | None, flag(_HAS_HEADER, "--list-header/--no-list-header", show_default=False)]
 Format = Annotated[str | None, _output("table (default), json (one object a line) or csv.")]
@@ -44,9 +47,13 @@ class GraphFlags:
     parallel: Annotated[str | None, _graph("How repeated pairs merge: sum, max, min or mean.")] = None
     default_weight: Annotated[float | None, _graph("The weight of edges that have none.")] = None
     bipartite: Annotated[bool | None, _graph("Keep the two sides apart, as source:ID and target:ID.")] = None
-    label: Annotated[str | None, _graph("Neo4j: the node label.")] = None
+    where: Annotated[str | None, _graph("Keep the edges that meet this: SQL, or Cypher over r.")] = None
+    query: Annotated[str | None, _graph("A SELECT that gives the edges, in place of --table.")] = None
+    params: Annotated[list[str] | None, _graph(_PARAM, "--param", "--params", metavar="NAME=VALUE")] = None
+    node_where: Annotated[str | None, _graph("Neo4j: keep the nodes that meet this Cypher over n.")] = None
+    label: Annotated[list[str] | None, _graph("Neo4j: a node label. May be repeated.")] = None
     rel_type: Annotated[list[str] | None, _graph("Neo4j: a relationship type. May be repeated.")] = None
-    key: Annotated[str | None, _graph("Neo4j: the property that identifies a node.")] = None
+    key: Annotated[list[str] | None, _graph("Neo4j: the id property. Give one, or one for each label.")] = None
     database: Annotated[str | None, _graph("The Neo4j database, attached DuckDB database or SQL schema.")] = None
     cache_mb: Annotated[float | None, _graph("The most memory for what is read from a database (1024).")] = None
     header: Annotated[bool | None, _file("Whether the first row names the columns.", "--header/--no-header")] = None
@@ -54,6 +61,32 @@ class GraphFlags:
     decimal: Annotated[str | None, _file("The decimal mark: a point or a comma.")] = None
     encoding: Annotated[str | None, _file("The text encoding, such as cp1252.")] = None
     file_format: Annotated[str | None, _file("The format, where the content does not settle it.")] = None
+
+    def options(self) -> dict[str, Any]:
+        """The arguments of `connect`."""
+        return given(self) | ({"params": _named_values(self.params)} if self.params else {})
+
+
+def _named_values(settings: list[str]) -> dict[str, Any]:
+    """A value is JSON if it can be, and else text. A whole setting may also be a JSON object."""
+    import json
+
+    def parsed(text: str) -> Any:
+        try:
+            return json.loads(text, parse_constant=str)
+        except ValueError:
+            return text
+
+    values: dict[str, Any] = {}
+    for setting in settings:
+        name, has_value, value = setting.partition("=")
+        if isinstance(several := parsed(setting), dict):
+            values |= several
+        elif has_value and name.strip():
+            values[name.strip().lstrip(":$")] = parsed(value)
+        else:
+            raise InputError(f"--param takes NAME=VALUE, as in --param year=2020, and not {setting!r}.")
+    return values
 
 
 @dataclass

@@ -1,6 +1,5 @@
 """`er index build` and `er index check`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ import typer
 
 from .app import app, command
 from .call import Call
-from .flags import argument, flag, given
+from .flags import argument, flag
 from .printing import print_facts
 
 STALE = 4
@@ -41,7 +40,7 @@ def check(
     graph: Annotated[str | None, argument("[GRAPH]", "The store that it was built from.")] = None,
 ) -> None:
     """Verify an index file, and say whether GRAPH has changed since it was built (status 4 if so)."""
-    from er_adapters.storage.index_file.contents import verified_header
+    from er_adapters.storage.index_file.contents import repeatable_options, verified_header
     from er_adapters.storage.registry import backend_of
 
     header = verified_header(index)
@@ -49,7 +48,7 @@ def check(
         print(f"{index} is intact.")
         return
     if header["kind"] == backend_of(graph).name:
-        call.store = replace(call.store, **(header["mapping"] | given(call.store)))
+        call.defaults = repeatable_options(header, call.store.options(), str(index))
     with call.graph() as opened:
         if opened.check_index(index):
             print(f"{index} is up to date: the graph is unchanged.")

@@ -40,15 +40,20 @@ def print_table(table: Any) -> None:
 
 def print_estimates(estimates: "Estimates", title: str) -> None:
     from er_adapters.core.model import rounded_outwards
+    from er_adapters.results import is_missing, kept_columns
 
-    def cells(e: Any) -> list[Any]:
+    def cells(e: Any, is_empty: bool) -> list[Any]:
+        if is_empty:
+            return [e.source, e.target, None, None, None, e.guarantee, e.method]
         digits, verdict = _digits(e.lower, e.upper), e.guarantee + ("" if e.converged else ", not converged")
         numbers = float(f"{e.value:.{digits}g}"), *rounded_outwards(e.lower, e.upper, digits)
         return [e.source, e.target, *numbers, verdict, e.method]
 
-    rows = map(cells, estimates[: _row_limit(len(estimates))])
-    names = ["source", "target", title, "lower", "upper", "guarantee", "method"]
-    if len(estimates) == 1 and estimates.source[0] is None:
+    shown = estimates[: _row_limit(len(estimates))]
+    kept = kept_columns(shown)
+    rows = ([*cells(e, empty), *rest] for e, empty, *rest in zip(shown, is_missing(shown), *kept.values(), strict=True))
+    names = ["source", "target", title, "lower", "upper", "guarantee", "method", *kept]
+    if len(estimates) == 1 and estimates.source[0] is None and not is_missing(estimates)[0]:
         _print_aligned(names[2:], (row[2:] for row in rows), 1, digits=15)
     else:
         _print_aligned(names, rows, len(estimates), digits=15)
@@ -73,6 +78,8 @@ def _cell(value: Any, digits: int = 6) -> str:
         return "yes" if value else "no"
     if isinstance(value, list):
         return ", ".join(_cell(item, digits) for item in value)
+    if isinstance(value, dict):
+        return ", ".join(f"{_cell(name)}: {_cell(item, digits)}" for name, item in value.items())
     return "" if value is None else printable(str(value)).replace("\n", "\\n").replace("\t", "\\t")
 
 

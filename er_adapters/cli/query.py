@@ -18,20 +18,26 @@ def query(
     s: Annotated[str | None, argument("[S]", "One node.")] = None,
     t: Annotated[str | None, argument("[T]", "The other node.")] = None,
     pairs: Annotated[Path | None, flag("A file of pairs, or - for standard input.")] = None,
+    pairs_query: Annotated[str | None, flag("SQL or Cypher that finds the pairs in the graph's database.")] = None,
+    keep: Annotated[bool, flag("Carry the other columns of the pairs into the results.", "--keep")] = False,
+    missing: Annotated[str, flag("What an unknown node gives: error, or null for an empty value.")] = "error",
     list_header: ListHeader = None,
     commute: Annotated[bool, flag("Give the commute time instead.", "--commute")] = False,
-    scheduler: Annotated[str | None, flag("Spread --pairs over a Dask cluster.", metavar="ADDRESS")] = None,
+    scheduler: Annotated[str | None, flag("Spread the pairs over a Dask cluster.", metavar="ADDRESS")] = None,
 ) -> None:
-    """The effective resistance between two nodes, or for each pair in a file."""
-    if (pairs is None and t is None) or (pairs is not None and s is not None):
-        raise InputError("Give either two nodes, as in `er query GRAPH S T`, or --pairs FILE.")
-    if scheduler is not None and (pairs is None or commute):
-        raise InputError("--scheduler spreads resistances for --pairs FILE, without --commute.")
+    """The effective resistance between two nodes, or for each pair in a file or a query."""
+    from er_adapters.storage.opened import PairsAsked
+
+    if (s is not None) + (pairs is not None) + (pairs_query is not None) != 1 or (s is None) != (t is None):
+        raise InputError("Give either two nodes, as in `er query GRAPH S T`, or --pairs FILE, or --pairs-query.")
+    if scheduler is not None and (s is not None or commute):
+        raise InputError("--scheduler spreads resistances for --pairs FILE or --pairs-query, without --commute.")
+    asked = PairsAsked(pairs if s is None else [(s, t)], pairs_query, None, keep, missing, list_header)
     with call.graph(pairs) as graph:
-        if scheduler is not None and pairs is not None:
-            return query_on_cluster(call, pairs, list_header, scheduler)
-        batch = [(s, t)] if pairs is None else call.read_pairs(pairs, list_header)
-        estimates = (graph.commute_times if commute else graph.resistances)(batch, **call.options)
+        if scheduler is not None:
+            return query_on_cluster(call, asked, scheduler)
+        batch = call.opened.pair_table(asked, call.options.get("timeout"))
+        estimates = (graph.commute_times if commute else graph.resistances)(batch, missing=missing, **call.options)
         call.deliver(estimates, "commute time" if commute else "resistance")
 
 

@@ -9,12 +9,14 @@ import time
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from er_adapters._version import __version__
 from er_adapters.core.errors import Error, InputError, StoreError, require
 from er_adapters.core.model import EstimateColumns, Pairs, WholeGraph
 from er_adapters.core.planning.pairs import resistances
+from er_adapters.core.quantities.missing import with_missing
 from er_adapters.core.runtime.budget import LEAST_TIMEOUT
 from er_adapters.core.runtime.options import Options
 from er_adapters.storage.databases.contract import Database
@@ -29,8 +31,8 @@ distributed: Any = require("distributed", "dask", "Using a cluster")
 class Task:
     """An object of its own, so that Dask neither searches the ids for keys nor logs them."""
 
-    def __init__(self, plugin: str, pairs: Pairs, options: Options, deadline: float | None) -> None:
-        self.plugin, self.pairs, self.options, self.deadline = plugin, pairs, options, deadline
+    def __init__(self, plugin: str, pairs: Pairs, options: Options, missing: str, deadline: float | None) -> None:
+        self.plugin, self.pairs, self.options, self.missing, self.deadline = plugin, pairs, options, missing, deadline
 
 
 def answer_task(task: Task) -> EstimateColumns | Error:
@@ -41,7 +43,7 @@ def answer_task(task: Task) -> EstimateColumns | Error:
             if task.deadline is not None and options.timeout is not None:
                 left = max(task.deadline - time.time(), LEAST_TIMEOUT)
                 options = replace(options, timeout=min(left, options.timeout))
-            return graph.run_pairs(resistances, *task.pairs, options)
+            return graph.run_pairs(partial(with_missing, resistances, task.missing), *task.pairs, options)
     except Error as error:
         return error
 
@@ -55,8 +57,10 @@ class SharedGraph(distributed.WorkerPlugin):
         self._arrays = self._identity = None
         if self._origin is not None:
             self._identity = _identity(graph)
+            if isinstance(store := underlying(graph.access), Database):
+                self._mapping = replace(self._mapping, **store.choices())
         elif whole := graph.access._resident():
-            self._arrays = (whole.ids, whole.offsets, whole.neighbors, whole.weights)
+            self._arrays = (whole.ids, whole.offsets, whole.neighbors, whole.weights, None, whole.table.labels)
         else:
             raise InputError(
                 f"Workers open the graph themselves, and cannot share a live {type(graph.origin).__name__}. "
@@ -104,16 +108,17 @@ class SharedGraph(distributed.WorkerPlugin):
             raise StoreError(f"A worker could not open the graph, which each must reach itself. {error}") from None
         graph = OpenGraph(store, self._capacity, self._origin, self._mapping)
         if _identity(graph) != self._identity:
+            place = store.describe().get("url") or self._origin  # The address itself may hold a password.
             graph.close()
             raise StoreError(
-                f"A worker found other edges in {self._origin} than this process did. "
-                "Give every machine the same file, or call refresh() if it has changed."
+                f"A worker found other edges in {place} than this process did. Give every machine the same data, "
+                "search path and time zone, or call refresh() if the data has changed."
             )
         return graph
 
 
 def _identity(graph: OpenGraph) -> Hashable:
-    """A cheap check that a path means the same file on every machine."""
+    """A cheap check that an address means the same edges on every machine."""
     store = underlying(graph.access)
     if isinstance(store, MemoryStore):
         return store.graph.fingerprint()

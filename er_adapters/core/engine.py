@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from .errors import NotConverged, StoreError, TooLarge, require_open
-from .job import Cache, Changed, Job, Reads
+from .errors import Changed, InputError, NotConverged, StoreError, TooLarge, require_open
+from .job import Cache, Job, Reads
 from .model import EstimateColumns, GraphAccess, HotSubgraph
 from .runtime.budget import Budget
 from .runtime.options import Options
@@ -54,7 +54,7 @@ class Engine:
         """Run a task against one state of the data, again if the data changed under it."""
         require_open(self.closed)
         budget = Budget(options.timeout, options.threads)
-        for _ in range(_ATTEMPTS):
+        for attempt in range(1, _ATTEMPTS + 1):
             with self.access.reading(budget.deadline):
                 cache = self._current_cache()
                 job = Job(self.access, options, budget, cache, Reads(cache.whole or cache.hot))
@@ -64,6 +64,10 @@ class Engine:
                         return result
                 except Changed:
                     pass
+                except InputError:
+                    # Without a snapshot, a row that is being deleted may show up with no weight or no key.
+                    if attempt == _ATTEMPTS or not job.reads.round_trips or self.access.version() == cache.version:
+                        raise
                 except MemoryError as error:
                     raise TooLarge("Memory ran out. Try method='local' with a smaller cache_mb.") from error
             self._cache = None

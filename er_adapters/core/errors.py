@@ -17,7 +17,13 @@ class InputError(Error, ValueError):
 
 
 class NodeNotFound(InputError, LookupError):
-    """The graph has no such node. `node` is the id asked for, and `similar` lists near matches."""
+    """The graph has no such node. `node` is the id asked for, and `similar` lists near matches.
+
+    In a batch of pairs, `row` is the first that has an unknown node, counting from 1.
+    """
+
+    row: int | None = None
+    _remedy = ""
 
     def __init__(self, node: Any, similar: Sequence[Any] = ()) -> None:
         super().__init__(node, tuple(similar))
@@ -25,14 +31,37 @@ class NodeNotFound(InputError, LookupError):
         self.similar = tuple(similar)
 
     def __str__(self) -> str:
-        missing = f"Node {self.node!r} is not in the graph."
+        advice = "Check the id, and which columns or key hold the ids (`er info` shows them)."
         if self.similar:
-            return f"{missing} Did you mean {' or '.join(map(repr, self.similar))}?"
-        return f"{missing} Check the id, and which columns or key hold the ids (`er info` shows them)."
+            advice = f"Did you mean {' or '.join(map(repr, self.similar))}?"
+        place = (
+            f" It is in row {self.row:,} of the pairs. To leave such rows empty, set missing='null'."
+            if self.row
+            else ""
+        )
+        return f"Node {self.node!r} is not in the graph. {advice}{place}{self._remedy}"
+
+
+class AmbiguousId(InputError):
+    """Several labels have this bare id."""
+
+    def __init__(self, node: Any, fitting: Sequence[str]) -> None:
+        super().__init__(node, tuple(fitting))
+
+    def __str__(self) -> str:
+        node, fitting = self.args
+        return f"Several labels have the id {node!r}. Say which node you mean: {' or '.join(map(repr, fitting))}."
 
 
 class StoreError(Error):
     """The store could not be reached, opened or read."""
+
+
+class Changed(StoreError):
+    """The data changed under a call, which the engine then starts again."""
+
+    def __str__(self) -> str:
+        return "The graph changed while it was being read. Try again."
 
 
 class TooLarge(Error):

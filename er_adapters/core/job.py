@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .errors import NodeNotFound, TooLarge
+from .errors import Changed, NodeNotFound, TooLarge
 from .model import Edges, EstimateColumns, GraphAccess, HotSubgraph, Lists, WholeGraph, concatenate, shares
 from .runtime import progress
-from .runtime.budget import Budget, require_memory
+from .runtime.budget import Budget, free_memory, require_memory
 from .runtime.options import Options
 
 BYTES_PER_LOADED_ROW = 72  # at the peak of turning rows into a WholeGraph
@@ -52,10 +52,6 @@ class Reads:
     entries_fetched: int = 0
     round_trips: int = 0
     scanned: bool = False
-
-
-class Changed(Exception):
-    """The data changed under a call: a node that a fetched list names has vanished."""
 
 
 @dataclass(frozen=True)
@@ -109,13 +105,16 @@ class Job:
 
     def whole(self) -> WholeGraph:
         """The whole graph, read if need be. It becomes `subgraph`, so codes from before are void."""
+        most_rows, advice = np.inf, "Single pairs need no more than cache_mb with method='local'."
         if not isinstance(self.subgraph, WholeGraph):
             rows = self.access.size() or 0
-            advice = "Single pairs need no more than cache_mb with method='local'."
-            require_memory(rows * BYTES_PER_LOADED_ROW, f"Reading all {rows:,} rows", advice)
-        graph = self._read_whole(np.inf)
-        assert graph is not None
-        return graph
+            if self.access._size_is_ceiling:
+                most_rows = free_memory() / BYTES_PER_LOADED_ROW
+            else:
+                require_memory(rows * BYTES_PER_LOADED_ROW, f"Reading all {rows:,} rows", advice)
+        if graph := self._read_whole(most_rows):
+            return graph
+        raise TooLarge(f"The graph has more than the {most_rows:,.0f} rows that fit in memory. {advice}")
 
     def whole_if_it_fits(self) -> WholeGraph | None:
         """For a call that can do without the whole graph. None if it may pass `cache_mb` or `max_entries`."""
@@ -144,7 +143,7 @@ class Job:
             return True
         if isinstance(self.subgraph, WholeGraph):
             return len(self.subgraph.neighbors) <= most
-        rows = self.access.size()
+        rows = self.access.size() if surely or not self.access._size_is_ceiling else None
         return rows * (_MOST_ENTRIES_PER_ROW if surely else _FEWEST_ENTRIES_PER_ROW) <= most if rows else not surely
 
     def charge(self, estimates: EstimateColumns) -> EstimateColumns:
@@ -203,6 +202,7 @@ class Job:
                 cache.too_big = cache.whole is None
                 if cache.whole is not None:
                     self.reads.scanned = True
+                    self.access._review(cache.whole)
                     self.reads.entries_fetched += len(cache.whole.neighbors)
                     cache.hot = HotSubgraph(self.cache.capacity)
         self.reads.subgraph = cache.whole or self.subgraph

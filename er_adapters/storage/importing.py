@@ -13,6 +13,7 @@ from .databases.contract import EdgeImporter, Imported
 from .mapping import Mapping
 from .opened import DEFAULT_CACHE_MB, OpenGraph, open_graph
 from .registry import backend_of
+from .wrappers import underlying
 
 _DESTINATION_OPTIONS = ("table", "label", "rel_type", "key", "database")
 
@@ -42,6 +43,8 @@ def import_edges(
     importer: EdgeImporter = backend.module().Importer(graph, destination, replace)
     importer.check()
     with closing(_open_input(file, cache_mb, table=from_table, **connect_options)) as source:
+        if replace:
+            importer.spare(underlying(source.access))
         if copied := importer.copy(source.access):
             return _report(copied)
         whole = source.run(Job.whole)

@@ -1,14 +1,18 @@
 """How the user says which stored data is the graph, and how the rest is guessed."""
 
 import re
+from collections import abc
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model import Rules
+from er_adapters.core.model import Rules, is_utf8
 
 Column = str | int
+Params = dict[str, Any] | list[Any]
+
+CODE = ("where", "node_where", "query")
 
 
 @dataclass(frozen=True)
@@ -23,15 +27,34 @@ class Mapping:
     parallel: str | None = None
     default_weight: float | None = None
     bipartite: bool | None = None
-    label: str | None = None
+    label: Any = None  # one, or a list of several
     rel_type: str | Sequence[str] | None = None
-    key: str | None = None
+    key: Any = None  # one, or a dict by label
     database: str | None = None
     header: bool | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     file_format: str | None = None
+    where: str | None = None
+    node_where: str | None = None
+    query: str | None = None
+    params: Params | None = None
+
+    def __post_init__(self) -> None:
+        label, key = _labels_and_keys(self.label, self.key)
+        for name, value in (("label", label), ("key", key), ("params", checked_params(self.params))):
+            object.__setattr__(self, name, value)
+        for name in CODE:
+            check_code(name, getattr(self, name))
+        for name in ("table", "database"):
+            if self.query is not None and getattr(self, name) is not None:
+                raise InputError(f"query names its own tables, so {name} would have no effect. Leave it out.")
+
+    @property
+    def code(self) -> str:
+        """The names of the options that hold the user's own SQL or Cypher, for messages. Empty if none does."""
+        return " or ".join(name for name in CODE if getattr(self, name) is not None)
 
     def rules(self, parallel: str | None = None) -> Rules:
         """`parallel` is the store's own default."""
@@ -42,7 +65,7 @@ class Mapping:
 
     def allow_only(self, store: str, *names: str) -> None:
         """Refuse an option that this store would otherwise ignore. The options of `Rules` apply everywhere."""
-        stray = self.given().keys() - {*names, "weight_is", "parallel", "default_weight"}
+        stray = self.given().keys() - {*names, "weight_is", "parallel", "default_weight", "params"}
         if stray:
             raise InputError(f"{', '.join(sorted(stray))} does not apply to {store}. Leave it out.")
 
@@ -50,6 +73,52 @@ class Mapping:
         for option in ("weight_is", "default_weight"):
             if self.weight is None and getattr(self, option) not in (None, "conductance"):
                 raise InputError(f"{option} has no effect without weights. Name them with weight.")
+
+
+def check_code(name: str, text: Any) -> None:
+    if text is not None and not (isinstance(text, str) and text.strip() and "\0" not in text and is_utf8(text)):
+        raise InputError(f"{name} must be text in the store's language, not {text!r}. Correct it, or leave it out.")
+
+
+def checked_params(params: Any) -> Params | None:
+    """A copy in plain Python values, so that the caller's later changes do not reach an open graph."""
+
+    def copied(value: Any) -> Any:
+        if isinstance(value, abc.Mapping):
+            return {name: copied(item) for name, item in value.items()}
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, list | tuple | abc.Set | range):
+            return [copied(item) for item in value]
+        if not is_utf8(value):
+            raise InputError(f"params holds {value!r}, which is not valid text. Correct it.")
+        return value
+
+    if params is not None and not isinstance(params, abc.Mapping | list | tuple):
+        raise InputError(f"params must be a dict of names and values, not a {type(params).__name__}.")
+    return copied(params)
+
+
+def _labels_and_keys(label: Any, key: Any) -> tuple[Any, Any]:
+    """One spelling for each choice, whether it comes from Python or from repeated flags."""
+    if label is None and isinstance(key, abc.Mapping):
+        label = list(key)
+    labels = list(label) if isinstance(label, list | tuple) else [] if label is None else [label]
+    if not all(isinstance(name, str) for name in labels):
+        raise InputError(f"label must be a name, or a list of names in order, not {label!r}.")
+    if isinstance(key, list | tuple):
+        if len(key) > 1 and len(key) != len(labels):
+            raise InputError(
+                f"There are {len(key)} keys for {len(labels)} labels. Give one key, or one for each label."
+            )
+        if len(key) > 1 and len(set(labels)) < len(labels):
+            raise InputError("A label is given twice. Give each once, with its key.")
+        key = dict(zip(labels, key, strict=True)) if len(key) > 1 else key[0] if key else None
+    labels = list(dict.fromkeys(labels))
+    if isinstance(key, abc.Mapping):
+        if stray := [name for name in key if name not in labels]:
+            raise InputError(f"key names {stray[0]!r}, which is not among the labels: {listing(labels)}.")
+        key = dict(key) if len(labels) > 1 else next(iter(key.values()), None)
+    return labels if len(labels) > 1 else labels[0] if labels else None, key
 
 
 class Columns(NamedTuple):

@@ -1,20 +1,22 @@
 """An open graph as the library holds it. `Graph`, the command line and a cluster's workers all work through one."""
 
 import os
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from er_adapters.core.engine import Engine
-from er_adapters.core.errors import InputError, NodeNotFound
-from er_adapters.core.model import GraphAccess, Pairs, as_ids
-from er_adapters.core.runtime.options import check_positive
+from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound
+from er_adapters.core.model import GraphAccess, Pairs, as_ids, whole_numbers
+from er_adapters.core.quantities.missing import CHOICES as MISSING_CHOICES
+from er_adapters.core.runtime.options import Options, check_choice, check_positive
 from .databases.contract import Database
-from .mapping import Mapping, listing, usual_ends
+from .mapping import Mapping, check_code, checked_params
 from .memory.objects import columns_of
 from .registry import open_store
+from .selection.pairs import PairTable, choose_ends, kept_names, kept_table
 from .wrappers import underlying
 
 DEFAULT_CACHE_MB = 1024
@@ -27,6 +29,32 @@ def open_graph(graph: Any, cache_mb: float = DEFAULT_CACHE_MB, **options: Any) -
     return OpenGraph(open_store(graph, mapping, capacity), capacity, graph, mapping)
 
 
+@dataclass(frozen=True)
+class PairsAsked:
+    """Where a batch of pairs comes from, and how it is to be treated."""
+
+    given: Any
+    query: str | None = None
+    params: Any = None
+    keep: bool = False
+    missing: str = "error"
+    header: bool | None = None
+
+    def __post_init__(self) -> None:
+        check_code("pairs_query", self.query)
+        check_choice("missing", self.missing, MISSING_CHOICES)
+        if self.keep not in (True, False):
+            raise InputError(f"keep must be True or False, not {self.keep!r}. It carries all other columns through.")
+        if (self.given is None) == (self.query is None):
+            raise InputError("Give either the pairs, or a pairs_query that finds them in the database.")
+        if self.params is not None and self.query is None:
+            raise InputError("params here are the values of pairs_query. Give those of where and query to connect.")
+
+
+def _query_ids(column: Any) -> np.ndarray:
+    return as_ids(whole_numbers(as_ids(column).tolist()))
+
+
 class OpenGraph(Engine):
     """An engine that knows where its store came from, and reads the pairs and nodes that queries ask about."""
 
@@ -37,22 +65,35 @@ class OpenGraph(Engine):
 
     def pairs(self, given: Any, header: bool | None = None) -> Pairs:
         """From rows, an array, a data frame or a file."""
-        if isinstance(given, str | os.PathLike):
-            from .files.lists import read_pairs
+        return self.pair_table(PairsAsked(given, header=header)).ends
 
-            return read_pairs(given, header, self._has_node, self.mapping.encoding)
-        names, columns = columns_of(given, "pairs")
-        usual = usual_ends(names or [])
-        if len(usual) != 1 and len(columns) != 2:
-            found = f"the columns {listing(names)}" if names else f"{len(columns)} values in a row"
-            raise InputError(f"Pairs need two columns, or columns called source and target. These have {found}.")
-        source, target = usual[0] if len(usual) == 1 else (0, 1)
-        return as_ids(columns[source]), as_ids(columns[target])
+    def pair_table(self, asked: "PairsAsked", timeout: float | None = None) -> PairTable:
+        (table,) = self.pair_tables(asked, timeout)
+        return table
 
-    def pairs_in_parts(self, path: Path, header: bool | None, rows: int) -> Iterator[Pairs]:
-        from .files.lists import stream_pairs
+    def pair_tables(self, asked: "PairsAsked", timeout: float | None, rows: int | None = None) -> Iterator[PairTable]:
+        """Those of a file come `rows` at a time."""
+        if isinstance(asked.given, PairTable):
+            yield asked.given
+            return
+        if isinstance(asked.given, str | os.PathLike):
+            from .files.lists import stream_pairs
 
-        return stream_pairs(path, header, self._has_node, self.mapping.encoding, rows)
+            encoding, gaps = self.mapping.encoding, asked.missing == "null"
+            yield from stream_pairs(asked.given, asked.header, self._has_node, encoding, rows, asked.keep, gaps)
+            return
+        names: Sequence[str] | None
+        if asked.query is None:
+            names, columns = columns_of(asked.given, "pairs")
+        else:
+            store, query = self.database("pairs_query"), asked.query
+            params = self.mapping.params if asked.params is None else checked_params(asked.params)
+            names, columns = self.run(lambda _: store.select(query, params), Options(timeout=timeout))
+        is_query = asked.query is not None  # Its author has put the columns in order.
+        ends = choose_ends(names, len(columns), asked.keep or is_query, quietly=is_query)
+        kept = kept_names(names, len(columns), ends) if asked.keep else {}
+        sources, targets = (_query_ids(columns[at]) if is_query else as_ids(columns[at]) for at in ends)
+        yield PairTable(sources, targets, kept_table(list(kept.values()), [columns[at] for at in kept]))
 
     def nodes(self, given: Any, header: bool | None = None) -> np.ndarray:
         if isinstance(given, os.PathLike):
@@ -72,6 +113,8 @@ class OpenGraph(Engine):
             self.as_stored(as_ids([node]))
         except NodeNotFound:
             return False
+        except AmbiguousId:
+            pass
         return True
 
     def database(self, purpose: str) -> Database:

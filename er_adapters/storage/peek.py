@@ -1,8 +1,41 @@
-"""Reading the start of a file that may be an open database."""
+"""Looking at a file that may be an open database: its start, and whether it has changed."""
 
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
+
+_FINE_TICK_NS, _COARSE_TICK_NS = 2 * 10**7, 2 * 10**9
+
+
+class Stamp(NamedTuple):
+    inode: int
+    size: int
+    modified: int
+    changed: int  # Unlike `modified`, no copy can set it.
+    doubt: object = None
+
+
+def stamp_of(path: str | Path) -> Stamp | None:
+    """Equal only while a file keeps its content. None if there is no such file.
+
+    Two writes within one tick of the file system's clock share their time. A short tick is waited out, and during
+    a long one no two stamps are equal.
+    """
+    for may_wait in (True, False):
+        try:
+            status = Path(path).stat()
+        except OSError:
+            return None
+        stamp = Stamp(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        tick = _FINE_TICK_NS if stamp.changed % 10**7 else _COARSE_TICK_NS
+        age = time.time_ns() - stamp.changed
+        if not -tick < age < tick:
+            return stamp
+        if may_wait and tick == _FINE_TICK_NS:
+            time.sleep((tick - age) / 1e9)
+    return stamp._replace(doubt=object())
 
 
 def first_bytes(path: Path, count: int) -> bytes:

@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from er_adapters.core.errors import InputError
 from er_adapters.core.model import GraphAccess
 from .index_file.container import MAGIC
 from .mapping import Mapping
@@ -15,8 +16,11 @@ from .peek import first_bytes
 from .wrappers import TwoSided
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9_]+)(\+\w+)?://")
+_SECRET = r"(?i:pass(?:word|wd)?|pwd|secret|token)\s*="
+_LOGIN = re.compile(rf"{_SECRET}|\w:\w*/+[^\s/]*:\S*@|^\W*\w\w[^\s/\\]*:\S*@|\w://")
 _DUCKDB_EXTENSIONS = (".duckdb", ".ddb", ".parquet", ".pq")
 _DUCKDB_OPENING = rb"(?=.*\0).{8}DUCK(?![0-9A-Za-z]+\Z)|PAR1\x15"
+_URL_FORM = "Write it like postgresql://user:password@host/database or bolt://host:7687, with no jdbc: before it."
 
 
 class Backend(NamedTuple):
@@ -37,7 +41,7 @@ class Backend(NamedTuple):
 
 
 BACKENDS = (
-    Backend("duckdb", "databases.duckdb", "duckdb", ("duckdb",), _DUCKDB_OPENING, _DUCKDB_EXTENSIONS),
+    _FOLDERS := Backend("duckdb", "databases.duckdb", "duckdb", ("duckdb",), _DUCKDB_OPENING, _DUCKDB_EXTENSIONS),
     Backend("neo4j", "databases.neo4j", "neo4j", ("bolt", "neo4j")),
     Backend("index", "index_file.contents", opening=re.escape(MAGIC), extensions=(".erx",)),
     # These take whatever URL, path, adapter or object no other does.
@@ -55,11 +59,27 @@ def backend_of(graph: Any) -> Backend:
     if not isinstance(graph, str | os.PathLike):
         libraries = library_of(graph)
         return next((backend for backend in BACKENDS if backend.library in libraries), _OBJECTS)
+    _refuse_other_address(os.fspath(graph))
     if url := _URL.match(os.fspath(graph)):
         return next((backend for backend in BACKENDS if url[1].lower() in backend.schemes), _URLS)
+    if os.path.isdir(graph):  # noqa: PTH112
+        return _FOLDERS
     start, extension = first_bytes(Path(graph), 16), Path(graph).suffix.lower()
     by_content = (backend for backend in BACKENDS if backend.opening and re.match(backend.opening, start, re.DOTALL))
     return next(by_content, None) or next((backend for backend in BACKENDS if extension in backend.extensions), _PATHS)
+
+
+def _refuse_other_address(text: str) -> None:
+    """A connection string in another form would be shown in later messages, as a path or a host, password and all."""
+    if url := _URL.match(text):
+        place = text[url.end() :].rpartition("@")[2]
+        is_stray = re.search(_SECRET, place if url[1].lower() == "duckdb" else place.partition("?")[0])
+    else:
+        is_stray = _LOGIN.search(text) if not os.path.lexists(text) else None
+    if is_stray:
+        stripped = text.strip().strip("\"'")
+        fix = "Remove the spaces or quotes around it." if stripped != text and _URL.match(stripped) else _URL_FORM
+        raise InputError(f"This address is neither a file nor a URL that er reads. It is not shown, for safety. {fix}")
 
 
 def open_store(graph: Any, mapping: Mapping, capacity: float) -> GraphAccess:

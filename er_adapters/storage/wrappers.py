@@ -1,6 +1,7 @@
 """Stores that stand in front of another, to read its rows in another way."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
@@ -28,6 +29,7 @@ def _forwarded(*names: str) -> list[Any]:
 
 class Wrapper(GraphAccess):
     size, price, version, reading, close = _forwarded("size", "price", "version", "reading", "close")
+    (_size_is_ceiling,) = _forwarded("_size_is_ceiling")
 
     def __init__(self, inner: GraphAccess) -> None:
         self.inner = inner
@@ -47,6 +49,7 @@ class Borrowed(Wrapper):
 
     id_type, rows, scan, similar, describe = _forwarded("id_type", "rows", "scan", "similar", "describe")
     sample, node_ids, _stored_ids, _resident = _forwarded("sample", "node_ids", "_stored_ids", "_resident")
+    _find, _review = _forwarded("_find", "_review")
 
     def __init__(self, inner: GraphAccess, mapping: Mapping) -> None:
         super().__init__(inner)
@@ -72,16 +75,21 @@ class TwoSided(Wrapper):
 
     id_type = str
 
+    def __init__(self, inner: GraphAccess) -> None:
+        super().__init__(inner)
+        self._rules = replace(inner._rules, labels=())
+
     def rows(self, nodes: np.ndarray) -> Edges:
-        bare = {stored for node in nodes.tolist() for stored in self._readings(node.partition(":")[2])}
+        bare = {stored for node in nodes.tolist() for stored in self._unsided(node.partition(":")[2])}
         if not bare:
             return Edges([], [])
         edges = split_sides(self.inner.rows(as_ids(list(bare))))
         return select(edges, among(edges.source, nodes) | among(edges.target, nodes))
 
-    def _readings(self, text: str) -> list[Any]:
+    def _unsided(self, text: str) -> list[Any]:
         kinds = (str, int) if self.inner.id_type is object else (self.inner.id_type,)
-        return [stored for kind in kinds if (stored := convert(text, kind)) is not None]
+        readings = [*self.inner._readings(text), *(convert(text, kind) for kind in kinds)]
+        return [stored for stored in readings if stored is not None]
 
     def scan(self) -> Iterator[Edges]:
         return map(split_sides, self.inner.scan())

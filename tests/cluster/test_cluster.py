@@ -18,6 +18,7 @@ from er_adapters.cluster.batches import stream_resistances
 from er_adapters.core.runtime.options import Options
 from er_adapters.storage.importing import import_edges
 from er_adapters.storage.opened import open_graph
+from er_adapters.storage.selection.pairs import PairTable
 from tests.storage.databases.duckdb.helpers import ask, make_file
 from tests.support.oracles import assert_certified, dense_resistances, grid_edges
 
@@ -75,10 +76,10 @@ def test_pairs_are_taken_only_as_results_are(client, grid_file):
     def endless():
         while True:
             taken.append(1)
-            yield PAIRS[:10, 0], PAIRS[:10, 1]
+            yield PairTable(*PAIRS[:10].T)
 
     with closing(open_graph(grid_file)) as graph:
-        results = stream_resistances(graph, endless(), client, Options())
+        results = stream_resistances(graph, endless(), client, Options(), "error")
         assert_certified(next(results), TRUTH[:10], rtol=0.01)
         results.close()
     assert len(taken) < 10
@@ -123,9 +124,9 @@ def test_the_command_streams_to_every_destination(client, grid_file, pairs_file,
 
 def test_a_batch_survives_a_killed_worker(client, grid_file):
     victim = min(client.run(os.getpid).values())
-    batches = [(part[:, 0], part[:, 1]) for part in np.split(PAIRS, 30)]
+    batches = [PairTable(*part.T) for part in np.split(PAIRS, 30)]
     with closing(open_graph(grid_file)) as graph:
-        results = stream_resistances(graph, batches, client, Options(eps=1e-6))
+        results = stream_resistances(graph, batches, client, Options(eps=1e-6), "error")
         parts = [next(results) for _ in range(5)]
         os.kill(victim, signal.SIGKILL)
         parts += results

@@ -31,10 +31,13 @@ def facts():
 def _arguments(name, function):
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     named = [p for p in parameters if p.kind is not p.VAR_KEYWORD]
-    yield f"{name} requires ({', '.join(p.name for p in named if p.default is p.empty)})"
+    required = [p.name for p in named if p.default is p.empty]
+    # An argument that has gained a default can still be given.
+    optional = [p.name for p in named[len(required) :] if p.kind is p.POSITIONAL_OR_KEYWORD]
+    yield from (f"{name} requires ({', '.join(required + optional[:count])})" for count in range(len(optional) + 1))
     for position, p in enumerate(named):
         default = "" if p.default is p.empty else f"={p.default!r}"
-        yield f"{name} takes {p.name}{default}"
+        yield from {f"{name} takes {p.name}{default}", f"{name} takes {p.name}"}
         if p.kind is not p.KEYWORD_ONLY:
             yield f"{name} takes {p.name} at {position}"
     for p in parameters[len(named) :]:
@@ -149,9 +152,11 @@ def _commands(command=None, name="er"):
     yield from (f"`{name}` takes {p.name}{'...' * (p.nargs < 0)} at {at}" for at, p in enumerate(arguments))
     for p in command.params:
         if p not in arguments:
-            value = "" if p.is_flag else " VALUE..." if p.multiple else " VALUE"
+            values = [""] if p.is_flag else [" VALUE", " VALUE..."] if p.multiple else [" VALUE"]
             default = "" if p.default in (None, False) else f", by default {p.default}"
-            yield from (f"`{name}` takes {flag}{value}{default}" for flag in p.opts + p.secondary_opts)
+            yield from (
+                f"`{name}` takes {flag}{value}{default}" for flag in p.opts + p.secondary_opts for value in values
+            )
     for word, inner in getattr(command, "commands", {}).items():
         yield from _commands(inner, f"{name} {word}")
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from er_adapters.core.errors import InputError, NodeNotFound
+from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound
 from er_adapters.core.runtime.options import check_count
-from .ids import as_ids, convert, encode, plain
+from .ids import as_ids, convert, encode, is_utf8, notify_of_twins, plain
 from .rows import Edges
 from .rules import Rules
 from .whole import WholeGraph
@@ -48,6 +48,7 @@ class GraphAccess(ABC):
     """The type of the ids (`int`, `str`, `uuid.UUID`), so that typed text can be converted to it."""
 
     _rules: Rules = Rules()
+    _size_is_ceiling = False  # as when `size` counts the rows before a filter
 
     @abstractmethod
     def rows(self, nodes: np.ndarray) -> Edges:
@@ -141,6 +142,34 @@ class GraphAccess(ABC):
             raise self._not_found(nodes[converted.index(None)])
         return as_ids(converted)
 
+    def _readings(self, node: Any) -> list[Any]:
+        """The stored ids that a user may mean by this one, the likeliest first."""
+        return [convert(node, self.id_type)]
+
+    def _existing(self, ids: list[Any]) -> dict[Any, Any]:
+        """Those of some ids that the store has, each with the store's own spelling."""
+        edges = self.rows(as_ids(ids))
+        return {node: node for node in encode([edges.source, edges.target, edges.nodes])[0].tolist()}
+
+    def _find(self, nodes: np.ndarray) -> list[Any]:
+        """The stored id for each of a user's, or None, from one request."""
+        given, labels = nodes.tolist(), self._rules.labels
+        readings = [[id for id in self._readings(node) if _may_be_stored(id)] for node in given]
+        wanted = list(dict.fromkeys(id for ids in readings for id in ids))
+        known = self._existing(wanted) if wanted else {}
+        found = []
+        for node, ids in zip(given, readings, strict=True):
+            fitting = list(dict.fromkeys(known[id] for id in ids if id in known))
+            if len(fitting) > 1 and labels and fitting[0] != node:
+                raise AmbiguousId(node, fitting)
+            if len(fitting) > 1 and convert(node, int) in fitting:
+                notify_of_twins(node)
+            found.append(fitting[0] if fitting else None)
+        return found
+
+    def _review(self, graph: WholeGraph) -> None:  # noqa: B027
+        """Give any notice that needs all the ids, once they have been read."""
+
     def _not_found(self, node: Any) -> NodeNotFound:
         return NodeNotFound(plain(node), self.similar(plain(node)))
 
@@ -158,6 +187,10 @@ class GraphAccess(ABC):
     def _resident(self) -> WholeGraph | None:
         """The whole graph, for a store that holds it in memory anyway."""
         return None
+
+
+def _may_be_stored(node: Any) -> bool:
+    return node is not None and isinstance(node, Hashable) and (node == node) is True and is_utf8(node)
 
 
 # Each store's ids at a version, by its `id()`. They are kept apart because a user's adapter is not ours to change.

@@ -52,6 +52,7 @@ _DTYPES: dict[Any, Any] = {float: np.float64, int: np.int64, bool: np.bool_, str
 _ANSWER_TYPES = {field.name: _DTYPES[field.type] for field in fields(Estimate) if field.type in _DTYPES}
 _COST_TYPES = {field.name: _DTYPES[field.type] for field in fields(Cost)}
 COLUMNS = ("source", "target", *_ANSWER_TYPES, *_COST_TYPES)
+MISSING = "missing"  # the `method` of a row with an unknown node
 
 
 class EstimateColumns:

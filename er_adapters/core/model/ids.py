@@ -8,14 +8,17 @@ import difflib
 import re
 import unicodedata
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, time
+from decimal import Decimal
 from functools import cached_property
+from itertools import chain
 from typing import Any
 from uuid import UUID
 
 import numpy as np
 
-from er_adapters.core.errors import InputError
+from er_adapters.core.errors import AmbiguousId, InputError, notify
 
 Pairs = tuple[np.ndarray, np.ndarray]  # two columns of ids
 
@@ -64,6 +67,11 @@ def as_ids(column: Any) -> np.ndarray:
     return np.fromiter(column, object, len(column))
 
 
+def whole_numbers(values: Iterable[Any]) -> list[Any]:
+    """NUMERIC is a usual type for integer ids."""
+    return [int(v) if type(v) is Decimal and v.is_finite() and v == v.to_integral_value() else v for v in values]
+
+
 def _is_exact_integer(value: float) -> bool:
     return isinstance(value, int) or (value.is_integer() and abs(value) < 2**53)
 
@@ -77,10 +85,11 @@ def arrow_ids(ids: np.ndarray) -> Any:
 
     if ids.dtype != object:
         return pa.array(ids)
-    kinds = set(map(type, ids))
+    kinds = set(map(type, ids)) - {type(None)}
     if kinds == {UUID}:
-        return pa.array([node.bytes for node in ids], pa.uuid())
-    if len(kinds) == 1 and not kinds & {tuple, int}:
+        return pa.array([node and node.bytes for node in ids], pa.uuid())
+    fits = kinds != {int} or all(node is None or node in INT64 for node in ids)
+    if len(kinds) <= 1 and tuple not in kinds and fits:
         try:
             return pa.array(ids.tolist())
         except pa.ArrowException:
@@ -88,7 +97,7 @@ def arrow_ids(ids: np.ndarray) -> Any:
     return pa.array([None if node is None else str(node) for node in ids], pa.string())
 
 
-def convert(value: Any, id_type: type) -> Any:
+def convert(value: Any, id_type: Any) -> Any:
     """The id of this type that a user means by `value`, or None. `"7"` may mean 7; `"007"` never does."""
     value = plain(value)
     if id_type is object or type(value) is id_type:
@@ -100,11 +109,43 @@ def convert(value: Any, id_type: type) -> Any:
             return int(value)
         return value if type(value) is int else None
     if id_type is str:
-        return str(value) if isinstance(value, str | UUID) or type(value) is int else None
+        return str(value) if isinstance(value, str | UUID | date | time) or type(value) is int else None
     try:
+        if issubclass(id_type, date | time):
+            return _moment(value, id_type)
         return id_type(value) if isinstance(value, str) or id_type is float else None
     except (TypeError, ValueError, ArithmeticError):
         return None
+
+
+def _moment(value: Any, kind: Any) -> Any:
+    """A date, a time or both, from ISO 8601. A date and its midnight are the same id."""
+    if not isinstance(value, str | date | time) or (isinstance(value, str) and not re.search("[-:]", value)):
+        return None
+    if issubclass(kind, time):
+        return time.fromisoformat(str(value))
+    moment = datetime.fromisoformat(str(value))
+    if issubclass(kind, datetime):
+        return moment
+    return moment.date() if moment == datetime.combine(moment, time()) else None
+
+
+def moments(node: Any) -> list[Any]:
+    """The dates and times that an id may stand for."""
+    if isinstance(node, str) and not node[:2].isdecimal():
+        return []
+    return [found for kind in (date, datetime, time) if (found := convert(node, kind)) is not None]
+
+
+def qualified(node: Any, labels: Sequence[str]) -> list[str]:
+    """The nodes that a bare id may stand for, in a graph whose ids start with these labels."""
+    text = convert(node, str) or (str(node) if isinstance(node, float) else None)
+    return [] if text is None else [f"{label}:{text}" for label in labels]
+
+
+def notify_of_twins(node: Any) -> None:
+    number = convert(node, int)
+    notify(f"Both {number} and {str(number)!r} are nodes. The {'text' if isinstance(node, str) else 'number'} is used.")
 
 
 def encode(columns: Sequence[Any]) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -192,8 +233,8 @@ def _order_key(node: Any) -> tuple[str, Any]:
     return ("" if isinstance(node, int | float) else type(node).__name__, node)
 
 
-def _other_spellings(node: Any) -> list[str]:
-    """How a file may hold what a user types: accents stored apart (macOS), or 7 as 7.0 (pandas, NumPy)."""
+def _other_spellings(node: Any) -> list[Any]:
+    """How a store may hold what a user types: accents stored apart (macOS), or 7 as 7.0 (pandas, NumPy)."""
     text = convert(node, str) or ""
     if _CANONICAL_INTEGER.fullmatch(text) and len(text) < 16:
         return [f"{text}.0", f"{int(text):.18e}"]
@@ -205,18 +246,22 @@ def near_matches(node: Any, candidates: Sequence[Any]) -> list[Any]:
     wanted = str(node).strip().casefold()
     bare = wanted.lstrip("0") or wanted
     by_text = {str(candidate): plain(candidate) for candidate in candidates}
-    sided = (f"source:{wanted}", f"target:{wanted}")
-    same = [text for text in by_text if text.strip().casefold().lstrip("0") == bare or text.casefold() in sided]
+    sided = f":{wanted}"  # after a side or a label
+    same = [text for text in by_text if text.strip().casefold().lstrip("0") == bare or text.casefold().endswith(sided)]
     if not same and not wanted.isdigit():
         same = difflib.get_close_matches(str(node)[:200], list(by_text)[:50_000], n=3, cutoff=0.75)
     return [by_text[text] for text in same[:3]]
 
 
 class NodeTable:
-    """The ids of a whole graph in canonical order, with look-up of their codes."""
+    """The ids of a whole graph in canonical order, with look-up of their codes.
 
-    def __init__(self, ids: np.ndarray) -> None:
+    With `labels`, each id is `Label:key`, and a key that only one label has finds its node too.
+    """
+
+    def __init__(self, ids: np.ndarray, labels: Sequence[str] = ()) -> None:
         self.ids = ids
+        self.labels = tuple(labels)
 
     def find(self, nodes: np.ndarray) -> np.ndarray:
         """The int32 code of each id as a user may give it, or -1."""
@@ -226,7 +271,7 @@ class NodeTable:
             finder = self._finder(len(nodes))
             codes = np.fromiter(map(finder, nodes.tolist()), np.int32, len(nodes))
             for at in np.flatnonzero(codes < 0):
-                codes[at] = next((code for code in map(finder, _other_spellings(nodes[at])) if code >= 0), -1)
+                codes[at] = self._find_otherwise(plain(nodes[at]), finder)
             return codes
         if nodes.dtype != object:
             return self._find_integers(nodes)
@@ -235,6 +280,22 @@ class NodeTable:
         codes = np.full(len(nodes), -1, np.int32)
         codes[valid] = self._find_integers(np.array(converted, object)[valid].astype(np.int64))
         return codes
+
+    def _find_otherwise(self, node: Any, finder: Any) -> int:
+        fitting = [name for name in qualified(node, self.labels) if finder(name) >= 0]
+        if len(fitting) > 1:
+            raise AmbiguousId(node, fitting)
+        codes = chain(
+            map(finder, fitting or _other_spellings(node)), (self._code_of_moment.get(m, -1) for m in moments(node))
+        )
+        return next((code for code in codes if code >= 0), -1)
+
+    def twin_of(self, codes: np.ndarray) -> Any:
+        """One of these nodes whose id the graph has both as a number and as text, or None."""
+        if self.ids.dtype != object or not len(self.ids) or type(self.ids[0]) is type(self.ids[-1]):
+            return None
+        asked = (node for node in self.ids[codes].tolist() if convert(node, int) in self._code_of)
+        return next((node for node in asked if convert(node, str) in self._code_of), None)
 
     def similar(self, node: Any) -> list[Any]:
         if self.ids.dtype == object:
@@ -268,6 +329,12 @@ class NodeTable:
     @cached_property
     def _code_of_text(self) -> dict[str, int]:
         return {str(node): code for code, node in enumerate(self.ids.tolist())}
+
+    @cached_property
+    def _code_of_moment(self) -> dict[Any, int]:
+        """Each library has its own classes for dates and times, and all of them print ISO 8601."""
+        others = ((code, node) for code, node in enumerate(self.ids.tolist()) if not isinstance(node, str | int))
+        return {moment: code for code, node in others for moment in moments(str(node))}
 
     def _finder(self, count: int) -> Any:
         # Text sorts in one run, so if both ends are text, all is, and a few look-ups need no dictionary.

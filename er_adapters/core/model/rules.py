@@ -21,6 +21,7 @@ class Rules:
     weight_is: str = "conductance"
     parallel: str | None = None
     default_weight: float | None = None
+    labels: tuple[str, ...] = ()  # with which the ids start, where a graph has several
     _said: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def __post_init__(self) -> None:

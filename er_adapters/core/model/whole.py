@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from er_adapters.core.errors import NodeNotFound, TooLarge
 from er_adapters.core.runtime.budget import Budget
-from .ids import NodeTable, plain
+from .ids import NodeTable, notify_of_twins, plain
 from .lists import UNFETCHED, Lists, gather, list_sums
 from .rows import Edges
 from .rules import Locate, RowTally, Rules, SimpleEdges, simplify
@@ -38,10 +38,11 @@ class WholeGraph:
         neighbors: np.ndarray,
         weights: np.ndarray | None,
         tally: RowTally | None = None,
+        labels: Sequence[str] = (),
     ) -> None:
         if len(neighbors) >= UNFETCHED:
             raise TooLarge("A graph in memory is limited to 2^30 edges. Keep it in a database and use method='local'.")
-        self.table = NodeTable(ids)
+        self.table = NodeTable(ids, labels)
         self.offsets = np.require(offsets, np.int32, ["C", "W"])
         self.neighbors = np.require(neighbors, np.int32, ["C", "W"])
         self.weights = None if weights is None else np.require(weights, np.float64, ["C", "W"])
@@ -51,10 +52,10 @@ class WholeGraph:
 
     @classmethod
     def from_rows(cls, edges: Edges, rules: Rules, locate: Locate | None = None) -> "WholeGraph":
-        return cls.from_edges(simplify(edges, rules, locate))
+        return cls.from_edges(simplify(edges, rules, locate), rules.labels)
 
     @classmethod
-    def from_edges(cls, edges: SimpleEdges) -> "WholeGraph":
+    def from_edges(cls, edges: SimpleEdges, labels: Sequence[str] = ()) -> "WholeGraph":
         from scipy.sparse import csr_array
 
         count, weighted = len(edges.ids), edges.conductance is not None
@@ -64,7 +65,7 @@ class WholeGraph:
         values = edges.conductance if weighted else np.ones(len(edges.low), np.bool_)
         upper = csr_array((values, edges.high, starts), shape=(count, count))
         both = upper + upper.T.tocsr()
-        return cls(edges.ids, both.indptr, both.indices, both.data if weighted else None, edges.tally)
+        return cls(edges.ids, both.indptr, both.indices, both.data if weighted else None, edges.tally, labels)
 
     @property
     def ids(self) -> np.ndarray:
@@ -134,6 +135,8 @@ class WholeGraph:
         if len(codes) and codes.min() < 0:
             missing = plain(nodes[np.argmin(codes)])
             raise NodeNotFound(missing, self.table.similar(missing))
+        if (twin := self.table.twin_of(codes)) is not None:
+            notify_of_twins(twin)
         return codes
 
     def ids_of(self, codes: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from er_adapters.core.job import Job
 
 def summarise(job: Job, check: bool, spectrum: bool) -> dict[str, Any]:
     if not (check or spectrum or job.subgraph.complete):
-        return {"rows": job.access.size()}
+        return {"rows_before_filter" if job.access._size_is_ceiling else "rows": job.access.size()}
     graph = job.whole()
     sizes = np.bincount(graph.component)
     summary = {

@@ -2,18 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from er_adapters.core.errors import InputError
+from er_adapters.core.errors import InputError, StoreError, notify
 from er_adapters.core.model import GraphAccess, WholeGraph
-from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.mapping import Mapping, Params
 
 Closable = TypeVar("Closable", bound=Any)
+Ends = dict[str, np.ndarray]
 
 
 class Database(GraphAccess):
@@ -24,11 +25,16 @@ class Database(GraphAccess):
         """Raise what `write` would raise about this name, before there are results to lose."""
 
     @abstractmethod
-    def write(self, table: Any, name: str, replace: bool) -> None:
-        """Store an Arrow table of results under `name`, so that it is never read back as edges.
+    def write(self, table: Any, name: str, replace: bool, ends: Ends | None = None) -> int:
+        """Store an Arrow table of results under `name`, never to be read back as edges. Returns the rows stored.
 
-        The table has the columns `source` and `target`, or else `node`, and then the results.
+        The table has the columns `source` and `target`, or else `node`, and then the results. `ends` holds those
+        ids as they are stored, since Arrow turns mixed ones into text.
         """
+
+    @abstractmethod
+    def select(self, query: str, params: Params | None) -> tuple[list[str], list[Any]]:
+        """The names and the columns of what the user's `pairs_query` finds, run read-only."""
 
     @abstractmethod
     def advice(self) -> list[str]:
@@ -39,8 +45,35 @@ class Database(GraphAccess):
         """Act on `advice`, and say what was done."""
 
     def identity(self) -> Hashable:
-        """A cheap check that an address means the same data on every machine."""
+        """A check that an address means the same data on every machine."""
         return None
+
+    def choices(self) -> dict[str, Any]:
+        """The options of `connect` that were found by looking, so that another process need not find others."""
+        return {}
+
+
+class Refused(StoreError):
+    """The database was reached, and had a `complaint` about a statement."""
+
+    complaint = ""
+
+
+def refusal(message: str, complaint: str) -> Refused:
+    error = Refused(message)
+    error.complaint = complaint
+    return error
+
+
+@contextmanager
+def blaming(option: str, product: str) -> Iterator[None]:
+    """A refusal in this block is the fault of the user's code in `option`, if one is named."""
+    try:
+        yield
+    except Refused as error:
+        if not option:
+            raise
+        raise InputError(f"{product} refused {option}: {error.complaint}") from None
 
 
 class Imported(NamedTuple):
@@ -68,6 +101,42 @@ class EdgeImporter(ABC):
     def copy(self, store: GraphAccess) -> Imported | None:
         """Like `load`, from a store that need not be read into memory. None for any other."""
         return None
+
+    @abstractmethod
+    def spare(self, source: GraphAccess) -> None:
+        """Raise if the import would replace what the input is read from."""
+
+
+def end_columns(columns: Sequence[str]) -> list[str]:
+    """Those of a table of results that hold ids."""
+    return [name for name in (("source", "target") if "source" in columns else ("node",)) if name in columns]
+
+
+def feeds_the_graph(name: str, surely: bool = True) -> InputError:
+    cause = "may come from" if surely else "come through a view or a function that er cannot see into, perhaps from"
+    return InputError(f"The graph's edges {cause} {name!r}, and would be lost. Use another name.")
+
+
+def notify_of_two_tables(columns: Sequence[str], tables: Sequence[str]) -> None:
+    notify(
+        f"{columns[0]!r} refers to {tables[0]!r} and {columns[1]!r} to {tables[1]!r}, yet equal ids are read as one "
+        "node. To keep the two apart, set bipartite=True; if they are one, set bipartite=False."
+    )
+
+
+def root_table(table: str, column: str, references: Callable[[str, str], tuple[str, str] | None]) -> str | None:
+    """Where a chain of foreign keys from this column ends. None if it has none."""
+    seen = [(table, column)]
+    while (referred := references(*seen[-1])) and referred not in seen:
+        seen.append(referred)
+    return seen[-1][0] if len(seen) > 1 else None
+
+
+def twins_message(first: Any, second: Any) -> str:
+    return (
+        f"{first!r} and {second!r} are equal to the database, but are read as two nodes. To make them one, "
+        "read the ids through lower() in a query."
+    )
 
 
 def taken(what: str, option: str = "name", loss: str = "overwrite it") -> InputError:

@@ -3,15 +3,16 @@
 import threading
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from er_adapters.core.errors import NodeNotFound, TooLarge, require_open
+from er_adapters.core.errors import TooLarge, require_open
 from er_adapters.core.job import BYTES_PER_LOADED_ROW
 from er_adapters.core.model import Edges, among, as_ids, concatenate, convert, is_utf8, near_matches, plain, select
+from er_adapters.core.model.ids import not_an_id
 from er_adapters.core.runtime.budget import require_memory
 from er_adapters.storage.mapping import Mapping
 from .contract import Database
@@ -23,6 +24,7 @@ SAMPLE_ROWS = 1000
 _BYTES_PER_NEIGHBOR = 240  # At the peak of a query: the reply, the cached list, and the search over it.
 _ROWS_PER_REQUEST = 400_000
 _IDS_TO_COMPARE = 10_000
+_IDS_TO_REMEMBER = 200_000
 
 
 class RemoteStore(Database, Generic[Client, View]):
@@ -31,6 +33,8 @@ class RemoteStore(Database, Generic[Client, View]):
     loosely_typed = False
     """Whether ids of any type may turn up, whatever `id_type` a sample suggested."""
 
+    _ids_per_look_up = 4096
+
     def __init__(self, client: Client, mapping: Mapping, capacity: float) -> None:
         self._client = client
         self._mapping = mapping
@@ -38,6 +42,7 @@ class RemoteStore(Database, Generic[Client, View]):
         self._most_neighbors = max(int(capacity / _BYTES_PER_NEIGHBOR), _ROWS_PER_REQUEST)
         self._thread = threading.local()
         self._closed = False
+        self._meant: tuple[Hashable, dict[Any, Any]] = (None, {})
 
     @abstractmethod
     def _new_view(self, deadline: float | None) -> AbstractContextManager[View]: ...
@@ -51,6 +56,10 @@ class RemoteStore(Database, Generic[Client, View]):
 
     @abstractmethod
     def _has_index(self) -> bool: ...
+
+    def refresh(self) -> None:
+        super().refresh()
+        self._meant = (None, {})
 
     def close(self) -> None:
         self._closed = True
@@ -118,30 +127,47 @@ class RemoteStore(Database, Generic[Client, View]):
     def similar(self, node: Any) -> Sequence[Any]:
         text = str(node).strip()
         spellings = {text, text.lower(), text.upper(), text.title(), text.lstrip("0"), text.removesuffix(".0")}
-        guesses = {convert(spelling, self.id_type) for spelling in spellings} - {None, node}
+        guesses = {guess for spelling in spellings for guess in self._guesses(spelling)} - {None, node}
         with self._view() as view:
             candidates = [] if self.id_type is int else self._some_ids(view, _IDS_TO_COMPARE)
-            if self._has_index() or (self.size() or 0) < _ROWS_PER_REQUEST:
-                candidates = [*self._existing(guesses), *candidates]
+            if guesses and (self._has_index() or (self.size() or 0) < _ROWS_PER_REQUEST):
+                with suppress(TooLarge):
+                    candidates = [*guesses & self._existing(list(guesses)).keys(), *candidates]
         return near_matches(node, [candidate for candidate in candidates if candidate is not None])
 
-    def _existing(self, guesses: Iterable[Any]) -> set[Any]:
-        wanted = set(guesses)
-        with suppress(TooLarge):
-            edges = self.rows(np.fromiter(wanted, object))
-            wanted &= {node for column in (edges.source, edges.target, edges.nodes) for node in as_ids(column).tolist()}
-        return wanted
+    def _guesses(self, text: str) -> list[Any]:
+        return self._readings(text)
+
+    def _readings(self, node: Any) -> list[Any]:
+        """Where types may be mixed, the id as it is given comes first, and only the data can say if "7" means 7."""
+        return [node, convert(node, int), convert(node, str)] if self.loosely_typed else super()._readings(node)
+
+    def _is_as_stored(self, node: Any) -> bool:
+        """Whether an id is worth trying as it is, with no look-up first."""
+        return type(node) is self.id_type or set(self._readings(node)) <= {node, None}
 
     def _stored_ids(self, nodes: np.ndarray) -> np.ndarray:
-        """Where integers and text are mixed, only the data can say whether "7" means 7."""
-        if not self.loosely_typed:
+        if not self.loosely_typed or (self.id_type is int and nodes.dtype != object):
             return super()._stored_ids(nodes)
-        if self.id_type is not object:
-            with suppress(NodeNotFound):
-                return super()._stored_ids(nodes)
-        readings = [(node, convert(node, int), convert(node, str)) for node in nodes.tolist()]
-        known = self._existing(guess for guesses in readings for guess in guesses if guess is not None)
-        return as_ids([next((guess for guess in guesses if guess in known), guesses[0]) for guesses in readings])
+        given = nodes.tolist()
+        try:
+            doubtful = [node for node in dict.fromkeys(given) if not self._is_as_stored(node)]
+        except TypeError as error:
+            raise not_an_id(error) from None
+        if not doubtful:
+            return nodes
+        with self._view():
+            version, (known_at, meant) = self.version(), self._meant
+            if known_at != version or len(meant) > _IDS_TO_REMEMBER:
+                _, meant = self._meant = version, {}
+            fresh = [node for node in doubtful if node not in meant]
+            for start in range(0, len(fresh), self._ids_per_look_up):
+                part = fresh[start : start + self._ids_per_look_up]
+                for node, stored in zip(part, self._find(np.fromiter(part, object, len(part))), strict=True):
+                    if stored is None:
+                        raise self._not_found(node)
+                    meant[node] = meant[stored] = stored
+        return as_ids([meant.get(node, node) for node in given])
 
 
 def common_type(values: Iterable[Any]) -> type:

@@ -1,6 +1,7 @@
 """Cells as ids and as numbers."""
 
 import re
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -38,6 +39,8 @@ def _offsets(text: Any) -> np.ndarray:
 def has_empty(column: Any) -> bool:
     if column.null_count or column.type != pa.string() or not len(column):
         return bool(column.null_count)
+    if isinstance(column, pa.ChunkedArray):
+        return any(map(has_empty, column.chunks))
     offsets = _offsets(column)
     return bool((offsets[1:] == offsets[:-1]).any())
 
@@ -124,6 +127,37 @@ def as_numbers(text: Any, locate: Locate, decimal: str | None = None, semicolons
         raise InputError(f"A weight is not a number{cause} ({locate(row)}). Correct it, or choose another column.")
     bare = pc.replace_substring_regex(text, f"[{_GROUP_GAPS}{',' if mark == '.' else '.'}]", "")
     return pc.replace_substring(pc.replace_substring(bare, ",", "."), "d", "e").cast(pa.float64())
+
+
+def blank_as_null(column: Any) -> Any:
+    return pc.if_else(pc.equal(column, ""), None, column) if column.type == pa.string() else column
+
+
+def typed_cells(column: Any, decimal: str | None = None, semicolons: bool = False) -> Any:
+    """Text as integers, numbers, truth values, dates or times, if all of it is. So a column with `007` stays text."""
+    if column.type != pa.string():
+        return column
+    text = pc.if_else(pc.is_in(pc.utf8_lower(column), pa.array(NO_VALUE)), None, column)
+
+    def all_match(pattern: str) -> bool:
+        return bool(pc.all(pc.match_substring_regex(text, pattern), min_count=0).as_py())
+
+    if not pc.any(pc.not_equal(column, "")).as_py():
+        return pa.nulls(len(column))
+    kinds = []
+    if all_match("^-?(0|[1-9][0-9]*)$"):
+        kinds = [pa.int64()] * (text.null_count < len(text))
+    elif all_match("(?i)^(true|false)$"):
+        kinds = [pa.bool_()]
+    elif all_match("^[0-9]{4}-[0-9]{2}-[0-9]{2}"):
+        kinds = [pa.date32(), pa.timestamp("us"), pa.timestamp("us", "UTC")]
+    elif not pc.any(pc.match_substring_regex(text, "^[-+]?0[0-9]")).as_py():
+        with suppress(InputError):
+            return as_numbers(text, lambda _: "in a column of where", decimal, semicolons)
+    for kind in kinds:
+        with suppress(pa.ArrowInvalid):
+            return text.cast(kind)
+    return blank_as_null(column)
 
 
 def _pattern(mark: str) -> str:

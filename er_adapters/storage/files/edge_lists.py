@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,10 +12,9 @@ import pyarrow.compute as pc
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Mapping
-from .cells import as_numbers
 from .delimited import Delimited
 from .edge_table import judge_for, read_edge_table
-from .parsed import EVERY_FORMAT, Parsed, check_attribute, numbered_nodes, same_name, text_column
+from .parsed import EVERY_FORMAT, Parsed, check_attribute, numbered_nodes, same_name, text_column, with_attributes
 from .sniffing import sniff
 from .table import narrowed
 from .text import Text
@@ -42,10 +42,10 @@ def read_edge_list(text: Text, mapping: Mapping) -> Parsed:
     for number, line in comments:
         if snap := _SNAP_SIZES.fullmatch(line):
             parsed.facts["format"] = "SNAP"
-            _check_row_count(len(parsed.edges), int(snap[1]), text.place(number))
+            _check_row_count(parsed.rows_read or 0, int(snap[1]), text.place(number))
         elif banner and (sizes := _SIZES.fullmatch(line)):
             rows, *counts = map(int, sizes.groups())
-            _check_row_count(len(parsed.edges), rows, text.place(number))
+            _check_row_count(parsed.rows_read or 0, rows, text.place(number))
             _declare_nodes(parsed, counts, mapping, text.place(number))
     return parsed
 
@@ -77,6 +77,7 @@ def read_networkx_list(text: Text, mapping: Mapping) -> Parsed:
     """Rows such as `1 2 {'weight': 3}`. The attributes are matched as text, and never evaluated."""
     mapping.allow_only("a NetworkX edge list", "weight", *EVERY_FORMAT)
     sources, targets, weights, lines = [], [], [], []
+    records: list[Any] = []
     names: dict[str, str] = {}
     for number, line in text.filled_lines():
         if row := _NETWORKX_ROW.fullmatch(line):
@@ -86,6 +87,7 @@ def read_networkx_list(text: Text, mapping: Mapping) -> Parsed:
             targets.append(row[2])
             weights.append(next((value for name, value in attributes.items() if same_name(name, mapping.weight)), None))
             lines.append(number)
+            records += [attributes] * (mapping.where is not None)
         elif line[0] != "#":
             raise InputError(
                 f"A row is not two ids and their attributes in braces ({text.place(number)}). "
@@ -94,5 +96,5 @@ def read_networkx_list(text: Text, mapping: Mapping) -> Parsed:
     check_attribute(mapping, list(names), text.name)
     locate = text.locator(np.array(lines))
     source, target = narrowed([text_column(sources, text.name), text_column(targets, text.name)])
-    weight = None if mapping.weight is None else as_numbers(text_column(weights, text.name), locate, ".")
-    return Parsed(Edges(source, target, weight), locate)
+    weight = None if mapping.weight is None else text_column(weights, text.name)
+    return with_attributes(Parsed(Edges(source, target, weight), locate), records, mapping, decimal=".")

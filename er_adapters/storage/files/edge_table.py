@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Columns, Mapping, choose_columns, folded, usual_ends
 from er_adapters.storage.output.marks import unguard_formulas
-from .cells import as_numbers, count_true, is_number
+from er_adapters.storage.selection.frames import passing_rows, with_roles
+from .cells import as_numbers, count_true, is_number, typed_cells
 from .layout import FirstRow, HeaderJudge, TableLayout, all_numbers, find_layout
+from .parquet import ParquetTable
 from .parsed import Parsed
 from .suspect_ids import check_integer_columns
-from .table import RowBatch, Table, join_batches, narrowed
+from .table import RowBatch, Table, join_batches, narrowed, require_ids
 
 _NEO4J_END = re.compile(r"[^:]*:(START|END)_ID(?:\(([^)]*)\))?(\{.*\})?", re.IGNORECASE)
 _NEO4J_TYPE = re.compile(r":(int|long|float|double|short|byte|string|boolean)(\{.*\})?$", re.IGNORECASE)
@@ -51,7 +54,13 @@ def read_edge_table(table: Table, mapping: Mapping) -> Parsed:
     if layout.first is FirstRow.GUESSED_HEADER:
         notify(f"The first row is taken for a header ({table.place(layout.top)}). If it is an edge, set header=False.")
     plan = layout.plan(columns[:2], columns.weight, short_rows=told or layout.names is not None)
-    rows = _settle_first_row(join_batches(table.checked_batches(plan), plan), table, layout, columns, mapping)
+    is_filtered = mapping.where is not None
+    plan = plan._replace(extra=tuple(range(plan.width))) if is_filtered else plan
+    batches = table.batches(plan) if is_filtered else table.checked_batches(plan)
+    rows = _settle_first_row(join_batches(batches, plan), table, layout, columns, mapping)
+    rows_read = len(rows.columns[0])
+    if is_filtered:
+        rows = _filtered(rows, plan.width, table, layout, columns, mapping)
     ends = rows.columns[:2]
     if not table.typed_ids and ends[0].type == pa.string():
         check_integer_columns(ends, rows.locate)
@@ -67,7 +76,20 @@ def read_edge_table(table: Table, mapping: Mapping) -> Parsed:
     if dialect := "neo4j-admin CSV" if spaces else "Gephi CSV" if names[:3] == ["Source", "Target", "Type"] else None:
         facts["format"] = dialect
     two_sided = columns.source in spaces and columns.target in spaces and len(set(spaces.values())) == 2
-    return Parsed(Edges(*ends, weights), rows.locate, facts, two_sided)  # type: ignore[call-arg]
+    return Parsed(Edges(*ends, weights), rows.locate, facts, two_sided, rows_read=rows_read)  # type: ignore[call-arg]
+
+
+def _filtered(
+    rows: RowBatch, width: int, table: Table, layout: TableLayout, chosen: Columns, mapping: Mapping
+) -> RowBatch:
+    """The last `width` columns are those of the file. Nothing in a row that fails `where` can be an error."""
+    every = rows.columns[-width:]
+    named = with_roles(every, chosen) if layout.names is None else list(zip(layout.names, every, strict=False))
+    typed = partial(typed_cells, decimal=mapping.decimal, semicolons=table.facts.get("delimiter") == "semicolon")
+    passing = passing_rows(named, mapping, (lambda column: column) if isinstance(table, ParquetTable) else typed)
+    rows = RowBatch(rows.columns[:-width], rows.locate).take(passing)
+    require_ids(rows, 2)
+    return rows
 
 
 def _why_empty(table: Table, layout: TableLayout) -> str:
@@ -163,7 +185,7 @@ def _settle_first_row(
     """Check the judgement of the first row against all the rows, and drop repeats of the header."""
     source, target = rows.columns[:2]
     if source.type != pa.string():
-        if layout.names is None and mapping.header is None and layout.width == 2:
+        if layout.names is None and mapping.header is None and layout.width == 2 and not source.null_count:
             _check_for_counts(source, target, rows)
         return rows
     if layout.first is FirstRow.MAYBE_DATA and _mentions(rows, [source[0].as_py(), target[0].as_py()]) == 1:
@@ -174,11 +196,11 @@ def _settle_first_row(
     mentions = _mentions(rows, names)
     if not mentions:
         return rows
-    echoes = pc.and_(pc.equal(source, names[0]), pc.equal(target, names[1])).to_numpy(zero_copy_only=False)
+    echoes = pc.and_(pc.equal(source, names[0]), pc.equal(target, names[1])).fill_null(False).to_numpy()
     if mentions == echoes.sum() and min(map(len, names)) > 1:
         kept = np.flatnonzero(~echoes)
         notify(f"Rows that repeat the header are skipped ({rows.locate(int(np.argmax(echoes)))}).")
-        return RowBatch([column.take(kept) for column in rows.columns], lambda row: rows.locate(int(kept[row])))
+        return rows.take(kept)
     place = table.place(layout.top)
     doubt = f"The first row looks like a header, but its names are also ids ({place}). {_HEADER_FLAGS}"
     if layout.first is not FirstRow.HEADER:

@@ -7,8 +7,8 @@ import pyarrow.compute as pc
 from er_adapters.core.errors import InputError
 from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Mapping, listing
-from .cells import as_numbers, first_true
-from .parsed import EVERY_FORMAT, Parsed, check_attribute, labelled, same_name, text_column
+from .cells import first_true
+from .parsed import EVERY_FORMAT, Parsed, check_attribute, labelled, same_name, text_column, with_attributes
 from .table import narrowed
 
 Attributes = dict[str, str | None]
@@ -26,6 +26,7 @@ class Elements:
         self._targets: list[str] = []
         self._weights: list[str | None] = []
         self._marks: list[int] = []
+        self._attributes: list[Attributes] = []
         self._node_names: Attributes = {}
         self._edge_names: Attributes = {}
 
@@ -43,6 +44,8 @@ class Elements:
         self._sources.append(source)
         self._targets.append(target)
         self._marks.append(mark)
+        if self._mapping.where is not None:
+            self._attributes.append(attributes)
         if self._mapping.weight is not None:
             self._weights.append(_attribute(attributes, self._mapping.weight))
 
@@ -59,11 +62,10 @@ class Elements:
             source, target = (nodes.take(at) for at in places)
         else:
             nodes, source, target = narrowed([nodes, source, target])
-        weights = None
-        if self._mapping.weight is not None:
-            weights = as_numbers(text_column(self._weights, self._name), self._locate)
+        weights = None if self._mapping.weight is None else text_column(self._weights, self._name)
         facts = {"key": key, "node_attributes": list(self._node_names), "edge_attributes": list(self._edge_names)}
-        return Parsed(Edges(source, target, weights, nodes), self._locate, facts)
+        parsed = Parsed(Edges(source, target, weights, nodes), self._locate, facts)
+        return with_attributes(parsed, self._attributes, self._mapping)
 
     def _locate(self, row: int) -> str:
         return self._place(self._marks[row])

@@ -19,7 +19,7 @@ from .cells import checked_decimal
 from .edge_table import judge_for, read_edge_table
 from .npz import read_npz
 from .parquet import ParquetTable, is_parquet
-from .parsed import Parsed
+from .parsed import Parsed, filtered
 from .source import ByteSource, FileName, can_reread, open_source
 from .suspect_ids import respell, respellings
 from .text import Text
@@ -69,7 +69,7 @@ def open_store(path: FileName, mapping: Mapping, capacity: float) -> MemoryStore
 def _load(path: FileName, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any]]:
     checked_decimal(mapping.decimal)
     with open_source(path, mapping.table) as source:
-        parsed = _parse(source, mapping)
+        parsed = filtered(_parse(source, mapping), mapping)
         two_sided = parsed.two_sided if mapping.bipartite is None else mapping.bipartite
         graph = _build(parsed, two_sided, mapping, source.name)
     description = {

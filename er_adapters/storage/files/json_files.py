@@ -10,6 +10,7 @@ import numpy as np
 
 from er_adapters.core.errors import InputError
 from er_adapters.storage.mapping import Mapping, listing
+from er_adapters.storage.selection.frames import arrow_column
 from . import limits
 from .cells import id_text, weight_text
 from .edge_lists import TABLE_OPTIONS
@@ -41,12 +42,12 @@ def read_json(text: Text, mapping: Mapping) -> Parsed:
     if isinstance(document, dict) and isinstance(document.get("nodes"), list):
         return _read_node_link(document, text.name, mapping)
     mapping.allow_only("a JSON file", *TABLE_OPTIONS)
-    return read_edge_table(_table_of(document, text), mapping)
+    return read_edge_table(_table_of(document, text, every_key=mapping.where is not None), mapping)
 
 
-def json_table(text: Text, single_values: bool) -> Table:
+def json_table(text: Text, single_values: bool, every_key: bool) -> Table:
     """With `single_values`, the items of a lone, flat array are its rows."""
-    return _table_of(_document(text, single_values), text)
+    return _table_of(_document(text, single_values), text, every_key)
 
 
 def _document(text: Text, single_values: bool = False) -> Any:
@@ -90,7 +91,8 @@ def _loads(content: str, place: Callable[[int], str], more: bool = False) -> Any
         raise InputError(f"A number has too many digits ({place(1)}). Put it in quotes.") from None
 
 
-def _table_of(document: Any, text: Text) -> Table:
+def _table_of(document: Any, text: Text, every_key: bool) -> Table:
+    """With `every_key`, the columns are the keys of all records, and not only of the first ones."""
     if document is None:
 
         def lines() -> Iterator[tuple[int, Any]]:
@@ -98,9 +100,9 @@ def _table_of(document: Any, text: Text) -> Table:
                 if not _REMARK.match(line):
                     yield number, _loads(line, lambda _: text.place(number))  # noqa: B023
 
-        return _JsonTable(text, lines, text.place, "JSON Lines")
+        return _JsonTable(text, lines, text.place, "JSON Lines", every_key)
     items = document if isinstance(document, list) else _edges_of(document, text.name)
-    return _JsonTable(text, lambda: enumerate(items, 1), _item_places(items, text.name), "JSON")
+    return _JsonTable(text, lambda: enumerate(items, 1), _item_places(items, text.name), "JSON", every_key)
 
 
 def _edges_of(document: dict[str, Any], name: str) -> list[Any]:
@@ -117,12 +119,13 @@ def _item_places(items: list[Any], name: str) -> Callable[[int], str]:
 class _JsonTable(Table):
     typed_ids = True
 
-    def __init__(self, text: Text, records: Records, place: Callable[[int], str], format: str) -> None:
+    def __init__(self, text: Text, records: Records, place: Callable[[int], str], format: str, every_key: bool) -> None:
         self.name, self._records, self._place = text.name, records, place
         self.facts = {"format": format}
         sample = list(islice(records(), HEAD_ROWS))
         if sample and isinstance(sample[0][1], dict):
-            self.names = list({key: None for _, record in sample if isinstance(record, dict) for key in record})
+            keyed = records() if every_key else sample
+            self.names = list({key: None for _, record in keyed if isinstance(record, dict) for key in record})
         rows = ((number, self._cells(number, record)) for number, record in sample)
         self.head = [Row(number, [id_text(cell) or "" for cell in cells]) for number, cells in rows]
         self.head = [row if any(row.cells) else Row(row.line, ["null"]) for row in self.head]
@@ -138,8 +141,9 @@ class _JsonTable(Table):
             ends = [text_column([id_text(cell) for cell in end], self.name) for end in columns[: len(plan.ends)]]
             if not any(isinstance(cell, str) for end in columns[: len(ends)] for cell in end):
                 ends = narrowed(ends)
-            weights = [text_column([weight_text(cell) for cell in rest], self.name) for rest in columns[len(ends) :]]
-            yield RowBatch(ends + weights, lambda row, numbers=numbers: self._place(int(numbers[row])))  # type: ignore[misc]
+            rest = [] if plan.weight is None else [text_column(list(map(weight_text, columns[len(ends)])), self.name)]
+            rest += map(arrow_column, columns[len(ends + rest) :])
+            yield RowBatch(ends + rest, lambda row, numbers=numbers: self._place(int(numbers[row])))  # type: ignore[misc]
 
     def _cells(self, number: int, record: Any) -> list[Any]:
         if self.names is None and isinstance(record, list):
@@ -154,7 +158,7 @@ class _JsonTable(Table):
         if len(cells) > plan.width:
             raise InputError(f"A record has {len(cells)} values, not {plan.width} ({self._place(number)}). Correct it.")
         wanted = [cells[at] if at < len(cells) else None for at in plan.columns]
-        if any(isinstance(cell, list | dict) for cell in wanted):
+        if any(isinstance(cell, list | dict) for cell in wanted[: len(wanted) - len(plan.extra)]):
             raise InputError(f"An id or a weight must be text or a number ({self._place(number)}). Flatten the record.")
         return wanted
 

@@ -11,7 +11,8 @@ from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Pairs, as_ids
 from er_adapters.storage.mapping import WEIGHT_NAMES, folded, listing, usual_ends
 from er_adapters.storage.output.marks import unguard_formulas
-from .cells import first_true, is_number, whole_numbers
+from er_adapters.storage.selection.pairs import PairTable, choose_ends, kept_names, kept_table
+from .cells import blank_as_null, first_true, is_number, whole_numbers
 from .delimited import Delimited
 from .json_files import is_json, json_table
 from .layout import FirstRow, HeaderJudge, TableLayout, find_layout
@@ -19,7 +20,7 @@ from .parquet import ParquetTable, is_parquet
 from .sniffing import sniff
 from .source import ByteSource, FileName, open_source
 from .splitting import SPACES, WHOLE_LINE, WIDE_SPACES, TextDialect
-from .table import Row, Table, narrowed
+from .table import ReadPlan, Row, RowBatch, Table, join_batches, narrowed
 from .text import Text
 from .workbook import Worksheet
 
@@ -34,21 +35,29 @@ def read_pairs(
     path: FileName, header: bool | None = None, has_node: HasNode = None, encoding: str | None = None
 ) -> Pairs:
     """`encoding` is the graph's, so it applies only if this file is not UTF-8."""
-    sources, targets = _read_all(path, _ListJudge(2, has_node), header, encoding)
-    return sources, targets
+    (pairs,) = stream_pairs(path, header, has_node, encoding)
+    return pairs.ends
 
 
 def stream_pairs(
-    path: FileName, header: bool | None, has_node: HasNode, encoding: str | None, rows: int
-) -> Iterator[Pairs]:
-    """`read_pairs`, `rows` at a time. Whether ids are integers is decided for each part."""
-    return ((sources, targets) for sources, targets in _stream(path, _ListJudge(2, has_node), header, encoding, rows))
+    path: FileName,
+    header: bool | None,
+    has_node: HasNode,
+    encoding: str | None,
+    rows: int | None = None,
+    keep: bool = False,
+    gaps: bool = False,
+) -> Iterator[PairTable]:
+    """All pairs, or `rows` at a time, and at least one part. With `gaps`, an empty id is None and no error."""
+    for (sources, targets), kept in _stream(path, _ListJudge(2, has_node), header, encoding, rows, keep, gaps):
+        yield PairTable(sources, targets, kept)
 
 
 def read_nodes(
     path: FileName, header: bool | None = None, has_node: HasNode = None, encoding: str | None = None
 ) -> np.ndarray:
-    return _read_all(path, _ListJudge(1, has_node), header, encoding)[0]
+    (((nodes,), _),) = _stream(path, _ListJudge(1, has_node), header, encoding)
+    return nodes
 
 
 class _ListJudge(HeaderJudge):
@@ -90,28 +99,35 @@ class _ListJudge(HeaderJudge):
         return next(((bare.index(name),) for name in _NODE_NAMES if name in bare), ())
 
 
-def _read_all(path: FileName, judge: _ListJudge, header: bool | None, encoding: str | None) -> list[np.ndarray]:
-    parts = list(_stream(path, judge, header, encoding, _NO_LIMIT))
-    return parts[0] if parts else [np.empty(0, np.int64)] * judge.count
-
-
 def _stream(
-    path: FileName, judge: _ListJudge, header: bool | None, encoding: str | None, rows: int
-) -> Iterator[list[np.ndarray]]:
+    path: FileName,
+    judge: _ListJudge,
+    header: bool | None,
+    encoding: str | None,
+    rows: int | None = None,
+    keep: bool = False,
+    gaps: bool = False,
+) -> Iterator[tuple[list[np.ndarray], Any]]:
+    """The ids, and the kept columns. Whether ids are integers is decided for each part."""
     with open_source(path) as source:
-        table = _table_of(source, judge, encoding)
-        layout = find_layout(table, header, judge)
+        table = _table_of(source, judge, encoding, keep)
+        layout = find_layout(table, header, judge, widest=keep)
         if not layout.width:
             raise InputError(f"{table.name} is empty. Check the step that wrote it.")
         _tell_of_first_row(table, layout, judge)
-        ends = _choose(table, layout, judge)
+        ends = _choose(table, layout, judge, keep)
+        kept = kept_names(layout.names, layout.width, ends) if keep else {}
+        plan = layout.plan(ends, short_rows=bool(layout.names))._replace(extra=tuple(kept))
         ours = table.cells_span_lines and layout.names is not None and layout.names[ends[0]] in ("source", "node")
-        batches = (batch.columns for batch in table.checked_batches(layout.plan(ends, short_rows=bool(layout.names))))
-        for columns in _regrouped(batches, rows):
-            if not table.typed_ids and columns[0].type == pa.string():
-                columns = narrowed([unguard_formulas(column) for column in columns] if ours else columns)
-                columns = _without_points(columns, judge.has_node)
-            yield [as_ids(column) for column in columns]
+        batches = (batch.columns for batch in (table.batches if gaps else table.checked_batches)(plan))
+        for part in _regrouped(batches, rows or _NO_LIMIT, plan):
+            if isinstance(table, Delimited):
+                part = [unguard_formulas(column) if ours and column.type == pa.string() else column for column in part]
+                part = list(map(blank_as_null, part)) if gaps or keep else part
+            ids = part[: len(ends)]
+            if not table.typed_ids and ids[0].type == pa.string():
+                ids = _without_points(narrowed(ids), judge.has_node)
+            yield list(map(as_ids, ids)), kept_table(list(kept.values()), part[len(ends) :])
 
 
 def _without_points(columns: list[Any], has_node: HasNode) -> list[Any]:
@@ -128,9 +144,9 @@ def _without_points(columns: list[Any], has_node: HasNode) -> list[Any]:
     return columns
 
 
-def _regrouped(batches: Iterator[list[Any]], rows: int) -> Iterator[list[Any]]:
+def _regrouped(batches: Iterator[list[Any]], rows: int, plan: ReadPlan) -> Iterator[list[Any]]:
     waiting: list[list[Any]] = []
-    count = 0
+    count = parts = 0
     for columns in batches:
         while len(columns[0]):
             room = rows - count
@@ -138,25 +154,24 @@ def _regrouped(batches: Iterator[list[Any]], rows: int) -> Iterator[list[Any]]:
             count += len(waiting[-1][0])
             columns = [column[room:] for column in columns]
             if count == rows:
-                yield _joined(waiting)
-                waiting, count = [], 0
-    if waiting:
-        yield _joined(waiting)
+                yield _joined(waiting, plan)
+                waiting, count, parts = [], 0, parts + 1
+    if waiting or not parts:
+        yield _joined(waiting, plan)
 
 
-def _joined(parts: list[list[Any]]) -> list[Any]:
-    kind = pa.int64() if all(column.type == pa.int64() for part in parts for column in part) else pa.string()
-    return [pa.chunked_array([piece.cast(kind) for piece in pieces]) for pieces in zip(*parts, strict=True)]
+def _joined(parts: list[list[Any]], plan: ReadPlan) -> list[Any]:
+    return join_batches([RowBatch(columns, str) for columns in parts], plan).columns
 
 
-def _table_of(source: ByteSource, judge: _ListJudge, encoding: str | None) -> Table:
+def _table_of(source: ByteSource, judge: _ListJudge, encoding: str | None, keep: bool) -> Table:
     if source.package == "xlsx":
         return Worksheet(source, None, judge)
     if is_parquet(source):
         return ParquetTable(source)
     text = Text(source, encoding, prefer_utf8=True)
     if is_json(text):
-        return json_table(text, single_values=judge.count == 1)
+        return json_table(text, single_values=judge.count == 1, every_key=keep)
     lines = [line for _, line in text.head[:5] if line[0] not in "#%"]
     if judge.count == 1 and judge.has_node and any(judge.has_node(line) for line in lines):
         return Delimited(text, TextDialect(WHOLE_LINE))
@@ -178,13 +193,15 @@ def _tell_of_first_row(table: Table, layout: TableLayout, judge: _ListJudge) -> 
         notify(f"The first row names nodes of the graph, so it is not a header ({table.place(layout.top)}). {_FLAGS}")
 
 
-def _choose(table: Table, layout: TableLayout, judge: _ListJudge) -> tuple[int, ...]:
+def _choose(table: Table, layout: TableLayout, judge: _ListJudge, keep: bool) -> tuple[int, ...]:
     names, count = layout.names, judge.count
     if names is not None:
         free = [at for at, name in enumerate(names) if name]
         free = [at for at in free if len(free) <= count or folded(names[at]) not in WEIGHT_NAMES]
         if chosen := judge.named_columns(names) or (tuple(free) if len(free) == count else ()):
             return chosen
+        if keep and len(free) > 2:
+            return tuple(free[at] for at in choose_ends([names[at] for at in free], len(free), keep))
         wanted = "Pairs need two columns, or columns called source and target"
         raise InputError(
             f"{wanted if count == 2 else 'Nodes need one column, or a column called node'}. "
@@ -194,7 +211,7 @@ def _choose(table: Table, layout: TableLayout, judge: _ListJudge) -> tuple[int, 
     place = table.place(layout.rows[0].line)
     if len(filled) < count:
         raise InputError(f"A pair needs two ids, with a comma, a tab or a space between them ({place}).")
-    if len(filled) > count:
+    if len(filled) > count and not keep:
         if len(layout.rows) == 1 and (count == 1 or len(filled) > 3):
             raise InputError(
                 f"There is one row of {len(filled)} values ({place}). Put each {_what(count)} on its own line."

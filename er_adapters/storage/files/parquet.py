@@ -39,10 +39,11 @@ class ParquetTable(Table):
         names = [self._file.schema_arrow.names[at] for at in plan.columns]
         first = 1
         with self._reading():
-            for batch in self._file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
+            for batch in self._file.iter_batches(BATCH_ROWS, columns=list(dict.fromkeys(names)), use_threads=False):
                 ends = [_ids(batch[name]) for name in names[: len(plan.ends)]]
-                weights = [batch[name].cast(pa.string()) for name in names[len(ends) :]]
-                yield RowBatch(ends + weights, partial(self._place_in_batch, first))
+                weights = [] if plan.weight is None else [batch[names[len(ends)]].cast(pa.string())]
+                extra = [batch[name] for name in names[len(ends + weights) :]]
+                yield RowBatch(ends + weights + extra, partial(self._place_in_batch, first))
                 first += len(batch)
 
     def _place_in_batch(self, first: int, row: int) -> str:

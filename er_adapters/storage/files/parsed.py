@@ -2,30 +2,63 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model import Edges, Locate
+from er_adapters.core.model import Edges, Locate, as_weights, is_arrow
 from er_adapters.storage.mapping import WEIGHT_NAMES, Mapping, listing, notify_unused_weight
+from er_adapters.storage.selection.frames import passing_rows, taken
 from . import limits
+from .cells import as_numbers, typed_cells
 from .table import narrowed
 
-EVERY_FORMAT = ("file_format", "encoding", "bipartite", "table")
+EVERY_FORMAT = ("file_format", "encoding", "bipartite", "table", "where")
 
 
 @dataclass
 class Parsed:
-    """`facts` go to `er info`. `sides` holds the declared nodes of each side of a two-sided graph."""
+    """`facts` go to `er info`. `sides` holds the declared nodes of each side of a two-sided graph.
+
+    A reader that applies `where` itself, since it has more columns than `edges`, sets `rows_read`.
+    """
 
     edges: Edges
     locate: Locate | None
     facts: dict[str, Any] = field(default_factory=dict)
     two_sided: bool = False
     sides: tuple[np.ndarray, np.ndarray] | None = None
+    rows_read: int | None = None
+
+
+def filtered(parsed: Parsed, mapping: Mapping, attributes: Sequence[dict[str, str | None]] = ()) -> Parsed:
+    """The edges that pass `where`, which sees `source`, `target` and their `attributes`, or else their `weight`."""
+    edges, locate = parsed.edges, parsed.locate
+    if mapping.where is None or parsed.rows_read is not None:
+        return parsed
+    columns = {"source": edges.source, "target": edges.target}
+    for name in dict.fromkeys(name for record in attributes for name in record):
+        columns.setdefault(name, typed_cells(text_column([record.get(name) for record in attributes], "An attribute")))
+    if edges.weight is not None and not attributes:
+        columns["weight"] = edges.weight if is_arrow(edges.weight) else as_weights(edges.weight)
+    rows = passing_rows(list(columns.items()), mapping)
+    source, target, weight = (taken(column, rows) for column in (edges.source, edges.target, edges.weight))
+    located = locate and (lambda row: locate(int(rows[row])))
+    return replace(parsed, edges=Edges(source, target, weight, edges.nodes), locate=located, rows_read=len(edges))
+
+
+def with_attributes(
+    parsed: Parsed, attributes: Sequence[dict[str, str | None]], mapping: Mapping, decimal: str | None = None
+) -> Parsed:
+    """Finish a format whose edges have named attributes. Its weights are text until `where` has been applied."""
+    parsed = filtered(parsed, mapping, attributes)
+    if parsed.edges.weight is None:
+        return parsed
+    assert parsed.locate is not None
+    return replace(parsed, edges=replace(parsed.edges, weight=as_numbers(parsed.edges.weight, parsed.locate, decimal)))
 
 
 def uses_builtin_weight(mapping: Mapping, format: str, present: bool, *options: str) -> bool:

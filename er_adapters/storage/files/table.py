@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from er_adapters.core.errors import InputError
 from er_adapters.core.model import Locate
+from er_adapters.storage.selection.frames import joined
 from .cells import as_integers, first_empty
 
 BATCH_ROWS = 1 << 16
@@ -25,6 +26,7 @@ class ReadPlan(NamedTuple):
     """Which cells to take from the rows at line `start` and below.
 
     A row has at most `width` cells and at least `least`, though with `short_rows` it may stop after its ends.
+    The `extra` columns come as they are: as text, or in their own types where the format has any.
     """
 
     start: int
@@ -46,6 +48,9 @@ class RowBatch(NamedTuple):
 
     columns: list[Any]
     locate: Locate
+
+    def take(self, rows: Any) -> "RowBatch":
+        return RowBatch([column.take(rows) for column in self.columns], lambda row: self.locate(int(rows[row])))
 
 
 class Table(ABC):
@@ -71,14 +76,17 @@ class Table(ABC):
 
     def checked_batches(self, plan: ReadPlan) -> Iterator[RowBatch]:
         for batch in self.batches(plan):
-            gaps = [row for end in batch.columns[: len(plan.ends)] if (row := first_empty(end)) is not None]
-            if gaps:
-                raise InputError(
-                    f"A node id is missing ({batch.locate(min(gaps))}). Fill it in, or remove the row if it is "
-                    "a total, a unit or a note."
-                )
+            require_ids(batch, len(plan.ends))
             if len(batch.columns[0]):
                 yield batch
+
+
+def require_ids(batch: RowBatch, ends: int) -> None:
+    if gaps := [row for end in batch.columns[:ends] if (row := first_empty(end)) is not None]:
+        raise InputError(
+            f"A node id is missing ({batch.locate(min(gaps))}). Fill it in, or remove the row if it is "
+            "a total, a unit or a note."
+        )
 
 
 def filled_width(cells: Sequence[str]) -> int:
@@ -101,10 +109,11 @@ def join_batches(batches: Iterable[RowBatch], plan: ReadPlan) -> RowBatch:
         at = bisect_right(starts, row) - 1
         return locators[at](row - starts[at])
 
-    count = len(plan.ends)
+    count, first_extra = len(plan.ends), len(plan.columns) - len(plan.extra)
     numeric = all(end.type == pa.int64() for part in parts for end in part.columns[:count])
-    types = [pa.int64() if numeric and at < count else pa.string() for at in range(len(plan.columns))]
+    types = [pa.int64() if numeric and at < count else pa.string() for at in range(first_extra)]
     columns = [pa.chunked_array([part.columns[at].cast(kind) for part in parts], kind) for at, kind in enumerate(types)]
+    columns += [joined([part.columns[at] for part in parts]) for at in range(first_extra, len(plan.columns))]
     return RowBatch(columns, locate)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from er_adapters.core.errors import Error, InputError, notify, require
 from er_adapters.storage.mapping import listing
 from er_adapters.storage.output.marks import SHEET_ROWS, VERSION_KEY, check_version
+from er_adapters.storage.selection.frames import arrow_column
 from .cells import id_text, weight_text
 from .layout import HeaderJudge
 from .source import ByteSource
@@ -57,10 +58,15 @@ class Worksheet(Table):
         rows = (entry for entry in self._rows(self._sheet) if entry[0] >= plan.start)
         while part := list(islice(rows, BATCH_ROWS)):
             cells = [self._wanted(number, values, plan) for number, values in part]
-            yield text_batch(cells, [number for number, _ in part], self.place)
+            batch = text_batch(cells, [number for number, _ in part], self.place)
+            extra = ([self._value(values[at]) if at < len(values) else None for _, values in part] for at in plan.extra)
+            yield RowBatch([*batch.columns, *map(arrow_column, extra)], batch.locate)
+
+    def _value(self, value: Any) -> Any:
+        return self._text(value) if isinstance(value, str) else value
 
     def _wanted(self, number: int, values: tuple[Any, ...], plan: ReadPlan) -> list[str | None]:
-        cells = [values[at] if at < len(values) else None for at in plan.columns]
+        cells = [values[at] if at < len(values) else None for at in plan._replace(extra=()).columns]
         for value in cells[: len(plan.ends)]:
             if isinstance(value, int | float) and abs(value) >= 10**_EXACT_DIGITS:
                 raise InputError(

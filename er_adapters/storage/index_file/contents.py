@@ -6,6 +6,8 @@ finished by another method.
 
 import json
 import os
+from collections.abc import Collection
+from dataclasses import fields
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -18,7 +20,7 @@ from er_adapters.core.job import Job
 from er_adapters.core.methods.index.labels import Labels, Tree
 from er_adapters.core.methods.index.lookup import STORED_INDEX
 from er_adapters.core.model import WholeGraph, gather
-from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.mapping import CODE, Mapping
 from er_adapters.storage.memory.store import MemoryStore
 from .container import CHUNK_BYTES, VERSION, Container, size_bound
 
@@ -62,6 +64,27 @@ def _unpack_ids(packed: np.ndarray) -> np.ndarray:
     return np.fromiter(nodes if set(map(type, nodes)) == {str} else map(_untag, nodes), object, len(nodes))
 
 
+def _recorded(mapping: Mapping) -> dict[str, Any]:
+    def spelt(value: Any) -> Any:
+        return list(value) if isinstance(value, Collection) and not isinstance(value, bytes) else str(value)
+
+    return json.loads(json.dumps(mapping.given(), default=spelt))
+
+
+def repeatable_options(header: dict[str, Any], given: dict[str, Any], name: str) -> dict[str, Any]:
+    """Those that an index was built with, for opening its store again. Code in a file is never run."""
+    built = header["mapping"]
+    for option in CODE:
+        if option in built and option not in given:
+            values = f", with the params {json.dumps(built['params'])}" if "params" in built else ""
+            raise InputError(
+                f"{name} was built with --{option.replace('_', '-')} {built[option]!r}{values}. "
+                "Code is never run from a file, so give it again if you trust it."
+            )
+    names = {field.name for field in fields(Mapping)} - {*CODE, "params"}
+    return {option: value for option, value in built.items() if option in names}
+
+
 def index_contents(
     job: Job, kind: str, mapping: Mapping, cuts: str, rtol: float | None, limit: int | None
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -71,8 +94,8 @@ def index_contents(
     graph = job.whole()
     arrays = {"ids": _pack_ids(graph.ids), "offsets": graph.offsets, "neighbors": graph.neighbors}
     arrays |= {} if graph.weights is None else {"weights": graph.weights}
-    options = json.loads(json.dumps(mapping.given(), default=list))
-    header = {"fingerprint": graph.fingerprint(), "kind": kind, "mapping": options}
+    header: dict[str, Any] = {"fingerprint": graph.fingerprint(), "kind": kind, "mapping": _recorded(mapping)}
+    header |= {"node_labels": list(graph.table.labels)} if graph.table.labels else {}
 
     def structure(labels: Labels) -> dict[str, np.ndarray]:
         return arrays | labels.tree._asdict() | {"block": labels.block}
@@ -108,7 +131,7 @@ def open_store(path: str | os.PathLike[str], mapping: Mapping, capacity: float) 
 
 def _refuse_other_mapping(file: Container, mapping: Mapping) -> None:
     built = {"weight_is": "conductance"} | file.header["mapping"]
-    for name, value in mapping.given().items():
+    for name, value in _recorded(mapping).items():
         if name not in built or str(np.ravel(built[name])) != str(np.ravel(value)):
             raise InputError(f"{name} was settled when {file.path} was built. Leave it out, or build the index again.")
 
@@ -126,7 +149,7 @@ def _read_graph(file: Container) -> WholeGraph:
     ids = _unpack_ids(file.checked("ids"))
     offsets, neighbors = _typed(file, "offsets", "<i4"), _typed(file, "neighbors", "<i4")
     weights = _typed(file, "weights", "<f8") if "weights" in file.header["arrays"] else None
-    graph = WholeGraph(ids, offsets, neighbors, weights)
+    graph = WholeGraph(ids, offsets, neighbors, weights, labels=list(map(str, file.header.get("node_labels", ()))))
     ends_fit = len(offsets) == len(ids) + 1 and offsets[0] == 0 and offsets[-1] == len(neighbors)
     weights_fit = weights is None or len(weights) == len(neighbors)
     if not (ends_fit and weights_fit and _within(graph.counts, 0, len(ids)) and _within(neighbors, 0, len(ids))):

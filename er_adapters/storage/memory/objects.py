@@ -9,11 +9,12 @@ import numpy as np
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges, RowTally, Rules, WholeGraph, as_ids, convert
 from er_adapters.storage.mapping import Mapping, choose_columns, listing, notify_unused_weight
+from er_adapters.storage.selection.frames import passing_rows, taken, with_roles
 from er_adapters.storage.wrappers import split_sides
 from .store import MemoryStore
 
 _WORTH_A_KERNEL = 20_000
-_COLUMN_OPTIONS = ("source", "target", "weight", "bipartite")
+_COLUMN_OPTIONS = ("source", "target", "weight", "bipartite", "where")
 
 
 def library_of(value: Any) -> set[str]:
@@ -74,7 +75,7 @@ def _as_it_is(csr: Any, rules: Rules) -> WholeGraph | None:
 
 
 def _from_networkx(graph: Any, mapping: Mapping) -> WholeGraph:
-    mapping.allow_only("a NetworkX graph", "weight")
+    mapping.allow_only("a NetworkX graph", "weight", "where")
     mapping.require_weight_for_its_options()
     rows = list(graph.edges(data="weight" if mapping.weight is None else mapping.weight))
     source, target, weights = ([row[at] for row in rows] for at in range(3))
@@ -85,6 +86,12 @@ def _from_networkx(graph: Any, mapping: Mapping) -> WholeGraph:
         names = sorted({str(name) for _, _, data in graph.edges(data=True) for name in data})
         if mapping.default_weight is None or names:
             raise InputError(f"No edge has the attribute {mapping.weight!r}. Edge attributes are: {listing(names)}.")
+    if mapping.where is not None:
+        records = [record for _, _, record in graph.edges(data=True)]
+        attributes = dict.fromkeys(name for record in records for name in record if name not in ("source", "target"))
+        columns = [(str(name), [record.get(name) for record in records]) for name in attributes]
+        passing = passing_rows([("source", source), ("target", target), *columns], mapping)
+        source, target, weights = (taken(column, passing) for column in (source, target, weights))
     edges = Edges(source, target, None if mapping.weight is None else weights, list(graph))
     return WholeGraph.from_rows(edges, mapping.rules("sum" if graph.is_multigraph() else None))
 
@@ -92,6 +99,7 @@ def _from_networkx(graph: Any, mapping: Mapping) -> WholeGraph:
 def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any]]:
     mapping.allow_only("edges in memory", *_COLUMN_OPTIONS)
     names, columns = columns_of(table, "a graph")
+    is_named = names is not None
     if names is None:
         if mapping.source is None and mapping.weight is None and _looks_like_adjacency(columns):
             raise InputError(
@@ -103,6 +111,10 @@ def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any
         by_name = 3 if mapping.weight == "weight" else mapping.weight
         mapping = replace(mapping, source=mapping.source or 1, target=mapping.target or 2, weight=by_name)
     chosen = source, target, weight = choose_columns(names, mapping, "the table")
+    if mapping.where is not None:
+        named = list(zip(names, columns, strict=True)) if is_named else with_roles(columns, chosen)
+        passing = passing_rows(named, mapping)
+        columns = [taken(column, passing) if at in chosen else None for at, column in enumerate(columns)]
     edges = Edges(columns[source], columns[target], None if weight is None else columns[weight])
     graph = build(edges, mapping, mapping.rules())
     if twin := _number_also_as_text(graph.ids):

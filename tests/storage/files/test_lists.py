@@ -122,7 +122,7 @@ def test_a_stream_gives_its_first_parts_before_it_meets_a_late_fault(saved):
     path = saved("".join(f"{node},{node + 1}\n" for node in range(400_000)) + "oops\n")
     parts = stream_pairs(path, None, None, None, 70_000)
     for start in (0, 70_000, 140_000):
-        sources, targets = next(parts)
+        sources, targets = next(parts).ends
         assert sources.tolist() == (targets - 1).tolist() == list(range(start, start + 70_000))
     with pytest.raises(er.InputError, match="line 400001: oops"):
         list(parts)
@@ -130,4 +130,4 @@ def test_a_stream_gives_its_first_parts_before_it_meets_a_late_fault(saved):
 
 def test_a_stream_ends_with_the_rest(saved):
     parts = stream_pairs(saved("1,2\n2,3\n3,007\n"), None, None, None, 2)
-    assert [targets.tolist() for _, targets in parts] == [[2, 3], ["007"]]
+    assert [part.targets.tolist() for part in parts] == [[2, 3], ["007"]]

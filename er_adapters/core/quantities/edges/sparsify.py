@@ -45,7 +45,7 @@ def sparsify(job: Job, eps: float | None, size: int | None) -> tuple[WholeGraph,
         notify(f"Every edge is needed for a distortion of {eps:g}. Only dense graphs have much sparser equivalents.")
     weights = (edges.conductances() * factors)[kept]
     thinned = SimpleEdges(edges.ids, edges.low[kept], edges.high[kept], weights, RowTally(rows=len(weights)))
-    return WholeGraph.from_edges(thinned), {
+    return WholeGraph.from_edges(thinned, graph.table.labels), {
         "store": "sparsifier",
         "original_edges": graph.edge_count,
         "distortion": spectrum.distortion,

@@ -61,14 +61,17 @@ class AdjacencyIndex(NamedTuple):
         )"""
 
 
-def _place(edges: Entry, names: ColumnNames) -> Entry:
+def _place(edges: Entry, names: ColumnNames, condition: str | None) -> Entry:
     # Part of the stored format: a later release must arrive at the same name.
-    digest = hashlib.sha256(json.dumps([edges.schema, edges.name, *names]).encode()).hexdigest()
+    filters = [] if condition is None else [condition]
+    digest = hashlib.sha256(json.dumps([edges.schema, edges.name, *names, *filters]).encode()).hexdigest()
     return Entry(edges.database, SCHEMA, f"adjacency_{digest[:16]}")
 
 
-def find_adjacency(known: list[Entry], edges: Entry, names: ColumnNames) -> AdjacencyIndex | None:
-    table = entry_at(_place(edges, names), known)
+def find_adjacency(
+    known: list[Entry], edges: Entry, names: ColumnNames, condition: str | None
+) -> AdjacencyIndex | None:
+    table = entry_at(_place(edges, names, condition), known)
     return None if table is None else _read_mark(table)
 
 
@@ -79,9 +82,11 @@ def _read_mark(table: Entry) -> AdjacencyIndex | None:
     return AdjacencyIndex(table, (mark["rows"], int(mark["digest"])), mark["id_type"], mark["nodes"], mark["seal"])
 
 
-def build_adjacency(session: Session, edges: Entry, names: ColumnNames, source: EdgeRelation) -> AdjacencyIndex:
+def build_adjacency(
+    session: Session, edges: Entry, names: ColumnNames, source: EdgeRelation, condition: str | None = None
+) -> AdjacencyIndex:
     """Call this inside a transaction, so that the checksum and the lists describe the same rows."""
-    table = _place(edges, names)
+    table = _place(edges, names, condition)
     rows, digest = source.checksum(session)
     passes = rows // (_ROWS_PER_PASS if source.id_type is int else _ROWS_PER_PASS // 2) + 1
     session.fetch(f"CREATE SCHEMA IF NOT EXISTS {quote(edges.database, SCHEMA)}")

@@ -2,15 +2,20 @@
 
 import json
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from er_adapters.core.errors import InputError
-from er_adapters.storage.databases.contract import too_new
+from er_adapters.storage.databases.contract import root_table, too_new
 from er_adapters.storage.mapping import listing
+from er_adapters.storage.selection.code import called, expanded, mentions
 from .session import Session, literal, quote
 
 MARK_VERSION = 1
 _MARK_KEY = "er_adapters"
+
+_NAMING_FUNCTIONS = {"query", "query_table", "json_execute_serialized_sql", "read_duckdb"}
+_BEYOND_THE_ROW = re.compile(r"\(\s*(select|from|with|table|(un)?pivot)\b|\b(current_|localtime)", re.IGNORECASE)
 
 _ENTRIES = """
 SELECT database_name, schema_name, table_name, false, temporary, comment FROM duckdb_tables() WHERE NOT internal
@@ -42,12 +47,16 @@ class Entry(NamedTuple):
     def is_marked(self) -> bool:
         return self._raw_mark() is not None
 
+    @property
+    def is_newer(self) -> bool:
+        mark = self._raw_mark()
+        return mark is not None and mark[_MARK_KEY] != MARK_VERSION
+
     def mark(self) -> dict[str, Any]:
         """What this library recorded when it made the table. Empty for any other table."""
-        mark = self._raw_mark()
-        if mark is not None and mark[_MARK_KEY] != MARK_VERSION:
+        if self.is_newer:
             raise too_new(self.name)
-        return mark or {}
+        return self._raw_mark() or {}
 
     def _raw_mark(self) -> dict[str, Any] | None:
         try:
@@ -79,22 +88,42 @@ def set_mark(session: Session, table: Entry, /, **facts: Any) -> None:
     session.fetch(f"COMMENT ON TABLE {table.sql} IS {literal(json.dumps({_MARK_KEY: MARK_VERSION, **facts}))}")
 
 
-def may_read(session: Session, view: Entry, other: Entry) -> bool:
-    """Whether a view mentions the other's name, itself or through further views. DuckDB records no dependency."""
-    definitions = session.fetch("SELECT view_name, sql FROM duckdb_views() WHERE NOT internal")
-    pending = [view.name]
-    while pending:
-        name = fold(pending.pop())
-        text = " ".join(sql for view_name, sql in definitions if fold(view_name) == name)
-        definitions = [(view_name, sql) for view_name, sql in definitions if fold(view_name) != name]
-        if _mentions(text, other.name):
-            return True
-        pending += [view_name for view_name, _ in definitions if _mentions(text, view_name)]
-    return False
+def code_behind(session: Session, code: str) -> str:
+    """Some SQL, with that of the views and macros that it mentions. DuckDB records no dependency."""
+    definitions = (
+        "SELECT view_name, sql FROM duckdb_views() WHERE NOT internal UNION ALL "
+        "SELECT function_name, macro_definition FROM duckdb_functions() WHERE NOT internal AND macro_definition NOTNULL"
+    )
+    return expanded(code, session.fetch(definitions))
 
 
-def _mentions(sql: str, name: str) -> bool:
-    return re.search(rf"(?<!\w)(?:{re.escape(name)}|{re.escape(quote(name))})(?!\w)", sql, re.IGNORECASE) is not None
+def may_read(session: Session, code: str, name: str) -> bool | None:
+    """Whether some SQL may read a table of this name. None if it builds the names of tables as it runs."""
+    behind = code_behind(session, code)
+    return mentions(behind, name) or (None if called(behind) & _NAMING_FUNCTIONS else False)
+
+
+def is_steady(session: Session, condition: str) -> bool:
+    """Whether a condition depends on its row and the settings alone: not on the time, chance or another table."""
+    if _BEYOND_THE_ROW.search(condition):
+        return False
+    unsteady = (
+        "SELECT 1 FROM duckdb_functions() WHERE lower(function_name) IN ? AND stability IS DISTINCT FROM 'CONSISTENT'"
+    )
+    return not called(condition) or not session.fetch(unsteady, [sorted(called(condition))])
+
+
+def referred_tables(session: Session, edges: Entry, columns: Sequence[str]) -> list[str]:
+    """Those in which the foreign keys of these columns end."""
+    keys = session.fetch(
+        "SELECT table_name, constraint_column_names[1], referenced_table, referenced_column_names[1] "
+        "FROM duckdb_constraints() WHERE constraint_type = 'FOREIGN KEY' AND len(constraint_column_names) = 1 "
+        "AND database_name = ? AND schema_name = ?",
+        edges[:2],
+    )
+    references = {(fold(table), fold(column)): (other, key) for table, column, other, key in keys}
+    roots = (root_table(edges.name, name, lambda t, c: references.get((fold(t), fold(c)))) for name in columns)
+    return [root for root in roots if root]
 
 
 def find_edges(session: Session, table: str | None, database: str | None) -> Entry:

@@ -16,6 +16,7 @@ import duckdb
 
 from er_adapters.core.errors import InputError, StoreError
 from er_adapters.core.runtime.budget import core_count, free_memory
+from er_adapters.storage.peek import Stamp, stamp_of
 from .session import Connection, Session, literal, quote, translate
 
 _CACHE_SHARE = 0.25  # of cache_mb, for DuckDB's own buffers
@@ -30,6 +31,7 @@ class Host:
         self.connection = connection
         self._root = connection  # whose cursors the reads use
         self._owned = owned
+        self.is_shared = not owned  # whether the user can reach `connection`
         self._one_writer = threading.Lock()  # DuckDB fails a conflicting transaction instead of queueing it.
 
     def cursor(self) -> Connection:
@@ -55,6 +57,7 @@ class Host:
 
     def hand_over(self) -> Connection:
         """The connection, for the user's own SQL, which `cache_mb` does not limit either."""
+        self.is_shared = True
         return self.connection
 
     def close(self) -> None:
@@ -81,7 +84,7 @@ class Instance:
         self._readers = self._roomy = 0
         self._switching = self._writable = False
         self._limit = 0.0
-        self._inode: int | None = None
+        self._stamp: Stamp | None = None
 
     def limit_memory(self, capacity: float = 0.0, roomy: int = 0) -> None:
         with self._changed, self.root.cursor() as cursor:
@@ -93,16 +96,16 @@ class Instance:
 
     def attach(self, writable: bool) -> None:
         assert self.path is not None
-        self._inode, self._writable = None, False
+        self._stamp, self._writable = None, False
         with self.root.cursor() as cursor:
             try:
                 cursor.execute(f"DETACH DATABASE IF EXISTS {quote(self.alias)}")
-                inode = _inode(self.path)
+                stamp = stamp_of(self.path)
                 mode = "TYPE duckdb" if writable else "TYPE duckdb, READ_ONLY"
                 cursor.execute(f"ATTACH {literal(str(self.path))} AS {quote(self.alias)} ({mode})")
             except duckdb.Error as error:
                 raise _cannot_open(self.path, error, writable) from error
-        self._inode, self._writable = inode or _inode(self.path), writable
+        self._stamp, self._writable = stamp or stamp_of(self.path), writable
 
     @contextmanager
     def reading(self, deadline: float | None) -> Iterator[None]:
@@ -131,14 +134,14 @@ class Instance:
     def _set_writable(self, writable: bool) -> None:
         with self._changed:
             self._wait(lambda: not self._switching, None)
-            if self.path is not None and (writable or self._writable or self._inode is None):
+            if self.path is not None and (writable or self._writable or self._stamp is None):
                 self._switch(writable, None)
 
     def _outdated(self) -> bool:
-        """Whether the file is not attached, or another has been moved into its place."""
+        """Whether the file is not attached, or another has been moved or copied into its place."""
         if self.path is None or self._writable:
             return False
-        return self._inode is None or _inode(self.path) not in (None, self._inode)
+        return self._stamp is None or stamp_of(self.path) not in (None, self._stamp)
 
     def _switch(self, writable: bool, deadline: float | None) -> None:
         self._switching = True
@@ -184,7 +187,7 @@ class OwnHost(Host):
 
     def hand_over(self) -> Connection:
         self._instance.limit_memory(roomy=+1)
-        return self.connection
+        return super().hand_over()
 
     def close(self) -> None:
         with _opening:
@@ -246,13 +249,6 @@ def _alias(path: Path) -> str:
     """The name that DuckDB itself gives a file, which its views may mention."""
     name = next((part for part in path.name.split(".") if part), "graph")
     return f"{name}_db" if name.lower() in ("memory", "main", "temp", "system") else name
-
-
-def _inode(path: Path) -> int | None:
-    try:
-        return path.stat().st_ino
-    except OSError:
-        return None
 
 
 def _cannot_open(path: Path, error: Exception, writable: bool) -> StoreError:

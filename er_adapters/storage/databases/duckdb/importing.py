@@ -14,13 +14,14 @@ import pyarrow as pa
 from er_adapters.core.errors import InputError
 from er_adapters.core.model import GraphAccess, Rules, SimpleEdges, WholeGraph, arrow_ids, simplify
 from er_adapters.core.runtime import progress
-from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
+from er_adapters.storage.databases.contract import EdgeImporter, Imported, feeds_the_graph, importable_ids, taken
 from er_adapters.storage.output.atomic import check_writable
 from er_adapters.storage.wrappers import Borrowed
 from .adjacency import build_adjacency
-from .catalog import Entry, current_schema, entries, entry_at, fold
+from .catalog import Entry, current_schema, entries, entry_at, fold, may_read
 from .hosts import Host, file_host, path_of
-from .origins import TableOrigin, database_file, is_parquet
+from .origins import TableOrigin, database_file
+from .parquet import is_parquet
 from .reader import DuckDBReader
 from .relation import ColumnNames
 from .session import Session, quote
@@ -36,12 +37,28 @@ class DuckDBImporter(EdgeImporter):
         self.mapping.allow_only("DuckDB", "table", "database")
         quote(self._table)
         path = None if isinstance(self.destination, duckdb.DuckDBPyConnection) else path_of(self.destination)
-        if path is not None and is_parquet(path):
+        if path is not None and is_parquet(path) and not path.is_dir():
             raise InputError(f"Cannot import into {path}: Parquet is only read. Name a .duckdb file.")
-        if path is not None and not path.exists():
+        if path is not None and not path.is_file():
             return check_writable(path)
         with _opened(self.destination) as host:
             self._place(host)
+
+    def spare(self, source: GraphAccess) -> None:
+        is_new = not isinstance(self.destination, duckdb.DuckDBPyConnection) and not path_of(self.destination).exists()
+        if is_new or not isinstance(source, DuckDBReader):
+            return
+        with _opened(self.destination) as host:
+            place = self._place(host)
+            with source.reading(None) as visit, host.session() as session:
+                is_attached = database_file(visit.session, place.database) == database_file(session, place.database)
+                if not is_attached or entry_at(place, entries(session)) is None:
+                    return
+                is_read = may_read(visit.session, source.origin.code, place.name)
+        if isinstance(source.origin, TableOrigin) and source.origin.entry.place == place.place:
+            raise InputError(f"{place.name!r} is the table being read, and would be lost. Import under another name.")
+        if is_read is not False:
+            raise feeds_the_graph(place.name, surely=bool(is_read))
 
     def load(self, graph: WholeGraph) -> Imported:
         id_sql = _ID_TYPES.get(str(arrow_ids(graph.ids).type), "VARCHAR")
@@ -59,10 +76,6 @@ class DuckDBImporter(EdgeImporter):
         source = store.state().source
         with _opened(self.destination) as host:
             place = self._place(host)
-            if _is_read_by(store, host, place):
-                raise InputError(
-                    f"{place.name!r} is the table being read, and would be lost. Import under another name."
-                )
             weighted = source.weighted or rules.parallel == "sum"
             return self._fill(host, place, closing(_parts(store, rules)), source.id_sql, weighted)
 
@@ -92,13 +105,6 @@ class DuckDBImporter(EdgeImporter):
         address = None if isinstance(self.destination, duckdb.DuckDBPyConnection) else str(self.destination)
         options = {"table": place.name, "database": self.mapping.database, "weight": "weight" if weighted else None}
         return Imported(*counts, address, options)
-
-
-def _is_read_by(store: DuckDBReader, host: Host, place: Entry) -> bool:
-    if not isinstance(store.origin, TableOrigin) or store.origin.entry.place != place.place:
-        return False
-    with store.reading(None) as visit, host.session() as session:
-        return database_file(visit.session, place.database) == database_file(session, place.database)
 
 
 def _parts(store: DuckDBReader, rules: Rules) -> Generator[SimpleEdges, None, None]:

@@ -4,23 +4,21 @@ DuckDB has no counter of commits. A file attached read-only cannot change. A wri
 it and its log keep their size and time. Where neither settles it, a checksum of the edge columns does.
 """
 
-import glob
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from er_adapters.core.errors import InputError, StoreError
-from er_adapters.storage.peek import first_bytes
+from er_adapters.core.errors import StoreError
+from er_adapters.storage.peek import Stamp, stamp_of
 from .adjacency import AdjacencyIndex, find_adjacency
-from .catalog import Entry, entries, entry_at, refuse_marked
+from .catalog import Entry, entries, entry_at, is_steady, refuse_marked
 from .relation import ColumnNames, EdgeRelation, edge_relation
-from .session import Session, literal
+from .session import Session, quote
 
 _SETTLED_NS = 2 * 10**9  # A younger write may share its time with the next one, or not be visible yet.
 _LOG_SUFFIXES = (".wal", ".wal.checkpoint", ".checkpoint.wal")
-_RESULT_COLUMNS = {"value", "lower", "upper", "guarantee", "converged"}
 
 
 @dataclass(frozen=True)
@@ -35,11 +33,34 @@ class EdgeState:
     stamp: Hashable = None  # if not None, the rows are the same for as long as this is
     adjacency: AdjacencyIndex | None = None
     stale_adjacency: bool = False
+    attached: "AttachedFile | None" = None
+
+
+@dataclass(frozen=True)
+class AttachedFile:
+    """A file that is attached read-only, as it was when first read. DuckDB trusts it never to change."""
+
+    oid: int
+    path: str
+    stamp: Stamp | None
+
+    def is_overwritten(self) -> bool:
+        then, now = self.stamp, stamp_of(self.path)
+        return bool(then and now and then.inode == now.inode and (then.size, then.modified) != (now.size, now.modified))
 
 
 class Origin(ABC):
     where: str
     """Its name in messages."""
+
+    alias = "edges"  # by which `condition` may call it
+    condition: str | None = None
+    _is_steady: bool | None = None
+
+    @property
+    def code(self) -> str:
+        """The SQL that decides the rows. Empty for stored rows as they are."""
+        return self.condition or ""
 
     @abstractmethod
     def relation(self) -> str: ...
@@ -51,17 +72,60 @@ class Origin(ABC):
     @abstractmethod
     def describe(self) -> dict[str, str]: ...
 
-    def source(self, session: Session, names: ColumnNames) -> EdgeRelation:
-        relation = self.relation()
-        return edge_relation(relation, session.columns(relation), names, self.where)
+    def source(self, session: Session, names: ColumnNames, relation: str | None = None) -> EdgeRelation:
+        relation = relation or self.relation()
+        return edge_relation(self.filtered(relation), session.columns(relation), names, self.where)
+
+    def filtered(self, relation: str) -> str:
+        if self.condition is None:
+            return relation
+        return f"(SELECT * FROM {relation} AS {quote(self.alias)} WHERE ({self.condition}))"
+
+    def has_steady_filter(self, session: Session) -> bool:
+        if self._is_steady is None:
+            self._is_steady = self.condition is None or is_steady(session, self.condition)
+        return self._is_steady
+
+
+def checked_state(session: Session, source: EdgeRelation, stamp: Hashable = None) -> EdgeState:
+    """Known by its checksum."""
+    clock = time.perf_counter()
+    checksum = source.checksum(session)
+    return EdgeState(source, (source.id_sql, checksum), checksum[0], time.perf_counter() - clock, False, stamp)
+
+
+class QueryOrigin(Origin):
+    where = "the query"
+
+    def __init__(self, query: str, home: tuple[str, str]) -> None:
+        self._query = query
+        self.home = home
+
+    @property
+    def code(self) -> str:
+        return f"{self._query}\n{super().code}"
+
+    def relation(self) -> str:
+        return f"({self._query})"
+
+    def describe(self) -> dict[str, str]:
+        return {"store": "DuckDB"}
+
+    def inspect(self, session: Session, names: ColumnNames, known: EdgeState | None) -> EdgeState:
+        return checked_state(session, self.source(session, names))
 
 
 class TableOrigin(Origin):
     """A table or a view."""
 
     def __init__(self, entry: Entry) -> None:
-        self.entry = entry
+        self.entry, self.alias = entry, entry.name
+        self._attached: AttachedFile | None = None
         self.where = f"the {'view' if entry.is_view else 'table'} {entry.name!r}"
+
+    @property
+    def code(self) -> str:
+        return f"{self.entry.sql}\n{super().code}" if self.entry.is_view else super().code
 
     def relation(self) -> str:
         return self.entry.sql
@@ -75,24 +139,36 @@ class TableOrigin(Origin):
         source = self.source(session, names)  # Binding the table also starts the snapshot.
         file = database_file(session, self.entry.database)
         stamp = None if file is None else file.stamp(started)
+        attached = self._watch(file) if file is not None and file.read_only else None
         if known is not None and stamp is not None and known.stamp == stamp:
             return known
         catalog = entries(session)
         entry = refuse_marked(entry_at(self.entry, catalog) or self.entry)
-        index = find_adjacency(catalog, entry, names)
-        stored = file is not None and not entry.is_view and not entry.temporary
+        index = find_adjacency(catalog, entry, names, self.condition)
+        stored = file is not None and not entry.is_view and not entry.temporary and self.has_steady_filter(session)
+        is_whole_table = stored and self.condition is None
         version: Hashable
         clock = time.perf_counter()
-        if file is not None and stored and file.read_only and index is None:
+        if attached and is_whole_table and index is None:
             rows, version = session.fetch(f"SELECT count(*) FROM {entry.sql}")[0][0], stamp
         else:
-            sealed = file is not None and stored and file.read_only and index and index.is_sealed(file.path)
+            sealed = attached and is_whole_table and index and index.is_sealed(attached.path)
             checksum = index.checksum if index and sealed else source.checksum(session)
             rows, version = checksum[0], (source.id_sql, checksum)
-        seconds = _scan_seconds(source, rows) if stored else time.perf_counter() - clock
+        seconds = scan_seconds(source, rows) if is_whole_table else time.perf_counter() - clock
         stale = index is not None and version != (index.id_sql, index.checksum)
         usable = None if stale else index
-        return EdgeState(source, version, rows, seconds, stored, stamp if stored else None, usable, stale)
+        return EdgeState(source, version, rows, seconds, stored, stamp if stored else None, usable, stale, attached)
+
+    def _watch(self, file: "DatabaseFile") -> AttachedFile:
+        attached = self._attached
+        if attached is None or attached.oid != file.oid:
+            attached = self._attached = AttachedFile(file.oid, file.path, stamp_of(file.path))
+        elif attached.is_overwritten():
+            raise StoreError(
+                f"{file.path} was overwritten while DuckDB had it open. Close that connection, and open it again."
+            )
+        return attached
 
 
 @dataclass(frozen=True)
@@ -123,58 +199,7 @@ def database_file(session: Session, database: str) -> DatabaseFile | None:
     return DatabaseFile(*found[0]) if found else None
 
 
-class ParquetOrigin(Origin):
-    """A file, a folder of files, or the files that match a pattern."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path.absolute()
-        self.where = str(path)
-        if not self._files():
-            raise InputError(f"There is no Parquet file {path}. Check the path.")
-
-    def _files(self) -> list[str]:
-        if self._path.is_file():
-            return [str(self._path)]
-        pattern = f"{glob.escape(str(self._path))}/**/*.parquet" if self._path.is_dir() else str(self._path)
-        return sorted(name for name in glob.glob(pattern, recursive=True) if Path(name).is_file())  # noqa: PTH207
-
-    def relation(self) -> str:
-        files = self._files()
-        if not files:
-            raise StoreError(f"{self.where} no longer exists. Restore it, or connect to another graph.")
-        # By position, a later file would be cast silently to the types of the first.
-        options = "union_by_name = true" if len(files) > 1 else "hive_partitioning = false"
-        return f"read_parquet([{', '.join(literal(glob.escape(name)) for name in files)}], {options})"
-
-    def describe(self) -> dict[str, str]:
-        return {"store": "Parquet", "path": self.where}
-
-    def inspect(self, session: Session, names: ColumnNames, known: EdgeState | None) -> EdgeState:
-        stamp = _stat_all(self._files())
-        if known is not None and known.stamp == stamp:
-            return known
-        self._refuse_newer_format(session)
-        source = self.source(session, names)
-        if len(stamp) > 1 and {name for name, _ in session.columns(self.relation())} >= _RESULT_COLUMNS:
-            raise InputError(f"{self.where} includes a file of results, which are not edges. Move that file away.")
-        rows = session.fetch(f"SELECT count(*) FROM {source.sql}")[0][0]
-        return EdgeState(source, stamp, rows, 2 * _scan_seconds(source, rows) + 1e-3 * len(stamp), False, stamp)
-
-    def _refuse_newer_format(self, session: Session) -> None:
-        from er_adapters.storage.output.marks import VERSION_KEY, check_version
-
-        files = ", ".join(literal(glob.escape(name)) for name in self._files())
-        marks = f"SELECT value, file_name FROM parquet_kv_metadata([{files}]) WHERE key = {literal(VERSION_KEY)}::BLOB"
-        for version, name in session.fetch(marks):
-            check_version(version, name)
-
-
-def is_parquet(path: Path) -> bool:
-    start = first_bytes(path, 12)
-    return start.startswith(b"PAR1") or (start[8:] != b"DUCK" and path.suffix.lower() in (".parquet", ".pq"))
-
-
-def _scan_seconds(source: EdgeRelation, rows: int) -> float:
+def scan_seconds(source: EdgeRelation, rows: int) -> float:
     return rows * (6e-9 if source.id_type is int else 3e-8)
 
 

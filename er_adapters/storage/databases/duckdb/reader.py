@@ -1,22 +1,27 @@
 """Reading a graph from DuckDB."""
 
+import copy
 import threading
 import time
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
 
-from er_adapters.core.errors import TooLarge
+from er_adapters.core.errors import Changed, TooLarge
 from er_adapters.core.model import Edges, GraphAccess, Price, as_ids, is_utf8, near_matches
+from er_adapters.storage.databases.contract import notify_of_two_tables, twins_message
 from er_adapters.storage.mapping import Mapping, choose_columns
+from .catalog import fold, referred_tables
 from .hosts import Host
-from .origins import EdgeState, Origin
+from .origins import EdgeState, Origin, TableOrigin
 from .relation import ColumnNames
-from .session import Session
+from .session import Session, quote
+from .settings import SessionSettings
 
 _SCAN_ROWS = 1 << 20
 _BYTES_PER_FETCHED_ROW = 64
@@ -29,18 +34,28 @@ class Visit:
     """The reads of one call."""
 
     session: Session
+    settings: str
     state: EdgeState | None = None
     has_read: bool = False
 
 
 class DuckDBReader(GraphAccess):
-    """Each call reads through a cursor of its own, inside a transaction.
+    """Each call reads through a cursor of its own, inside a read-only transaction.
 
     A cursor cannot see temporary tables and registered frames. With `private`, calls therefore take turns on
     the host's connection itself.
     """
 
-    def __init__(self, host: Host, origin: Origin, mapping: Mapping, capacity: float, private: bool = False) -> None:
+    def __init__(
+        self,
+        host: Host,
+        origin: Origin,
+        mapping: Mapping,
+        capacity: float,
+        settings: SessionSettings | None = None,
+        private: bool = False,
+    ) -> None:
+        self.settings = settings
         self.host = host
         self.origin = origin
         self.private = private
@@ -49,35 +64,71 @@ class DuckDBReader(GraphAccess):
         self._most_rows = int(max(capacity, _LEAST_BATCH_BYTES) / _BYTES_PER_FETCHED_ROW)
         self._turn = threading.RLock()
         self._thread = threading.local()
-        self._known: EdgeState | None = None
-        with self._session(None) as session:
+        self._known: tuple[str, EdgeState] | None = None
+        with self._visit(None) as visit, ExitStack() as stack:
+            session = visit.session
+            if is_untried := private and bool(mapping.code):
+                session.fetch("BEGIN TRANSACTION READ ONLY")
+                stack.callback(session.fetch, "ROLLBACK")
             columns = [name for name, _ in session.columns(origin.relation())]
             self.names = ColumnNames(**choose_columns(columns, mapping, origin.where).named(columns))
-            self.id_type = origin.source(session, self.names).id_type
+            source = origin.source(session, self.names)
+            self.id_type = source.id_type
+            if is_untried:  # Later calls on this connection cannot be kept from writing, so the code is run once now.
+                source.checksum(session)
+            elif mapping.code:
+                session.columns(source.sql)
+            if settings is not None and not private:
+                settings.follow_if_zoned(session, source.sql)
+            self._check_ids(session)
+
+    def _check_ids(self, session: Session) -> None:
+        """Give notice where the database and we disagree about which ids are the same."""
+        ends = self.names[:2]
+        if isinstance(self.origin, TableOrigin) and self._mapping.bipartite is None and self.id_type is not UUID:
+            tables = referred_tables(session, self.origin.entry, ends)
+            if len(set(map(fold, tables))) == 2:
+                notify_of_two_tables(ends, tables)
+        relation = self.origin.filtered(self.origin.relation())
+        texts = [quote(name) for name, kind in session.columns(relation) if name in ends and kind.startswith("VARCHAR")]
+        for column in texts:
+            stand_in = f"coalesce((SELECT {column} FROM {relation} LIMIT 0), 'a')"
+            if session.fetch(f"SELECT {stand_in} = 'A' OR {stand_in} = 'á'")[0][0]:
+                ids = " UNION ALL ".join(f"SELECT {end} AS id, encode({end}) AS exact FROM {relation}" for end in texts)
+                twins = f"SELECT min(exact) AS a, max(exact) AS b FROM ({ids}) GROUP BY id HAVING a <> b LIMIT 1"
+                for first, second in session.fetch(twins):
+                    self._rules.notify_once("twins", twins_message(first.decode(), second.decode()))
+                return
+
+    def on_own_connection(self) -> Self:
+        """The same edges as the host's connection sees them, with the changes of its open transaction."""
+        twin = copy.copy(self)
+        twin.private, twin._known, twin._thread = True, None, threading.local()
+        return twin
 
     @contextmanager
     def reading(self, deadline: float | None) -> Iterator[Visit]:
         if (visit := getattr(self._thread, "visit", None)) is not None:
             yield visit
             return
-        with self.host.reading(deadline), self._session(deadline) as session:
-            self._thread.visit = Visit(session)
+        with self.host.reading(deadline), self._visit(deadline) as self._thread.visit:
             try:
                 yield self._thread.visit
             finally:
                 self._thread.visit = None
 
     @contextmanager
-    def _session(self, deadline: float | None) -> Iterator[Session]:
+    def _visit(self, deadline: float | None) -> Iterator[Visit]:
         if not self.private:
             with self.host.session(deadline) as session:
-                session.fetch("BEGIN")  # Closing the cursor ends it.
-                yield session
+                settings = "" if self.settings is None else self.settings.apply(session)
+                session.fetch("BEGIN TRANSACTION READ ONLY")  # Closing the cursor ends it.
+                yield Visit(session, settings)
             return
         if not self._turn.acquire(timeout=-1 if deadline is None else max(deadline - time.monotonic(), 0)):
             raise TimeoutError
         try:
-            yield Session(self.host.connection, deadline)
+            yield Visit(Session(self.host.connection, deadline), "")
         finally:
             self._turn.release()
 
@@ -86,7 +137,9 @@ class DuckDBReader(GraphAccess):
             with self.reading(None) as current:
                 return self.state(current)
         if visit.state is None:
-            visit.state = self._known = self.origin.inspect(visit.session, self.names, self._known)
+            settings, known = self._known or (None, None)
+            visit.state = self.origin.inspect(visit.session, self.names, known if settings == visit.settings else None)
+            self._known = visit.settings, visit.state
             self.id_type = visit.state.source.id_type
             if visit.state.stale_adjacency:
                 self._rules.notify_once(
@@ -98,6 +151,8 @@ class DuckDBReader(GraphAccess):
 
     def version(self) -> Hashable:
         with self.reading(None) as visit:
+            if visit.has_read and (attached := self.state(visit).attached) and attached.is_overwritten():
+                raise Changed
             if visit.has_read and (self.private or not self.state(visit).in_snapshot):
                 visit.state, visit.has_read = None, False
             return self.state(visit).version
@@ -125,7 +180,7 @@ class DuckDBReader(GraphAccess):
     def scan(self) -> Iterator[Edges]:
         with ExitStack() as stack:
             # A generator may be left unfinished, so it must not become this thread's visit.
-            visit = getattr(self._thread, "visit", None) or Visit(stack.enter_context(self._session(None)))
+            visit = getattr(self._thread, "visit", None) or stack.enter_context(self._visit(None))
             source = self.state(visit).source
             visit.has_read = True
             yield from map(source.edges, visit.session.batches(source.select(source.sql), _SCAN_ROWS))
@@ -166,6 +221,8 @@ class DuckDBReader(GraphAccess):
 
     def refresh(self) -> None:
         super().refresh()
+        if self.settings is not None:
+            self.settings.refresh()
         self._known = None
 
     def close(self) -> None:

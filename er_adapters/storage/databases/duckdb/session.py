@@ -1,6 +1,5 @@
 """Running statements: quoting, time limits, Ctrl-C, and DuckDB's errors in this library's terms."""
 
-import re
 import secrets
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +11,9 @@ import pyarrow as pa
 
 from er_adapters.core.errors import Error, InputError, StoreError, TooLarge
 from er_adapters.core.model import is_utf8
+from er_adapters.storage.databases.contract import refusal
 from er_adapters.storage.databases.waiting import POLL_SECONDS, within
+from er_adapters.storage.selection.frames import complaint
 
 Result = TypeVar("Result")
 Connection = duckdb.DuckDBPyConnection
@@ -34,16 +35,16 @@ def literal(text: str) -> str:
 
 
 def translate(error: Exception) -> Error:
-    text = re.split(r"\n\s*\n|\nLINE \d", str(error))[0].strip()
+    text = complaint(error)
     if BAD_DATA in text:
         return InputError(text.partition(BAD_DATA)[2])
     if isinstance(error, duckdb.OutOfMemoryException) or text.startswith("Out of Memory"):
         return TooLarge("DuckDB ran out of memory. Raise cache_mb, or the memory_limit of your own connection.")
-    if "read-only mode" in text:
+    if "read-only mode" in text and "transaction is launched" not in text:
         return StoreError("This DuckDB connection is read-only. Pass one that can write, or the file's path.")
     if isinstance(error, duckdb.ConnectionException):
         return StoreError(f"The DuckDB connection is closed or lost. Connect again. ({text})")
-    return StoreError(f"DuckDB failed: {text}")
+    return refusal(f"DuckDB failed: {text}", text)
 
 
 class Session:
@@ -97,6 +98,9 @@ class Session:
                 self.connection.execute("ROLLBACK")
             raise
         self.fetch("COMMIT")
+
+    def is_in_a_transaction(self) -> bool:
+        return self.fetch("SELECT txid_current()") == self.fetch("SELECT txid_current()")
 
     def run(self, call: Callable[[], Result]) -> Result:
         try:

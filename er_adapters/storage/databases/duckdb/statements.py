@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import duckdb
 import pyarrow as pa
 
+from er_adapters.core.engine import Engine
 from er_adapters.core.errors import Error, InputError
-from er_adapters.core.model import EstimateColumns, GraphAccess
+from er_adapters.core.job import Job
 from er_adapters.core.runtime import progress
-from er_adapters.core.runtime.budget import LEAST_TIMEOUT
-from er_adapters.storage.wrappers import underlying
-from .functions import Functions, Resistances
-from .session import Connection, translate
+from er_adapters.core.runtime.options import Options
+from er_adapters.storage.memory.store import MemoryStore
+from er_adapters.storage.wrappers import TwoSided, underlying
+from .catalog import code_behind
+from .functions import Functions
+from .session import Connection, Session, translate
 from .store import DuckDBStore
 
 
@@ -23,19 +26,22 @@ class SqlOutcome(NamedTuple):
     converged: bool
 
 
-def run_sql(access: GraphAccess, resistances: Resistances, options: dict[str, Any], text: str) -> SqlOutcome:
+def run_sql(engine: Engine, options: Options, text: str) -> SqlOutcome:
     """Run statements with the SQL functions defined. The file is opened for writing only if one of them writes."""
-    functions = Functions(access, _sharing_one_timeout(resistances, options.get("timeout")), options)
-    connection, store = functions.register("resistance"), underlying(access)
+    functions = Functions(engine, options, options.timeout and time.monotonic() + options.timeout)
+    connection, store = functions.register("resistance"), underlying(engine.access)
     rows = None
     try:
         statements = connection.extract_statements(text)
         if not statements:
             raise InputError('Give a statement, such as "SELECT a, b, resistance(a, b) FROM candidates".')
         with ExitStack() as stack:
-            if isinstance(store, DuckDBStore) and _in_a_transaction(statements):
+            has_transaction = _in_a_transaction(statements)
+            if isinstance(store, DuckDBStore) and has_transaction:
                 stack.enter_context(store.host.writing())  # The file cannot be opened again half-way through one.
             for statement in statements:
+                if isinstance(store, DuckDBStore) and has_transaction:
+                    functions.engine = _as_seen_by(statement, engine, store)
                 try:
                     rows = _run(connection, statement)
                 except duckdb.Error as error:
@@ -52,6 +58,21 @@ def _in_a_transaction(statements: list[Any]) -> bool:
     return any(statement.type == duckdb.StatementType.TRANSACTION for statement in statements)
 
 
+def _as_seen_by(statement: Any, engine: Engine, store: DuckDBStore) -> Engine:
+    """A function reads through a cursor, which lacks an open transaction's changes. So such edges are read first."""
+    own = Session(store.host.connection)
+    if statement.type == duckdb.StatementType.TRANSACTION or not own.is_in_a_transaction():
+        return engine
+    if statement.type != duckdb.StatementType.EXECUTE and "resistance" not in code_behind(own, statement.query).lower():
+        return engine
+    uncommitted = store.on_own_connection()
+    if uncommitted.version() == store.version():
+        return engine
+    access = TwoSided(uncommitted) if isinstance(engine.access, TwoSided) else uncommitted
+    graph = Engine(access, engine.capacity).run(Job.whole)
+    return Engine(MemoryStore(lambda: (graph, {})), engine.capacity)
+
+
 def _run(connection: Connection, statement: Any) -> pa.Table | None:
     with progress.reporter.uninterruptible():
         result = connection.sql(statement.query)
@@ -66,17 +87,6 @@ def _distinct(names: list[str]) -> list[str]:
         numbered = (f"{name}_{number}" for number in count(1))
         taken.append(next(n for n in numbered if n not in taken and n not in names) if name in taken else name)
     return taken
-
-
-def _sharing_one_timeout(resistances: Resistances, timeout: float | None) -> Resistances:
-    if timeout is None:
-        return resistances
-    deadline = time.monotonic() + timeout
-
-    def within_the_rest(pairs: Any, **options: Any) -> EstimateColumns:
-        return resistances(pairs, **options | {"timeout": max(deadline - time.monotonic(), LEAST_TIMEOUT)})
-
-    return within_the_rest
 
 
 def _explained(error: duckdb.Error, failure: Error | None) -> Error:

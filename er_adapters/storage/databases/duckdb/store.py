@@ -1,22 +1,22 @@
 """The DuckDB store: a reader that can also hold results and be prepared."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from er_adapters.core.errors import InputError
-from er_adapters.storage.databases.contract import Database, not_ours
-from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.databases.contract import Database, Ends, blaming, end_columns, feeds_the_graph, not_ours
+from er_adapters.storage.mapping import Mapping, Params
+from er_adapters.storage.selection.literals import duckdb_code
 from .adjacency import SCHEMA, build_adjacency, drop_orphans
-from .catalog import Entry, current_schema, entries, entry_at, fold, may_read, set_mark
+from .catalog import Entry, current_schema, entries, entry_at, fold, may_read
 from .hosts import Host
-from .origins import TableOrigin
+from .origins import QueryOrigin, TableOrigin
 from .reader import DuckDBReader
+from .results import KIND, store_results
 from .session import Session, quote
-from .writing import Change, changing, create_table
+from .writing import Change, changing
 
-_RESULTS = "results"
-_ID_COLUMNS = ("source", "target", "node")
 _LARGE_ROWS = 10_000_000
 
 
@@ -24,25 +24,45 @@ class DuckDBStore(DuckDBReader, Database):
     def check_write(self, columns: Sequence[str], name: str, replace: bool) -> None:
         with self.reading(None) as visit:
             _, existing = self._destination(visit.session, name)
-            edges = self._edges("Writing back")
-            is_read = existing and edges.is_view and may_read(visit.session, edges, existing)
-            if is_read or fold(name) == fold(edges.name):
-                raise InputError(f"The graph's edges may come from {name!r}, and would be lost. Use another name.")
+            is_edges = isinstance(self.origin, TableOrigin) and fold(name) == fold(self.origin.entry.name)
+            is_read = is_edges or (existing is not None and may_read(visit.session, self.origin.code, name))
+            if is_read or (is_read is None and existing and not existing.is_marked):
+                raise feeds_the_graph(name, surely=bool(is_read))
             _require_ours(existing, name, replace)
 
-    def write(self, table: Any, name: str, replace: bool) -> None:
+    def write(self, table: Any, name: str, replace: bool, ends: Ends | None = None) -> int:
         self.check_write(table.column_names, name, replace)
         source = self.state().source
-        huge = source.id_type is int and source.travels_as_text and not self._mapping.bipartite
-        casts = ", ".join(f"CAST({c} AS {source.id_sql}) AS {c}" for c in _ID_COLUMNS if c in table.column_names)
+        all_known = "value" not in table.column_names or not table["value"].null_count
+        huge = source.id_type is int and source.travels_as_text and not self._mapping.bipartite and all_known
+        casts = ", ".join(f"CAST({c} AS {source.id_sql}) AS {c}" for c in end_columns(table.column_names))
         with self._changing() as change, change.session.lend(table) as results:
             place, existing = self._destination(change.session, name)
             _require_ours(existing, name, replace)
-            create_table(change, place, f"SELECT * {f'REPLACE ({casts})' if huge and casts else ''} FROM {results}")
-            set_mark(change.session, place, kind=_RESULTS)
+            query = f"SELECT * {f'REPLACE ({casts})' if huge and casts else ''} FROM {results}"
+            store_results(change, place, existing, query, replace)
+        return len(table)
 
-    def identity(self) -> int:
-        return self.size()
+    def select(self, query: str, params: Params | None) -> tuple[list[str], list[Any]]:
+        """On the host's connection, since pairs are often in a temporary table or a frame."""
+        (code,) = duckdb_code(params, pairs_query=query)
+        with self.reading(None) as visit, ExitStack() as stack:
+            session = Session(self.host.connection, visit.session.deadline)
+            stack.enter_context(self._turn)
+            if session.is_in_a_transaction():
+                raise InputError(
+                    "pairs_query cannot run read-only inside this connection's open transaction. Commit it first."
+                )
+            session.fetch("BEGIN TRANSACTION READ ONLY")
+            stack.callback(Session(session.connection).fetch, "ROLLBACK")
+            with self.host.roomy(), blaming("pairs_query", "DuckDB"):
+                table = session.table(f"SELECT * FROM ({code})")
+        return table.column_names, table.columns
+
+    def identity(self) -> Hashable:
+        with self.reading(None) as visit:
+            state = self.state(visit)
+            return state.adjacency.checksum if state.adjacency else state.source.checksum(visit.session)
 
     def advice(self) -> list[str]:
         state = self.state()
@@ -65,11 +85,19 @@ class DuckDBStore(DuckDBReader, Database):
             return []
         with self._changing() as change:
             drop_orphans(change.session, edges.database)
-            index = build_adjacency(change.session, edges, self.names, self.origin.source(change.session, self.names))
-            change.vouch_for(index, edges)
+            if self.settings is not None:
+                self.settings.apply(change.session)
+            source, condition = self.origin.source(change.session, self.names), self.origin.condition
+            index = build_adjacency(change.session, edges, self.names, source, condition)
+            if condition is None:
+                change.vouch_for(index, edges)
         return [f"Built the adjacency index {SCHEMA}.{index.table.name} for {index.nodes:,} nodes."]
 
     def _edges(self, purpose: str) -> Entry:
+        if isinstance(self.origin, QueryOrigin):
+            raise InputError(
+                f"{purpose} needs a table or a view. Store the query's rows as one, or load them with `er import`."
+            )
         if not isinstance(self.origin, TableOrigin):
             raise InputError(
                 f"{purpose} needs a database, and Parquet files are only read. "
@@ -79,6 +107,8 @@ class DuckDBStore(DuckDBReader, Database):
 
     def _home(self, session: Session) -> tuple[str, str]:
         """Where results go: beside the edges, unless those are temporary."""
+        if isinstance(self.origin, QueryOrigin):
+            return self.origin.home
         edges = self._edges("Writing back")
         return current_schema(session) if edges.temporary else (edges.database, edges.schema)
 
@@ -100,7 +130,7 @@ class DuckDBStore(DuckDBReader, Database):
 
 
 def _require_ours(existing: Entry | None, name: str, replace: bool) -> None:
-    if existing and not replace and existing.mark().get("kind") != _RESULTS:
+    if existing and not replace and existing.mark().get("kind") != KIND:
         raise not_ours(f"a table {name!r}")
 
 
@@ -109,11 +139,13 @@ class RelationStore(DuckDBStore):
 
     _COPY = Entry("memory", "main", "edges")
 
-    def __init__(self, host: Host, relation: Any, mapping: Mapping, capacity: float) -> None:
+    def __init__(self, host: Host, relation: Any, condition: str | None, mapping: Mapping, capacity: float) -> None:
         self.host = host
         self._relation = relation
         self._copy()
-        super().__init__(host, TableOrigin(self._COPY), mapping, capacity)
+        origin = TableOrigin(self._COPY)
+        origin.condition = condition
+        super().__init__(host, origin, mapping, capacity)
 
     def refresh(self) -> None:
         self._copy()

@@ -1,6 +1,7 @@
 """The connection to Neo4j: the login, requests with deadlines and retries, and errors that say what to do."""
 
 import os
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -13,8 +14,8 @@ from urllib.parse import unquote
 import neo4j
 from neo4j import exceptions
 
-from er_adapters.core.errors import Error, InputError, StoreError
-from er_adapters.storage.databases.contract import closed_on_failure
+from er_adapters.core.errors import Changed, Error, InputError, StoreError
+from er_adapters.storage.databases.contract import closed_on_failure, refusal
 from er_adapters.storage.databases.waiting import CONNECT_SECONDS, briefly, greet, retrying, summary, within
 
 _FAILURES = (exceptions.Neo4jError, exceptions.DriverError, OSError)
@@ -115,24 +116,38 @@ class Neo4jClient:
     def stream(self, chain: BookmarkChain, cypher: str, **parameters: Any) -> Iterator[neo4j.Record]:
         """The large records of a long query, a few at a time."""
         self.read(chain, "RETURN 1")  # A stream cannot be resumed, so stale connections are found out first.
-        session, busy = self.session(chain, fetch_size=4), threading.Lock()
+        with self.stepping(chain, fetch_size=4) as (session, step):
+            # Unlike a plain query, a transaction that is closed early does not run to its end.
+            transaction = step(session.begin_transaction, None, _seconds_left(chain))
+            records = iter(step(transaction.run, cypher, parameters))
+            while (record := step(next, records, None)) is not None:
+                yield record
+            step(transaction.commit)
+            self._note(chain, session)
 
-        def step(function: Any, *arguments: Any) -> Any:
+    def select(self, chain: BookmarkChain, cypher: str, parameters: dict[str, Any]) -> tuple[list[str], list[Any]]:
+        """The names and records of the user's own query, in a read transaction that is never committed."""
+        with self.stepping(chain) as (session, step):
+            result = step(step(session.begin_transaction, None, _seconds_left(chain)).run, cypher, parameters)
+            return list(result.keys()), step(list, result)
+
+    @contextmanager
+    def stepping(self, chain: BookmarkChain, **options: Any) -> Iterator[tuple[neo4j.Session, Callable[..., Any]]]:
+        """A session, and a way to call it that the deadline and Ctrl-C can leave. Closing it rolls back."""
+        session, busy = self.session(chain, **options), threading.Lock()
+
+        def call(function: Any, *arguments: Any) -> Any:
             with busy:
                 return function(*arguments)
 
         try:
             with self.translating():
-                # Unlike a plain query, a transaction that is closed early does not run to its end.
-                seconds = _seconds_left(chain)
-                transaction = within(chain.deadline, lambda: step(session.begin_transaction, None, seconds))
-                records = within(chain.deadline, lambda: iter(step(transaction.run, cypher, parameters)))
-                while (record := within(chain.deadline, lambda: step(next, records, None))) is not None:
-                    yield record
-                within(chain.deadline, lambda: step(transaction.commit))
-                self._note(chain, session)
+                yield session, lambda *what: within(chain.deadline, lambda: call(*what))
         finally:
-            briefly(lambda: step(session.close))
+            briefly(lambda: call(session.close))
+
+    def database_id(self) -> str:
+        return self.read(BookmarkChain(), "CALL db.info() YIELD id RETURN id")[0][0]
 
     def _note(self, chain: BookmarkChain, session: neo4j.Session) -> None:
         chain.bookmarks = session.last_bookmarks()
@@ -149,7 +164,9 @@ class Neo4jClient:
             raise
         except _FAILURES as error:
             raise self._explain(error) from None
-        except ValueError as error:
+        except (ValueError, TypeError, OverflowError) as error:
+            if re.search("not supported|out of range", str(error)):
+                raise InputError(f"Neo4j has no type for a value: {summary(error)} Convert it.") from None
             if "resolve" not in str(error):  # Older drivers report an unknown host this way.
                 raise
             raise self._explain(error) from None
@@ -165,8 +182,10 @@ class Neo4jClient:
             return StoreError(f"{self.name} ran out of memory: {said} Give the server more heap, or ask for less.")
         if isinstance(error, exceptions.ConfigurationError):
             return StoreError(f"{self.name} is too old; version 5.7 or later is needed. {said}")
+        if code.endswith("EntityNotFound"):
+            return Changed()
         if isinstance(error, exceptions.Neo4jError):
-            return StoreError(f"{self.name} refused a request: {said}")
+            return refusal(f"{self.name} refused a request: {said}", re.sub(r" \(line \d+, column .*", ".", said))
         return StoreError(f"Cannot reach {self.name}: {said} Check the address, and that the server is running.")
 
     def close(self) -> None:

@@ -5,12 +5,14 @@ from contextlib import closing
 from typing import Any
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model import WholeGraph
+from er_adapters.core.model import GraphAccess, WholeGraph
 from er_adapters.core.runtime import progress
-from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
-from .changes import Changes, changing, steps
+from er_adapters.storage.databases.contract import EdgeImporter, Imported, feeds_the_graph, importable_ids, taken
+from .changes import Changes, changing, steps, turn_to_write
 from .client import Neo4jClient
-from .pattern import ANY_LABEL, IMPORT_MARK, Pattern, key_facts, quoted
+from .keys import key_facts
+from .pattern import ANY_LABEL, IMPORT_MARK, NodeKind, Pattern, quoted
+from .store import Neo4jStore
 
 _MARK = f"(i:{IMPORT_MARK} {{er_label: $label}})"
 
@@ -23,9 +25,21 @@ class Neo4jImporter(EdgeImporter):
         with closing(Neo4jClient(self.destination, self.mapping.database)) as client:
             _old_nodes(client, pattern, self.replace)
 
+    def spare(self, source: GraphAccess) -> None:
+        if not isinstance(source, Neo4jStore):
+            return
+        pattern = self._pattern(weight=None)
+        with closing(Neo4jClient(self.destination, self.mapping.database)) as client:
+            shared = f"MATCH (n{pattern.on_label}) MATCH (n{source.pattern.on_label}) RETURN 1 LIMIT 1"
+            if client.database_id() == source.identity() and client.reader()(shared):
+                raise feeds_the_graph(str(pattern.kinds[0].label))
+
     def load(self, graph: WholeGraph) -> Imported:
         pattern = self._pattern(None if graph.weights is None else "weight")
-        with closing(Neo4jClient(self.destination, self.mapping.database)) as client:
+        with (
+            closing(Neo4jClient(self.destination, self.mapping.database)) as client,
+            turn_to_write(client, f":{pattern.kinds[0].label}"),
+        ):
             _load(client, pattern, graph, self.replace)
         options = {"database": self.mapping.database, **pattern.options(), "rel_type": pattern.types[0]}
         return Imported(graph.node_count, graph.edge_count, client.url or "GRAPH", options)
@@ -34,19 +48,19 @@ class Neo4jImporter(EdgeImporter):
         mapping = self.mapping
         mapping.allow_only("an import into Neo4j", "label", "rel_type", "key", "database")
         types = (mapping.rel_type,) if isinstance(mapping.rel_type, str) else tuple(mapping.rel_type or ["EDGE"])
-        if len(types) > 1 or mapping.label == ANY_LABEL:
+        if len(types) > 1 or mapping.label == ANY_LABEL or isinstance(mapping.label, list):
             raise InputError("An import creates one label and one relationship type. Give one label and one rel_type.")
-        pattern = Pattern(mapping.label or "Node", types, mapping.key or "id", weight)
-        for name in (pattern.label, *types, pattern.key):
+        kind = NodeKind(mapping.label or "Node", mapping.key or "id")
+        for name in (*kind, *types):
             quoted(name)
-        return pattern
+        return Pattern((kind,), types, weight)
 
 
 def _old_nodes(client: Neo4jClient, pattern: Pattern, replace: bool) -> int:
     """How many the import would delete. Those of an unfinished import may go without `replace`."""
     read = client.reader()
     ((count,),) = read(f"MATCH (n{pattern.on_label}) RETURN count(n)")
-    if count and not replace and not read(f"MATCH {_MARK} RETURN 1", label=pattern.label):
+    if count and not replace and not read(f"MATCH {_MARK} RETURN 1", label=pattern.kinds[0].label):
         raise taken(f"{count:,} {pattern.nodes}", "label", "delete them with all their relationships")
     return count
 
@@ -59,29 +73,27 @@ def _load(client: Neo4jClient, pattern: Pattern, graph: WholeGraph, replace: boo
     if not old_nodes:
         _constrain(client, pattern)
     rows = old_nodes + old_edges + graph.node_count + graph.edge_count
-    indexed = key_facts(read, pattern).indexed
+    indexed = not key_facts(read, pattern).unindexed
     with changing(client, rows if indexed else math.inf) as changes:
         # While this mark exists, the half-loaded graph is refused by every query.
-        changes.run(f"MERGE {_MARK} SET i.er_format = 1", label=pattern.label)
+        changes.run(f"MERGE {_MARK} SET i.er_format = 1", label=pattern.kinds[0].label)
         changes.sweep(f"MATCH ({pattern.on_label})-[x]-() WITH DISTINCT x", "DELETE x")
         changes.sweep(f"MATCH (x{pattern.on_label})", "DETACH DELETE x")
         if not indexed:
             _constrain(client, pattern)
         _create(changes, pattern, graph, keys)
-        changes.run(f"MATCH {_MARK} DELETE i", label=pattern.label)
+        changes.run(f"MATCH {_MARK} DELETE i", label=pattern.kinds[0].label)
 
 
 def _constrain(client: Neo4jClient, pattern: Pattern) -> None:
-    if not key_facts(client.reader(), pattern).indexed:
-        with client.translating(), client.session(writes=True) as session:
-            unique = f"FOR (n{pattern.on_label}) REQUIRE n{pattern.dot_key} IS UNIQUE"
-            constraint = f"CREATE CONSTRAINT IF NOT EXISTS {unique}"
-            session.run(constraint).consume()
+    for kind in key_facts(client.reader(), pattern).unindexed:
+        with changing(client, math.inf) as changes:
+            changes.run(f"CREATE CONSTRAINT IF NOT EXISTS FOR (n{kind.on_label}) REQUIRE n{kind.dot_key} IS UNIQUE")
 
 
 def _create(changes: Changes, pattern: Pattern, graph: WholeGraph, keys: Any) -> None:
     _, low, high, weights, _ = graph.edges()
-    key, weight = quoted(pattern.key), "" if weights is None else " {weight: $weights[i]}"
+    key, weight = quoted(pattern.kinds[0].key), "" if weights is None else " {weight: $weights[i]}"
     link = (
         "UNWIND range(0, size($low) - 1) AS i "
         f"MATCH (a{pattern.on_label} {{{key}: $low[i]}}) MATCH (b{pattern.on_label} {{{key}: $high[i]}}) "

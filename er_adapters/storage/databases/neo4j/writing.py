@@ -1,20 +1,27 @@
 """Results in Neo4j: pairs as relationships, and scores of nodes as properties.
 
-Format 1. A relationship has `er_results: 1` and `er_run`, a token of the write. A node has the list
+Format 1. A relationship has `er_results: 1` and `er_run`, a token of the write, and in `er_kept` the names
+of any columns that `keep` carried through. A node has the list
 `NAME_er_results`: the format as text, the token, and the names of the properties written. New results go in
 before those of other runs are removed, so a write that is cut short loses nothing and can be repeated.
 """
 
 import secrets
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from datetime import date, time
 from typing import Any
 
 from er_adapters.core.errors import InputError, NodeNotFound, StoreError
+from er_adapters.core.model import INT64
 from er_adapters.core.runtime import progress
-from er_adapters.storage.databases.contract import not_ours, too_new
-from .changes import Changes, changing, steps
+from er_adapters.storage.databases.contract import end_columns, feeds_the_graph, not_ours, too_new
+from er_adapters.storage.databases.rewriting import USUAL_COLUMNS, carried_over, unusual
+from er_adapters.storage.output.text_lines import as_text
+from er_adapters.storage.selection.code import mentions
+from .changes import Changes, changing, steps, turn_to_write
 from .client import Neo4jClient
+from .keys import shared_key
 from .pattern import RESULT_MARK, Pattern, Read, quoted
 
 FORMAT = 1
@@ -23,33 +30,36 @@ _KEYS_PER_LOOK_UP = 50_000
 
 def check_results(client: Neo4jClient, pattern: Pattern, columns: Sequence[str], name: str, replace: bool) -> None:
     quoted(name)
-    if "node" in columns:
+    if end_columns(columns) == ["node"]:
         _check_properties(client.reader(), pattern, _property_names(columns, name), name, replace)
     else:
         _check_relationships(client.reader(), pattern, name, replace)
 
 
 def write_results(
-    client: Neo4jClient, pattern: Pattern, table: Any, name: str, replace: bool, stored: Callable[[Any], list[Any]]
+    client: Neo4jClient, pattern: Pattern, ids: list[list[Any]], values: Any, name: str, replace: bool
 ) -> None:
-    """`stored` turns a column of ids into keys."""
+    """`ids` has the stored ids of the rows' nodes: one column, or two."""
     quoted(name)
-    ends = ["node"] if "node" in table.column_names else ["source", "target"]
-    if any(table[end].null_count for end in ends):
-        raise InputError("This result belongs to no node, so Neo4j has no place for it. Write it to a file.")
-    keys = [stored(table[end]) for end in ends]
-    write = _write_properties if ends == ["node"] else _write_relationships
-    write(client, pattern, keys, table.drop_columns(ends), name, replace)
+    with turn_to_write(client, name):
+        (_write_properties if len(ids) == 1 else _write_relationships)(client, pattern, ids, values, name, replace)
+
+
+def _spare_filters(pattern: Pattern, names: Sequence[str]) -> None:
+    for name in names:
+        if mentions(f"{pattern.where or ''} {pattern.node_where or ''}", name):
+            raise feeds_the_graph(name)
 
 
 def _check_relationships(read: Read, pattern: Pattern, name: str, replace: bool) -> tuple[str, int]:
     """Returns a clause that matches those of this name as `x`, and their number."""
     if name in pattern.types:
         raise InputError(f"The {name!r} relationships are this graph's edges. Write the results under another name.")
+    _spare_filters(pattern, [name])
     ((foreign,),) = read(f"MATCH ()-[x:{quoted(name)}]->() WHERE x.{RESULT_MARK} IS NULL RETURN count(x)")
     if foreign and not replace:
         raise not_ours(f"{name!r} relationships")
-    existing = f"MATCH ({pattern.on_label})-[x:{quoted(name)}]->({pattern.on_label})"
+    existing = f"MATCH (a{pattern.on_label})-[x:{quoted(name)}]->(b{pattern.on_label})"
     ((count, formats),) = read(f"{existing} RETURN count(x), collect(DISTINCT x.{RESULT_MARK})")
     _check_formats(formats, name, replace)
     return existing, count
@@ -63,13 +73,33 @@ def _write_relationships(
     rows = _located(read, pattern, keys)
     create = (
         f"UNWIND $rows AS row {_match(pattern, 'a', 0)} {_match(pattern, 'b', 1)} CREATE (a)-[x:{quoted(name)}]->(b) "
-        f"SET x = row[-1], x.{RESULT_MARK} = {FORMAT}, x.er_run = $run RETURN count(x)"
+        f"SET x = row[-1], x.{RESULT_MARK} = {FORMAT}, x.er_run = $run, x.er_kept = $kept RETURN count(x)"
     )
-    run = secrets.token_hex(8)
+    run, kept = secrets.token_hex(8), unusual(values.column_names) or None
+    added = _added_properties(read, existing, values.column_names) if count else []
+    notes = carried_over(name, added, ((row[0], row[2]) for row in rows), (), replace)
     with changing(client, count + len(rows)) as changes:
-        _apply(changes, create, rows, values, run=run)
+        _apply(changes, create, rows, values, notes, run=run, kept=kept, **pattern.values)
         older = "" if replace else f"x.{RESULT_MARK} IS NOT NULL AND "
         changes.sweep(f"{existing} WHERE {older}coalesce(x.er_run, '') <> $run", "DELETE x", run=run)
+    _require_all(read(f"{existing} RETURN count(x)")[0][0], len(rows), name)
+
+
+def _added_properties(read: Read, existing: str, columns: list[str]) -> list[tuple[Any, dict[str, Any]]]:
+    """What the user has set on earlier results, by the two ends. A write that was cut short leaves it twice."""
+    query = (
+        f"{existing} WHERE x.{RESULT_MARK} IS NOT NULL "
+        "WITH a, b, [k IN keys(x) WHERE NOT k IN $ours + coalesce(x.er_kept, []) | [k, x[k]]] AS added "
+        "WHERE size(added) > 0 RETURN DISTINCT elementId(a), elementId(b), added"
+    )
+    ours = [*USUAL_COLUMNS, *columns, RESULT_MARK, "er_run", "er_kept"]
+    return [((a, b), dict(added)) for a, b, added in read(query, ours=ours)]
+
+
+def _require_all(stored: int, written: int, name: str) -> None:
+    """A role that cannot see others' transactions cannot wait for them either."""
+    if stored != written:
+        raise StoreError(f"Another writer changed {name!r} meanwhile, so it is not whole. Write the results again.")
 
 
 def _property_names(columns: Sequence[str], name: str) -> list[str]:
@@ -87,8 +117,9 @@ def _property_clauses(pattern: Pattern, name: str) -> tuple[str, str, str]:
 
 def _check_properties(read: Read, pattern: Pattern, names: list[str], name: str, replace: bool) -> tuple[Any, int]:
     """Returns the format, names and count of each earlier write, and how many nodes have the user's own values."""
-    if pattern.key in names:
-        raise InputError(f"The property {pattern.key!r} identifies the nodes. Write the results under another name.")
+    for key in {kind.key for kind in pattern.kinds}.intersection(names):
+        raise InputError(f"The property {key!r} identifies the nodes. Write the results under another name.")
+    _spare_filters(pattern, names)
     nodes, mark, held = _property_clauses(pattern, name)
     earlier = read(f"{nodes} WHERE {mark} IS NOT NULL RETURN {mark}[0], {mark}[2..], count(x)")
     _check_formats([version for version, _, _ in earlier], name, replace)
@@ -117,10 +148,11 @@ def _write_properties(
     update = f"UNWIND $rows AS row {_match(pattern, 'x', 0)} {clear} SET x += row[-1], {mark} = $mark RETURN count(x)"
     new = [str(FORMAT), secrets.token_hex(8), *names]
     with changing(client, foreign + sum(count for *_, count in earlier) + len(rows)) as changes:
-        _apply(changes, update, rows, values.rename_columns(names), blank=list(blank), mark=new)
+        _apply(changes, update, rows, values.rename_columns(names), [], blank=list(blank), mark=new, **pattern.values)
         changes.sweep(f"{nodes} WHERE {mark} <> $mark", f"{clear} REMOVE {mark}", blank=list(blank), mark=new)
         if foreign:
             changes.sweep(f"{nodes} WHERE {held}", "SET x += $nulls", names=names, nulls=dict.fromkeys(names))
+    _require_all(read(f"{nodes} WHERE {mark} = $mark RETURN count(x)", mark=new)[0][0], len(rows), name)
 
 
 def _check_formats(formats: list[Any], name: str, replace: bool) -> None:
@@ -131,13 +163,13 @@ def _check_formats(formats: list[Any], name: str, replace: bool) -> None:
 def _located(read: Read, pattern: Pattern, keys: list[list[Any]]) -> list[list[Any]]:
     """For each row, the element id and the key of each of its nodes. This works even with no index on the key."""
     distinct = list(dict.fromkeys(key for column in keys for key in column))
-    key_of_n = f"n{pattern.dot_key}"
-    query = f"MATCH (n{pattern.on_label}) WHERE {key_of_n} IN $keys RETURN collect([{key_of_n}, elementId(n)])"
+    query = f"{pattern.seek('er_n')} RETURN collect([{pattern.id_of('er_n')}, elementId(er_n)])"
     element_of: dict[Any, str] = {}
     for start in range(0, len(distinct), _KEYS_PER_LOOK_UP):
-        for key, element in read(query, keys=distinct[start : start + _KEYS_PER_LOOK_UP])[0][0]:
+        wanted = pattern.keys_of(distinct[start : start + _KEYS_PER_LOOK_UP])
+        for key, element in read(query, er_keys=wanted, **pattern.values)[0][0]:
             if element_of.setdefault(key, element) != element:
-                raise InputError(f"Several {pattern.nodes} have {pattern.key!r} equal to {key!r}. Name another key.")
+                raise shared_key(pattern, key)
     try:
         return [[item for key in row for item in (element_of[key], key)] for row in zip(*keys, strict=True)]
     except KeyError as missing:
@@ -148,14 +180,34 @@ def _match(pattern: Pattern, variable: str, end: int) -> str:
     """Element ids are reused, so the key is checked too, apart from the seek so that it cannot replace it."""
     return (
         f"MATCH ({variable}) WHERE elementId({variable}) = row[{2 * end}] "
-        f"AND [{variable}{pattern.dot_key}] = [row[{2 * end + 1}]]"
+        f"AND [{pattern.id_of(variable)}] = [row[{2 * end + 1}]]"
     )
 
 
-def _apply(changes: Changes, cypher: str, rows: list[list[Any]], values: Any, **parameters: Any) -> None:
+def _apply(
+    changes: Changes, cypher: str, rows: list[list[Any]], values: Any, notes: list[Any], **parameters: Any
+) -> None:
+    odd = unusual(values.column_names)
     with progress.task("Writing", len(rows)) as advance:
         for step in steps(len(rows)):
-            batch = [[*row, cells] for row, cells in zip(rows[step], values[step].to_pylist(), strict=True)]
+            results = values[step].to_pylist()
+            for cells in results if odd else ():
+                cells.update({column: _storable(cells[column]) for column in odd})
+            for cells, note in zip(results, notes[step], strict=False):
+                cells.update(note or {})
+            batch = [[*row, cells] for row, cells in zip(rows[step], results, strict=True)]
             if changes.run(cypher, rows=batch, **parameters)[0][0] != len(batch):
                 raise StoreError("Nodes were deleted while the results were being written. Run the query again.")
             advance(len(batch))
+
+
+def _storable(value: Any) -> Any:
+    """What no property can hold becomes text."""
+    if isinstance(value, list) and len(kinds := set(map(type, value))) <= 1 and kinds <= {int, float, str, bool}:
+        return value
+    fits = (
+        value in INT64
+        if type(value) is int
+        else value is None or isinstance(value, bool | float | str | bytes | date | time)
+    )
+    return value if fits else as_text(value)

@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, TypeVar
@@ -11,9 +11,12 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 
 from er_adapters.core.errors import StoreError
+from er_adapters.storage.databases.contract import refusal
 from er_adapters.storage.databases.waiting import briefly, greet, is_late, retrying, summary, within
 from .dialects import dialect_of
+from .dialects.base import Sight
 from .engines import new_engine, public_url, secrets_of
+from .relation import SqlRelation
 
 Result = TypeVar("Result")
 
@@ -47,67 +50,92 @@ class SqlClient:
             return self.dialect.connect()
         except (sa.exc.DBAPIError, OSError, TypeError) as error:  # A driver meets an unknown option with TypeError.
             raise _Unreachable(self._said(error)) from None
+        except UnicodeError:  # Its arguments hold the password.
+            pass
+        raise StoreError(f"The driver cannot encode the login for {self.name}. Connect by URL, or pass it as bytes.")
 
     @contextmanager
-    def snapshot(self, table: sa.TableClause | None = None, deadline: float | None = None) -> Iterator["Snapshot"]:
-        snapshot = Snapshot(self, table, deadline)
+    def snapshot(self, relation: SqlRelation | None = None, deadline: float | None = None) -> Iterator["Snapshot"]:
+        snapshot = Snapshot(self, relation, deadline)
         with self.turn:
             try:
                 yield snapshot
             finally:
                 snapshot.close()
 
-    @contextmanager
-    def writing(self, name: str) -> Iterator[sa.Connection]:
-        """A transaction for changing one table, committed if the block succeeds."""
+    def change(self, name: str, action: Callable[[sa.Connection], Result]) -> Result:
+        """Change one table in a transaction. After Ctrl-C nothing waits for the server, and nothing is committed."""
+        abandoned, raw = threading.Event(), []
 
         def begin() -> sa.Connection:
             connection = self.connect()
             try:
+                raw.append(connection.connection.driver_connection)
                 self.dialect.begin_writing(connection, name)
             except BaseException:
                 connection.close()
                 raise
             return connection
 
-        with self.turn, self.translating(), retrying(None, begin, may_pass) as connection:
-            try:
-                yield connection
-                if self.dialect.in_process:  # A commit must wait for readers to finish, and may be tried again.
-                    retrying(None, connection.connection.commit, may_pass)
-                connection.commit()
-            finally:
-                with suppress(sa.exc.SQLAlchemyError):
-                    connection.rollback()
-                    self.dialect.end_writing(connection, name)
+        def go_on(*_: Any) -> None:
+            if abandoned.is_set():
+                raise KeyboardInterrupt
+
+        def work() -> Result:
+            with retrying(None, begin, lambda error: may_pass(error) and not abandoned.is_set()) as connection:
+                sa.event.listen(connection, "before_cursor_execute", go_on)
+                try:
+                    result = action(connection)
+                    go_on()
+                    if self.dialect.in_process:  # A commit must wait for readers to finish, and may be tried again.
+                        retrying(None, connection.connection.commit, may_pass)
+                    connection.commit()
+                    return result
+                finally:
+                    if abandoned.is_set():  # The request to cancel must not meet the connection's next user.
+                        connection.invalidate()
+                    else:
+                        with suppress(sa.exc.SQLAlchemyError):
+                            connection.rollback()
+                            self.dialect.end_writing(connection, name)
+
+        def abandon(_: threading.Event) -> None:
+            abandoned.set()
+            briefly(lambda: self.dialect.cancel(raw[-1]))
+
+        with self.turn, self.translating():
+            return work() if self.dialect.in_process else within(None, work, abandon)
 
     @contextmanager
     def translating(self) -> Iterator[None]:
         try:
             yield
         except (sa.exc.SQLAlchemyError, sqlite3.Error, _Unreachable) as error:
-            raise StoreError(self._explain(error)) from None
+            raise self._explain(error) from None
 
     def _said(self, error: Exception) -> str:
         cause = getattr(error, "orig", None) or error
         numbered = len(cause.args) == 2 and isinstance(cause.args[0], int)
         return summary(cause.args[1] if numbered else cause, secrets_of(self.engine.url))
 
-    def _explain(self, error: Exception) -> str:
+    def _explain(self, error: Exception) -> StoreError:
         said = self._said(error)
         if isinstance(error, _Unreachable):
             if any(phrase in said.lower() for phrase in _LOGIN_REFUSED):
-                return f"{self.name} refused the login. Check the user, the password and the database in the URL."
+                return StoreError(
+                    f"{self.name} refused the login. Check the user, the password and the database in the URL."
+                )
             hint = "Check the path." if self.dialect.in_process else "Check the URL, and that the server is running."
-            return f"Cannot reach {self.name}: {said} {hint}"
+            return StoreError(f"Cannot reach {self.name}: {said} {hint}")
         if _is_locked(error):
-            return f"{self.name} is locked by another connection. Try again when it has finished."
+            return StoreError(f"{self.name} is locked by another connection. Try again when it has finished.")
         if may_pass(error):
-            return f"Lost the connection to {self.name}: {said} Check that the server is running, and try again."
-        return f"{self.name} refused a request: {said}"
+            return StoreError(
+                f"Lost the connection to {self.name}: {said} Check that the server is running, and try again."
+            )
+        return refusal(f"{self.name} refused a request: {said}", said)
 
     def close(self) -> None:
-        self.dialect.close()
         if self._owns_engine:
             briefly(self.engine.dispose)
 
@@ -127,21 +155,20 @@ def may_pass(error: Exception) -> bool:
 class Snapshot:
     """A read transaction, begun on first use, and begun again if its connection is lost."""
 
-    def __init__(self, client: SqlClient, table: sa.TableClause | None, deadline: float | None) -> None:
+    def __init__(self, client: SqlClient, relation: SqlRelation | None, deadline: float | None) -> None:
         self._client = client
-        self._table = table
+        self._relation = relation
         self._deadline = deadline
         self._link: _Link | None = None
         self._has_read = False
-        self._token: Hashable = None
+        self._sight = Sight()
 
-    def token(self) -> Hashable:
-        """Equal for equal data. Without a snapshot, never the same twice."""
+    def sight(self) -> Sight:
         if not self._has_read:
             started = time.perf_counter()
             self.run(lambda connection: None)
             self._client.latency = min(self._client.latency, time.perf_counter() - started)
-        return object() if self._token is None else self._token
+        return self._sight
 
     def run(self, request: Callable[[sa.Connection], Result]) -> Result:
         with self._client.translating():
@@ -171,7 +198,7 @@ class Snapshot:
     def _attempt(self, request: Callable[[sa.Connection], Result]) -> Result:
         if self._link is None:
             self._client.breaks += self._has_read
-            self._link = _Link(self._client, self._table)
+            self._link = _Link(self._client, self._relation)
         link = self._link
         try:
             result = link.call(request, self._deadline)
@@ -179,7 +206,7 @@ class Snapshot:
             self.close()
             raise
         if not self._has_read:
-            self._token, self._has_read = link.token, True
+            self._sight, self._has_read = link.sight, True
         return result
 
     def close(self, broken: bool = False) -> None:
@@ -191,10 +218,10 @@ class Snapshot:
 class _Link:
     """One connection and its transaction. Once a request is abandoned, only that request's thread may touch them."""
 
-    def __init__(self, client: SqlClient, table: sa.TableClause | None) -> None:
-        self.token: Hashable = None
+    def __init__(self, client: SqlClient, relation: SqlRelation | None) -> None:
+        self.sight = Sight()
         self._client = client
-        self._table = table
+        self._relation = relation
         self._connection: sa.Connection | None = None
         self._raw: Any = None
         self._abandoned = False
@@ -232,7 +259,7 @@ class _Link:
             self._raw = self._connection.connection.driver_connection
             if self._client.dialect.in_process:
                 self._raw.set_progress_handler(self._is_late, _STEPS_BETWEEN_CHECKS)
-            self.token = self._client.dialect.begin_reading(self._connection, self._table)
+            self.sight = self._client.dialect.begin_reading(self._connection, self._relation)
         return self._connection
 
     def close(self, broken: bool) -> None:

@@ -16,6 +16,7 @@ from er_adapters.storage.databases.waiting import summary
 _SECRET_OPTION = re.compile(r"pass|pwd|secret|token|key|credential|odbc_connect", re.IGNORECASE)
 _SECRET_SETTING = re.compile(r"(?:password|pwd)\s*=\s*(\{[^}]*\}|[^;\s]+)", re.IGNORECASE)
 _URL_FORM = "Write it as dialect://user:password@host:port/database, with any @ in the password as %40."
+_ACCESS_DENIED = 1045
 _BUSY_SECONDS = 0.1  # Short, since SQLite's own waiting ignores deadlines. Locks are retried.
 # For each server: the dialect, the extra that brings a driver, and the drivers to try, with their modules.
 _DRIVERS = {
@@ -66,9 +67,22 @@ def new_engine(graph: Any, create: bool) -> sa.Engine:
         raise
     except (sa.exc.ArgumentError, TypeError, ValueError) as error:
         raise InputError(f"The database URL is not valid: {summary(error, secrets_of(url))}") from None
+    if engine.dialect.driver == "pymysql" and not str(url.password).isascii():
+        sa.event.listen(engine, "do_connect", _log_in_with_utf8)
     if engine.dialect.is_async:
         raise InputError(f"{url.drivername} is an asynchronous driver. Use {url.get_backend_name()}:// instead.")
     return engine
+
+
+def _log_in_with_utf8(dialect: Any, _: Any, arguments: Any, options: dict[str, Any]) -> Any:
+    """PyMySQL sends a password as Latin-1, which is right only if it was set from such a terminal."""
+    password = options["password"]
+    try:
+        return dialect.connect(*arguments, **options | {"password": password.encode("utf-8", "surrogateescape")})
+    except dialect.loaded_dbapi.OperationalError as error:
+        if error.args[0] != _ACCESS_DENIED or max(password) > "\xff":
+            raise
+    return dialect.connect(*arguments, **options)
 
 
 def _parsed(text: str) -> sa.URL:

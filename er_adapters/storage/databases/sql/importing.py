@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
-from er_adapters.core.model import WholeGraph, arrow_ids
-from er_adapters.storage.databases.contract import EdgeImporter, Imported, importable_ids, taken
+from er_adapters.core.model import GraphAccess, WholeGraph, arrow_ids
+from er_adapters.storage.databases.contract import EdgeImporter, Imported, feeds_the_graph, importable_ids, taken
 from .client import SqlClient
 from .dialects.base import SqlDialect
-from .writing import check_name, existing_table, new_table, put_table
+from .store import SqlStore
+from .writing import check_name, existing_table, new_table, put_table, require_unreferenced
 
 
 class SqlImporter(EdgeImporter):
@@ -26,11 +27,30 @@ class SqlImporter(EdgeImporter):
                 with client.snapshot() as snapshot:
                     snapshot.run(partial(self._replaces, client.dialect))
 
+    def spare(self, source: GraphAccess) -> None:
+        if not isinstance(source, SqlStore):
+            return
+        with closing(SqlClient(self.destination, create=True)) as client:
+            dialect, schema = client.dialect, self.mapping.database
+            if dialect.is_new():
+                return
+            with client.snapshot() as snapshot:
+                name = snapshot.run(lambda connection: existing_table(dialect, connection, schema, self._table))
+                if name is None:
+                    return
+                server = snapshot.run(dialect.server)
+                home = schema or snapshot.run(lambda connection: dialect.schema_of(connection, name))
+        if (is_read := source.may_read(server, home, name)) is not False:
+            raise feeds_the_graph(name, surely=bool(is_read))
+
     def load(self, graph: WholeGraph) -> Imported:
         rows, schema = _rows_of(graph), self.mapping.database
-        with closing(SqlClient(self.destination, create=True)) as client, client.writing(self._table) as connection:
-            table = new_table(client.dialect, schema, self._table, rows)
-            put_table(client.dialect, connection, table, rows, self._replaces(client.dialect, connection), mark=None)
+        with closing(SqlClient(self.destination, create=True)) as client:
+            dialect = client.dialect
+            table = new_table(dialect, schema, self._table, rows)
+            client.change(
+                self._table, lambda c: put_table(dialect, c, table, rows, self._replaces(dialect, c), mark=None)
+            )
         options = {"database": schema, "table": self._table, "weight": None if graph.weights is None else "weight"}
         return Imported(graph.node_count, graph.edge_count, client.url, options)
 
@@ -42,6 +62,8 @@ class SqlImporter(EdgeImporter):
         exists = existing_table(dialect, connection, self.mapping.database, self._table) is not None
         if exists and not self.replace:
             raise taken(f"a table {self._table!r}", "table")
+        if exists:
+            require_unreferenced(dialect, connection, self.mapping.database, self._table)
         return exists
 
 

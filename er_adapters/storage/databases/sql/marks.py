@@ -2,6 +2,7 @@
 
 The mark is `er_results_v1_` and a digest of the columns. It is the table's comment or, in a database that has
 none, the name of an always-true constraint. Both go when the table goes, and neither is copied with its rows.
+After the digest comes, for each column that `keep` carried through, a shorter one of its name.
 """
 
 import re
@@ -12,9 +13,11 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from er_adapters.storage.databases.contract import too_new
+from er_adapters.storage.databases.rewriting import unusual
 from .dialects.base import SqlDialect
 
 FORMAT = 1
+_MOST_DIGITS = 1800  # MySQL's comments hold 2,048 characters.
 _MARK = re.compile(r"er_results_v(\d+)_(\w+)")
 _STAGING = re.compile(r"er_(new|old)_[0-9a-f]{8}_partial")
 
@@ -26,13 +29,22 @@ class Mark(NamedTuple):
     def __str__(self) -> str:
         return f"er_results_v{self.format}_{self.layout}"
 
+    def lists(self, column: str) -> bool:
+        """Whether a column is one of ours, and not one that the user has added."""
+        return not unusual([column]) or _short_digest(column) in re.findall(".{6}", self.layout[8:])
+
 
 def digest(text: str) -> str:
     return f"{zlib.crc32(text.encode()):08x}"
 
 
 def new_mark(columns: Sequence[sa.Column[Any]]) -> Mark:
-    return Mark(FORMAT, digest(repr([(column.name, repr(column.type)) for column in columns])))
+    kept = "".join(map(_short_digest, unusual(column.name for column in columns)))
+    return Mark(FORMAT, digest(repr([(column.name, repr(column.type)) for column in columns])) + kept[:_MOST_DIGITS])
+
+
+def _short_digest(name: str) -> str:
+    return digest(name)[:6]
 
 
 def mark_of(dialect: SqlDialect, inspector: sa.Inspector, schema: str | None, name: str) -> Mark | None:
@@ -48,7 +60,7 @@ def apply_mark(table: sa.Table, mark: Mark, dialect: sa.Dialect) -> None:
     if dialect.supports_comments:
         table.comment = str(mark)
     else:
-        table.append_constraint(sa.CheckConstraint("1 = 1", name=str(mark)))
+        table.append_constraint(sa.CheckConstraint("1 = 1", name=sa.schema.conv(str(mark))))
 
 
 def check_format(mark: Mark, name: str) -> None:

@@ -1,9 +1,11 @@
-"""Reading a graph from a table or view through SQLAlchemy."""
+"""Reading a graph from a table, a view or a query through SQLAlchemy."""
 
 import time
+import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from decimal import Decimal
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -11,21 +13,38 @@ import numpy as np
 import sqlalchemy as sa
 
 from er_adapters.core.errors import StoreError
-from er_adapters.core.model import Edges, Price, among, as_ids, as_weights, concatenate, convert, select
-from er_adapters.storage.databases.contract import closed_on_failure
+from er_adapters.core.model import (
+    Edges,
+    Price,
+    WholeGraph,
+    among,
+    as_ids,
+    as_weights,
+    concatenate,
+    convert,
+    select,
+    whole_numbers,
+)
+from er_adapters.storage.databases.contract import Ends, blaming, closed_on_failure, twins_message
 from er_adapters.storage.databases.remote import RemoteStore
-from er_adapters.storage.mapping import Mapping, choose_columns
+from er_adapters.storage.mapping import Mapping, Params
+from er_adapters.storage.selection.code import parse
 from .client import Snapshot, SqlClient
-from .tables import IdColumn, find_ends, find_table, table_clause, whole_numbers
-from .writing import check_name, create_index, replaceable, write_results
+from .relation import as_clause
+from .results import check_replaceable, write_results
+from .tables import IdColumn, check_foreign_keys, find_ends, find_relation
+from .writing import check_name, create_index
 
 _OPENING_SECONDS = 60
 _ROWS_COUNTED = 20_000
 _ROWS_AT_A_TIME = 50_000
+_TWINS_TO_TRY = 200
 
 
 def open_store(graph: Any, mapping: Mapping, capacity: float) -> "SqlStore":
-    mapping.allow_only("a SQL database", "table", "source", "target", "weight", "database", "bipartite")
+    mapping.allow_only(
+        "a SQL database", "table", "source", "target", "weight", "database", "bipartite", "where", "query"
+    )
     with closed_on_failure(SqlClient(graph)) as client:
         try:
             return SqlStore(client, mapping, capacity)
@@ -41,31 +60,46 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
         super().__init__(client, mapping, capacity)
         self._dialect = dialect = client.dialect
         self.loosely_typed = dialect.loosely_typed
-        with client.snapshot(deadline=time.monotonic() + _OPENING_SECONDS) as snapshot:
-            schema, name = snapshot.run(lambda connection: find_table(dialect, connection, mapping, client.name))
-            self._types = snapshot.run(lambda connection: dialect.column_types(connection, schema, name))
-            names = list(self._types)
-            chosen = choose_columns(names, mapping, f"The table {name!r}")
-            self._table = table_clause(name, schema, *(names[at] for at in chosen if at is not None))
-            self._is_view = snapshot.run(lambda connection: name in sa.inspect(connection).get_view_names(schema))
-            self._inspect(snapshot)
+        self._size_is_ceiling = mapping.where is not None
+        self._layout: Hashable = None
+        deadline = time.monotonic() + _OPENING_SECONDS
+        with blaming(mapping.code, dialect.product):
+            with client.snapshot(deadline=deadline) as snapshot:
+                self._relation, self._schema = snapshot.run(lambda c: find_relation(dialect, c, mapping, client.name))
+            with self._view(deadline) as snapshot:
+                snapshot.run(lambda connection: connection.execute(self._relation.select().limit(0)).all())
+                self._follow(snapshot)
+                if (table := self._relation.table) is not None and mapping.bipartite is None:
+                    snapshot.run(lambda connection: check_foreign_keys(connection, table, self._ends))
 
-    def _inspect(self, snapshot: Snapshot) -> None:
-        self._ends = snapshot.run(lambda connection: find_ends(self._dialect, connection, self._table, self._types))
-        kinds = {end.kind for end in self._ends}
+    def _follow(self, snapshot: Snapshot) -> None:
+        """Learn the columns again if they have changed, or had no values to learn from."""
+        sight = snapshot.sight()
+        if self._layout == (sight.types, sight.layout) and not self._is_empty:
+            return
+        snapshot.run(lambda connection: self._dialect.study(connection, self._relation))
+        self._ends = snapshot.run(lambda connection: find_ends(self._dialect, connection, self._relation, sight.types))
+        self._values = list(map(self._dialect.readable, self._relation.columns, sight.types))
+        kinds = {end.kind for end in self._ends if end.kind is not None}
         # An integer column and a text column meet in text, where 7 is "7" and "007" is not.
         self._as_text = len(kinds) > 1 and not kinds & {object, float, Decimal, bytes}
         self.id_type = str if self._as_text else kinds.pop() if len(kinds) == 1 else object
         self._counted: tuple[Hashable, int | None] | None = None
         self._rows_seen = 0
+        self._layout = (sight.types, sight.layout)
+
+    @property
+    def _is_empty(self) -> bool:
+        return all(end.kind is None for end in self._ends)
 
     def refresh(self) -> None:
         super().refresh()
         with self._view() as snapshot:
-            self._inspect(snapshot)
+            self._layout = None
+            self._follow(snapshot)
 
     def _new_view(self, deadline: float | None) -> AbstractContextManager[Snapshot]:
-        return self._client.snapshot(self._table, deadline)
+        return self._client.snapshot(self._relation, deadline)
 
     def _has_index(self) -> bool:
         return all(end.indexed for end in self._ends)
@@ -75,23 +109,26 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
 
     def version(self) -> Hashable:
         with self._view() as snapshot:
-            return snapshot.token(), self._client.breaks
+            self._follow(snapshot)
+            sight = snapshot.sight()
+            extent = snapshot.run(self._dialect.extent) if sight.can_grow else None
+            return object() if sight.token is None else (sight.token, extent, self._client.breaks)
 
     def size(self) -> int | None:
         """Exact for a small table. A large one has the database's estimate, kept until `refresh`."""
         with self._view() as snapshot:
-            token, counted = snapshot.token(), self._counted
+            token, counted = snapshot.sight().token or object(), self._counted
             if counted is None or (counted[0] != token and counted[1] is not None and counted[1] < _ROWS_COUNTED):
                 counted = self._counted = (token, snapshot.run(self._count))
         rows = counted[1]
         return rows if rows is not None and rows < _ROWS_COUNTED else max(rows or 0, self._rows_seen) or None
 
     def _count(self, connection: sa.Connection) -> int | None:
-        some = sa.select(sa.literal_column("1").label("one")).select_from(self._table).limit(_ROWS_COUNTED).subquery()
+        some = self._relation.unfiltered().select(sa.literal_column("1").label("one")).limit(_ROWS_COUNTED).subquery()
         rows = connection.execute(sa.select(sa.func.count()).select_from(some)).scalar_one()
         if rows < _ROWS_COUNTED:
             return rows
-        estimate = self._dialect.estimate_rows(connection, self._table)
+        estimate = self._dialect.estimate_rows(connection, self._relation)
         return None if estimate is None else max(rows, estimate)
 
     def price(self) -> Price:
@@ -101,19 +138,24 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
         return Price(batch=max(1e-3, latency / 2) + search, row=scanned_row + 2e-6, scanned_row=scanned_row)
 
     def _select(self) -> sa.Select[Any]:
-        ends = [self._dialect.readable(end.column, end.declared) for end in self._ends]
-        return sa.select(*ends, *list(self._table.columns)[2:])
+        return self._relation.select(*(value.label(f"er_{at}") for at, value in enumerate(self._values)))
+
+    def _readings(self, node: Any) -> list[Any]:
+        return [convert(node, str)] if self._as_text else super()._readings(node)
 
     def _matching(self, end: IdColumn, nodes: list[Any]) -> Any:
-        if not self.loosely_typed:
+        if end.kind is None and not self.loosely_typed:
+            nodes = []
+        elif end.kind is not None and not self.loosely_typed:
             kept = (float, Decimal) if end.kind in (int, float, Decimal) else ()
             nodes = [node if isinstance(node, kept) else convert(node, end.kind) for node in nodes]
         elif self._as_text:
             nodes = nodes + [convert(node, int) for node in nodes]
         nodes = [node for node in nodes if node is not None]
-        return self._dialect.matching(end.column, end.declared, nodes)
+        return self._dialect.matching(end.column, end.stored, nodes)
 
     def _request(self, view: Snapshot, nodes: np.ndarray, limit: int) -> tuple[Edges, bool]:
+        self._follow(view)
         by_source, by_target = (self._matching(end, nodes.tolist()) for end in self._ends)
         query: Any = self._select().where(by_source | by_target)
         if self._has_index() and not self._dialect.uses_indexes_for_or:
@@ -121,7 +163,25 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
             query = sa.union_all(self._select().where(by_source), self._select().where(by_target, not_yet_read))
         edges = view.run(lambda connection: self._fetch(connection, query.limit(limit + 1)))
         # A collation may also match other cases, accents or padding, and SQLite matches "007" with 7.
-        return select(edges, among(edges.source, nodes) | among(edges.target, nodes)), len(edges) <= limit
+        exact = among(edges.source, nodes) | among(edges.target, nodes)
+        if not exact.all():
+            others = [*edges.source[~exact].tolist(), *edges.target[~exact].tolist()]
+            present = {*edges.source.tolist(), *edges.target.tolist()}
+            asked = {_folded(node): node for node in nodes.tolist() if isinstance(node, str) and node in present}
+            for twin in [node for node in others if isinstance(node, str) and _folded(node) in asked][:1]:
+                self._rules.notify_once("twins", twins_message(*sorted([asked[_folded(twin)], twin])))
+        return select(edges, exact), len(edges) <= limit
+
+    def _review(self, graph: WholeGraph) -> None:
+        """Only the database knows which ids its collation takes for one, so it is asked about any that look alike."""
+        if graph.ids.dtype != object:
+            return
+        first: dict[str, str] = {}
+        texts = (node for node in graph.ids.tolist() if type(node) is str)
+        alike = {first[key] for node in texts if first.setdefault(key := _folded(node), node) is not node}
+        if alike:
+            with self._view() as snapshot:
+                self._request(snapshot, as_ids(sorted(alike)[:_TWINS_TO_TRY]), _ROWS_AT_A_TIME)
 
     def _fetch(self, connection: sa.Connection, query: Any) -> Edges:
         """Rows become arrays a part at a time."""
@@ -129,7 +189,7 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
         return concatenate([self._edges(rows) for rows in result.partitions(_ROWS_AT_A_TIME)] or [self._edges([])])
 
     def _edges(self, rows: Sequence[Any]) -> Edges:
-        source, target, *weight = (list(map(itemgetter(at), rows)) for at in range(len(self._table.columns)))
+        source, target, *weight = (list(map(itemgetter(at), rows)) for at in range(len(self._values)))
         return Edges(self._ids(source), self._ids(target), as_weights(weight[0]) if weight else None)
 
     def _ids(self, values: list[Any]) -> np.ndarray:
@@ -141,6 +201,7 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
     def scan(self) -> Iterator[Edges]:
         seen = 0
         with self._view() as snapshot:
+            self._follow(snapshot)
             for rows in snapshot.stream(self._select(), _ROWS_AT_A_TIME):
                 # A scan that proves too long must not be started again for want of an estimate.
                 seen += len(rows)
@@ -153,39 +214,82 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
         edges = self._edges(view.run(lambda connection: connection.execute(self._select().limit(count)).all()))
         return edges.source.tolist() + edges.target.tolist()
 
+    def select(self, query: str, params: Params | None) -> tuple[list[str], list[Any]]:
+        (code,) = parse(self._dialect.language, params, pairs_query=query)
+        assert code is not None
+
+        def run(connection: sa.Connection) -> tuple[list[str], Sequence[Any]]:
+            # Only a SELECT can stand there. It then runs by itself, since a subquery may lose its order.
+            connection.execute(as_clause(code, "SELECT 1 FROM (SELECT 1 AS one) one WHERE 1 = 0 AND EXISTS ({})")).all()
+            result = connection.execute(as_clause(code))
+            return list(result.keys()), result.all()
+
+        with self._view() as snapshot, blaming("pairs_query", self._dialect.product):
+            names, rows = snapshot.run(run)
+        return names, [list(map(itemgetter(at), rows)) for at in range(len(names))]
+
+    def identity(self) -> Hashable:
+        with self._view() as snapshot:
+            return snapshot.run(lambda connection: self._dialect.context(connection, self._relation))
+
+    def choices(self) -> dict[str, Any]:
+        table = self._relation.table
+        return {} if table is None else {"database": table.schema and str(table.schema), "table": str(table.name)}
+
+    def may_read(self, server: Hashable, schema: str | None, name: str) -> bool | None:
+        """Whether the edges may come from a table of that server. None if that cannot be told."""
+        with self._view() as snapshot:
+            if snapshot.run(self._dialect.server) != server:
+                return False
+            return snapshot.run(lambda connection: self._dialect.may_read(connection, self._relation, schema, name))
+
     def check_write(self, columns: Sequence[str], name: str, replace: bool) -> None:
         check_name(self._dialect, name)
-        with self._client.snapshot() as snapshot:
-            snapshot.run(lambda connection: replaceable(self._dialect, connection, self._table, name, replace))
+        with self._view() as snapshot:
+            snapshot.run(lambda c: check_replaceable(self._dialect, c, self._relation, self._schema, name, replace))
 
-    def write(self, table: Any, name: str, replace: bool) -> None:
-        write_results(self._client, self._table, table, name, replace)
+    def write(self, table: Any, name: str, replace: bool, ends: Ends | None = None) -> int:
+        self.check_write(table.column_names, name, replace)
+        write_results(self._client, self._schema, table, ends or {}, name, replace)
+        return len(table)
 
-    def _unindexed(self) -> list[IdColumn]:
-        if self._is_view:
+    def _unindexed(self) -> list[str]:
+        table = self._relation.table
+        if table is None or self._relation.is_view:
             return []
         with self._view() as snapshot:
-            indexed = snapshot.run(lambda connection: self._dialect.indexed_columns(connection, self._table))
-        return [end for end in self._ends if end.column.name not in indexed]
+            indexed = snapshot.run(lambda connection: self._dialect.indexed_columns(connection, table))
+        return [str(end.column.name) for end in self._ends if end.column.name not in indexed]
 
     def advice(self) -> list[str]:
-        if self._is_view:
-            return [f"{self._table.name!r} is a view. For fast batches, index the columns behind both of its ends."]
+        table = self._relation.table
+        if table is None or self._relation.is_view:
+            what = "The edges come from a query" if table is None else f"{table.name!r} is a view"
+            return [f"{what}. For fast batches, index the columns behind both of its ends."]
         return [
-            f"No index on {end.column.name!r}, so every batch scans {self._table.name!r}. `er prepare` creates it."
-            for end in self._unindexed()
+            f"No index on {column!r}, so every batch scans {table.name!r}. `er prepare` creates it."
+            for column in self._unindexed()
         ]
 
     def prepare(self) -> list[str]:
-        done = []
-        for end in self._unindexed():
-            with self._client.writing(self._table.name) as connection:
-                index = create_index(self._dialect, connection, self._table, end.column.name, end.declared)
-            done.append(f"Created the index {index!r} on {end.column.name!r} of {self._table.name!r}.")
-        return done
+        table: Any = self._relation.table
+
+        def create(column: str, connection: sa.Connection) -> str:
+            types = self._dialect.column_types(connection, table.schema and str(table.schema), str(table.name))
+            index = create_index(self._dialect, connection, table, column, types[column])
+            return f"Created the index {index!r} on {column!r} of {table.name!r}."
+
+        return [self._client.change(table.name, partial(create, column)) for column in self._unindexed()]
 
     def describe(self) -> dict[str, Any]:
-        columns = dict(zip(("source", "target", "weight"), (str(c.name) for c in self._table.columns), strict=False))
-        table = {"database": self._table.schema and str(self._table.schema), "table": str(self._table.name)}
+        columns = dict(zip(("source", "target", "weight"), (str(c.name) for c in self._relation.columns), strict=False))
         place = {"store": self._dialect.product, "url": self._client.url}
+        table = self.choices() | {"database": self._schema}
         return place | self._mapping.given() | table | {"weight": None} | columns
+
+
+def _folded(text: str) -> str:
+    """Alike for whatever a collation may take for equal: cases, accents and trailing spaces."""
+    if not text.isascii():
+        text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return text.casefold().rstrip(" ")

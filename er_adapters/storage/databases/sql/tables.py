@@ -1,37 +1,52 @@
 """Which table and columns are the graph: the user's choices, checked, or else the only ones that fit."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from decimal import Decimal
 from itertools import islice
 from typing import Any
+from uuid import UUID
 
 import sqlalchemy as sa
 
 from er_adapters.core.errors import InputError
+from er_adapters.core.model import whole_numbers
+from er_adapters.storage.databases.contract import notify_of_two_tables, root_table
 from er_adapters.storage.databases.remote import SAMPLE_ROWS, common_type
-from er_adapters.storage.mapping import Mapping, listing
-from .dialects.base import SqlDialect
+from er_adapters.storage.mapping import Mapping, choose_columns, listing
+from er_adapters.storage.selection.code import parse
+from .dialects.base import SqlDialect, StoredType
 from .marks import check_format, is_staging, mark_of
+from .relation import SqlRelation, as_clause, sql_relation
 
 
 @dataclass(frozen=True)
 class IdColumn:
-    """A column of ids. `kind` is the Python type of its values, or `object` if they are mixed."""
+    """A column of ids. `kind` is the type of its values: `object` if they are mixed, and None if it has none."""
 
     column: sa.ColumnClause[Any]
-    declared: Any
-    kind: type
+    stored: StoredType
+    kind: type | None
     indexed: bool
 
 
-def quoted_name(name: str) -> sa.quoted_name:
-    return sa.quoted_name(name, quote=True)
-
-
-def table_clause(name: str, schema: str | None, *columns: str) -> sa.TableClause:
-    """Columns carry no type, so values come as the driver gives them."""
-    untyped: Any = (sa.column(quoted_name(column)) for column in columns)
-    return sa.table(quoted_name(name), *untyped, schema=schema and quoted_name(schema))
+def find_relation(
+    dialect: SqlDialect, connection: sa.Connection, mapping: Mapping, where: str
+) -> tuple[SqlRelation, str | None]:
+    """The edges, and the schema that the user named, if any."""
+    query, condition = parse(dialect.language, mapping.params, query=mapping.query, where=mapping.where)
+    if query is not None:
+        with connection.execute(as_clause(query, "SELECT * FROM ({}) edges WHERE 1 = 0")) as result:
+            names = list(result.keys())
+        chosen = [names[at] for at in choose_columns(names, mapping, "The query") if at is not None]
+        if repeated := [name for name in chosen if names.count(name) > 1]:
+            raise InputError(f"The query has several columns called {repeated[0]!r}. Name each with AS.")
+        return sql_relation(query, chosen, True, condition), None
+    schema, name = find_table(dialect, connection, mapping, where)
+    names = list(dialect.column_types(connection, schema, name))
+    chosen = [names[at] for at in choose_columns(names, mapping, f"The table {name!r}") if at is not None]
+    is_view = name in sa.inspect(connection).get_view_names(schema)
+    # Another connection, of the pool or of a worker, may look for an unqualified name elsewhere.
+    return sql_relation((schema or dialect.schema_of(connection, name), name), chosen, is_view, condition), schema
 
 
 def check_schema(dialect: SqlDialect, inspector: sa.Inspector, schema: str | None) -> None:
@@ -84,31 +99,42 @@ def _lone_table(dialect: SqlDialect, inspector: sa.Inspector, schema: str | None
     return plain[0]
 
 
-def whole_numbers(values: Any) -> list[Any]:
-    """NUMERIC is a usual type for integer ids."""
-    return [int(v) if type(v) is Decimal and v.is_finite() and v == v.to_integral_value() else v for v in values]
-
-
 def find_ends(
-    dialect: SqlDialect, connection: sa.Connection, table: sa.TableClause, types: dict[str, Any]
+    dialect: SqlDialect, connection: sa.Connection, relation: SqlRelation, types: tuple[StoredType, ...]
 ) -> list[IdColumn]:
-    columns = list(table.columns)[:2]
-    shown = [dialect.readable(column, types[column.name]) for column in columns]
-    sample = connection.execute(sa.select(*shown).limit(SAMPLE_ROWS)).all()
-    indexed = dialect.indexed_columns(connection, table)
+    columns, every = relation.columns[:2], relation.unfiltered()
+    shown = list(map(dialect.readable, columns, types))
+    sample = connection.execute(every.select(*shown).limit(SAMPLE_ROWS)).all()
+    indexed = set() if relation.table is None else dialect.indexed_columns(connection, relation.table)
     ends = []
     for at, column in enumerate(columns):
-        values = whole_numbers(row[at] for row in sample if row[at] is not None)
-        kind = common_type(values) if values else _declared_kind(types[column.name])
+        values = [row[at] for row in sample if row[at] is not None]
+        if sample and not values:
+            values = list(connection.scalars(every.select(shown[at]).where(column.is_not(None)).limit(SAMPLE_ROWS)))
+        kind = common_type(whole_numbers(values)) if values else None
         if kind in (list, dict):
             raise InputError(f"The column {column.name!r} holds lists or documents, not ids. Name another.")
-        ends.append(IdColumn(column, types[column.name], kind, column.name in indexed))
+        ends.append(IdColumn(column, types[at], kind, column.name in indexed))
     return ends
 
 
-def _declared_kind(declared: Any) -> type:
-    try:
-        kind = declared.python_type
-    except NotImplementedError:
-        return object
-    return int if kind in (Decimal, float) else kind
+def check_foreign_keys(connection: sa.Connection, table: sa.TableClause, ends: list[IdColumn]) -> None:
+    """Ids that come from two tables are two kinds of thing, and only UUIDs cannot clash."""
+    inspector = sa.inspect(connection)
+    places: dict[str, tuple[str | None, str]] = {"": (table.schema and str(table.schema), str(table.name))}
+
+    def references(place: str, column: str) -> tuple[str, str] | None:
+        schema, name = places[place]
+        with suppress(sa.exc.NoSuchTableError, NotImplementedError):
+            for key in inspector.get_foreign_keys(name, schema):
+                if key["constrained_columns"] == [column] and key["referred_columns"]:
+                    found = key["referred_schema"], key["referred_table"]
+                    shown = ".".join(filter(None, found))
+                    places[shown] = found
+                    return shown, key["referred_columns"][0]
+        return None
+
+    names = [str(end.column.name) for end in ends]
+    roots = [root for name in names if (root := root_table("", name, references))]
+    if len({root.casefold() for root in roots}) == 2 and ends[0].kind is not UUID:
+        notify_of_two_tables(names, roots)

@@ -5,52 +5,26 @@ from collections.abc import Callable
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import sqlalchemy as sa
+from sqlalchemy.dialects import mysql
 
-from er_adapters.core.errors import InputError, notify
+from er_adapters.core.errors import InputError
 from er_adapters.core.runtime import progress
-from er_adapters.storage.databases.contract import not_ours
-from .client import SqlClient
 from .dialects.base import SqlDialect
-from .marks import Mark, apply_mark, check_format, is_staging, mark_of, new_mark, staging_name
-from .tables import check_schema, quoted_name, view_names
+from .marks import Mark, apply_mark, is_staging, staging_name
+from .relation import quoted_name
+from .tables import check_schema, view_names
 
 _ROWS_PER_INSERT = 10_000
 
 
-def write_results(client: SqlClient, edges: sa.TableClause, rows: Any, name: str, replace: bool) -> None:
-    dialect = client.dialect
-    check_name(dialect, name)
-    rows = _storable(dialect, rows)
-    table = new_table(dialect, edges.schema, name, rows)
-    mark = new_mark(list(table.columns))
-    with client.writing(name) as connection:
-        exists, old = replaceable(dialect, connection, edges, name, replace)
-        if old == mark and dialect.has_transactional_ddl:
-            # Keeping the table keeps the views, grants and indexes that the user has put on it.
-            connection.execute(table.delete())
-            _insert(dialect, connection, table, rows)
-        else:
-            put_table(dialect, connection, table, rows, exists, mark)
+class _AnyValue(sa.types.UserDefinedType[Any]):
+    """In SQLite, a column that converts nothing."""
 
+    cache_ok = True
 
-def replaceable(
-    dialect: SqlDialect, connection: sa.Connection, edges: sa.TableClause, name: str, replace: bool
-) -> tuple[bool, Mark | None]:
-    """Whether a table of this name exists, and its mark. Raises if results may not take its place."""
-    schema = edges.schema and str(edges.schema)
-    existing = existing_table(dialect, connection, schema, name)
-    if existing is None:
-        return False, None
-    if existing == edges.name:
-        raise InputError(f"{existing!r} is this graph's table of edges. Write the results under another name.")
-    old = mark_of(dialect, sa.inspect(connection), schema, existing)
-    if not replace:
-        if old is None:
-            raise not_ours(f"a table {existing!r}")
-        check_format(old, existing)
-    return True, old
+    def get_col_spec(self, **_: Any) -> str:
+        return "BLOB"
 
 
 def check_name(dialect: SqlDialect, name: str) -> None:
@@ -71,40 +45,43 @@ def existing_table(dialect: SqlDialect, connection: sa.Connection, schema: str |
     return next((table for table in inspector.get_table_names(schema) if fold(table) == fold(name)), None)
 
 
-def _storable(dialect: SqlDialect, rows: Any) -> Any:
-    """The same table with only values that this database can hold."""
-    for at, (name, column) in enumerate(zip(rows.column_names, rows.columns, strict=True)):
-        if column.type == pa.uuid() and not dialect.holds_uuids:
-            rows = rows.set_column(at, name, pa.array([str(node) for node in column.to_pylist()], pa.string()))
-        elif pa.types.is_floating(column.type) and not dialect.holds_infinity:
-            if name == "value" and pc.any(pc.is_inf(column)).as_py():
-                notify("This database cannot hold infinity, so infinite values and bounds are stored as NULL.")
-            rows = rows.set_column(at, name, pc.if_else(pc.is_finite(column), column, None))
-    return rows
+def require_unreferenced(dialect: SqlDialect, connection: sa.Connection, schema: str | None, name: str) -> None:
+    """Dropping a table may delete the rows that refer to it, and they may be the edges."""
+    fold: Callable[[str], str] = str.lower if dialect.ignores_case() else str
+    for (_, other), keys in sa.inspect(connection).get_multi_foreign_keys(schema).items():
+        here = (key for key in keys if key["referred_schema"] in (None, schema))
+        if other != name and any(fold(key["referred_table"]) == fold(name) for key in here):
+            raise InputError(f"{other!r} has a foreign key to {name!r}, and its rows could be lost. Use another name.")
 
 
 def new_table(dialect: SqlDialect, schema: str | None, name: str, rows: Any) -> sa.Table:
-    return _table(name, schema, {column: _sql_type(dialect, rows[column]) for column in rows.column_names})
+    types = {c: sql_type(dialect, rows[c].type) or dialect.text_type(rows[c]) for c in rows.column_names}
+    return typed_table(name, schema, types)
 
 
-def _sql_type(dialect: SqlDialect, column: Any) -> Any:
-    for fits, kind in (
-        (pa.types.is_boolean, sa.Boolean),
-        (pa.types.is_integer, sa.BigInteger),
-        (pa.types.is_floating, sa.Double),
-        (pa.types.is_binary, sa.LargeBinary),
-        (pa.types.is_date, sa.Date),
-        (pa.types.is_timestamp, sa.DateTime),
-        (pa.uuid().equals, sa.Uuid),
+def sql_type(dialect: SqlDialect, kind: Any) -> Any:
+    """For an Arrow type. None if its values are stored as text."""
+    if pa.types.is_decimal(kind):
+        return sa.Numeric(kind.precision, kind.scale)
+    if pa.types.is_timestamp(kind) and kind.tz:
+        return sa.DateTime(timezone=True) if dialect.holds_time_zones else None
+    if pa.types.is_timestamp(kind):
+        return sa.DateTime().with_variant(mysql.DATETIME(fsp=6), "mysql", "mariadb")
+    for fits, stored in (
+        (pa.types.is_boolean(kind), sa.Boolean),
+        (pa.types.is_integer(kind), sa.BigInteger),
+        (pa.types.is_floating(kind), sa.Double),
+        (pa.types.is_binary(kind), sa.LargeBinary),
+        (pa.types.is_date(kind), sa.Date),
+        (pa.types.is_union(kind), _AnyValue),
+        (kind == pa.uuid() and dialect.holds_uuids, sa.Uuid),
     ):
-        if fits(column.type):
-            return kind()
-    if pa.types.is_decimal(column.type):
-        return sa.Numeric(column.type.precision, column.type.scale)
-    return dialect.text_type(column)
+        if fits:
+            return stored()
+    return None
 
 
-def _table(name: str, schema: str | None, types: dict[str, Any]) -> sa.Table:
+def typed_table(name: str, schema: str | None, types: dict[str, Any]) -> sa.Table:
     columns = [sa.Column(column, kind, quote=True) for column, kind in types.items()]
     return sa.Table(quoted_name(name), sa.MetaData(), *columns, schema=schema and quoted_name(schema))
 
@@ -131,13 +108,13 @@ def _fill(dialect: SqlDialect, connection: sa.Connection, table: sa.Table, rows:
     if mark is not None:
         apply_mark(table, mark, connection.dialect)
     table.create(connection)
-    _insert(dialect, connection, table, rows)
+    insert_rows(dialect, connection, table, rows)
     if mark is None:
         for column in list(table.columns)[:2]:
             create_index(dialect, connection, table, column.name, column.type)
 
 
-def _insert(dialect: SqlDialect, connection: sa.Connection, table: sa.Table, rows: Any) -> None:
+def insert_rows(dialect: SqlDialect, connection: sa.Connection, table: sa.Table, rows: Any) -> None:
     with progress.task("Writing", len(rows)) as advance:
         for start in range(0, len(rows), _ROWS_PER_INSERT):
             part = rows.slice(start, _ROWS_PER_INSERT)
@@ -147,5 +124,5 @@ def _insert(dialect: SqlDialect, connection: sa.Connection, table: sa.Table, row
 
 def create_index(dialect: SqlDialect, connection: sa.Connection, table: Any, column: str, declared: Any) -> str:
     name = f"er_index_{secrets.token_hex(4)}"
-    dialect.create_index(connection, name, _table(table.name, table.schema, {column: declared}).columns[0])
+    dialect.create_index(connection, name, typed_table(table.name, table.schema, {column: declared}).columns[0])
     return name
