@@ -85,6 +85,24 @@ def test_pairs_are_taken_only_as_results_are(client, grid_file):
     assert len(taken) < 10
 
 
+def test_kept_columns_and_unknown_nodes(client, grid_file, tmp_path, er_command):
+    rows = [(*pair, f"n{at}") for at, pair in enumerate(PAIRS.tolist())]
+    rows[700] = (0, "x", "n700")
+    (tmp_path / "pairs.csv").write_text("source,target,note\n" + "".join(f"{a},{b},{note}\n" for a, b, note in rows))
+    with er.connect(grid_file) as graph:
+        with pytest.raises(er.NodeNotFound, match="row 701 "):
+            graph.resistances([row[:2] for row in rows], client=client)
+        with pytest.warns(er.Notice, match="1 of 1,500 pairs.*row 701"):
+            found = graph.resistances(rows, client=client, keep=True, missing="null")
+    assert found.to_arrow()["column_3"].to_pylist() == [row[2] for row in rows]
+    flags = ["--pairs", tmp_path / "pairs.csv", "--keep", "--missing", "null", "--write", "far", "--eps", 1e-6]
+    flags += ["--scheduler", client.scheduler.address, "--out", tmp_path / "far.parquet"]
+    assert er_command("query", grid_file, *flags).status == 0
+    truth = [(row[2], None if at == 700 else pytest.approx(TRUTH[at], abs=1e-6)) for at, row in enumerate(rows)]
+    assert ask(grid_file, "SELECT note, value FROM far") == truth
+    assert pq.read_table(tmp_path / "far.parquet")["value"].null_count == 1
+
+
 def test_errors_arrive_as_they_are(client, grid_file):
     with er.connect(grid_file) as graph:
         with pytest.raises(er.NodeNotFound) as caught:

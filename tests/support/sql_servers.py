@@ -1,6 +1,7 @@
 """Real PostgreSQL and MariaDB servers on loopback, and a SQLite file with the same helpers."""
 
 import signal
+import time
 from functools import cached_property
 from pathlib import Path
 
@@ -73,6 +74,21 @@ class PostgresServer(SqlDatabase, Server):
         self.query("DROP SCHEMA IF EXISTS other CASCADE", "DROP SCHEMA public CASCADE", "CREATE SCHEMA public")
 
 
+class PostgresStandby(PostgresServer):
+    def __init__(self, primary):
+        super().__init__()
+        self.primary, self.password = primary, primary.password
+
+    def install(self):
+        source = self.primary.url.replace("+psycopg", "")
+        self.run(self._program("pg_basebackup"), "--pgdata=data", "-R", "--checkpoint=fast", "--no-sync", "-d", source)
+
+    def catch_up(self):
+        ((written,),) = self.primary.query("SELECT CAST(pg_current_wal_flush_lsn() AS text)")
+        while not self.query(f"SELECT pg_last_wal_replay_lsn() >= '{written}'")[0][0]:
+            time.sleep(0.02)
+
+
 class MariaServer(SqlDatabase, Server):
     needs_unprivileged_user = True
 
@@ -89,7 +105,7 @@ class MariaServer(SqlDatabase, Server):
         (self.home / "init.sql").write_text(
             "CREATE DATABASE IF NOT EXISTS graphs;\n"
             f"CREATE USER IF NOT EXISTS er@'{HOST}' IDENTIFIED BY '{self.password}';\n"
-            f"GRANT ALL ON *.* TO er@'{HOST}';\n"
+            f"GRANT ALL ON *.* TO er@'{HOST}' WITH GRANT OPTION;\n"
         )
         (self.home / "init.sql").chmod(0o644)
 

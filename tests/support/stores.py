@@ -1,8 +1,9 @@
 """The same rows, put into every kind of store by that store's own means."""
 
 import csv
+import warnings
 from collections import defaultdict
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from uuid import UUID
 
 import duckdb
@@ -16,10 +17,18 @@ from .servers import each
 
 MEMORY = ("list", "array", "pandas", "polars", "arrow", "networkx", "file")
 SQL = ("sqlite", "postgresql", "mariadb")
+TABULAR = ("duckdb", *SQL)
 WRITABLE = ("duckdb", "neo4j", *SQL)
 FETCHING = (*WRITABLE, "duckdb-view", "parquet", "own")
 EVERY = (*MEMORY, *FETCHING)
 COLUMNS = ("source", "target", "w")
+
+
+@contextmanager
+def no_notice():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", er.Notice)
+        yield
 
 
 def on(names=EVERY, but=()):
@@ -157,6 +166,18 @@ class Store:
             "edges", dict(zip(self.names, (kind, kind, sa.Double), strict=False)), self.rows
         )
         return self.server.url
+
+    def run(self, *statements):
+        """SQL behind the library's back, on a store that is DuckDB or SQL. Returns the rows of the last statement."""
+        if self.name in SQL:
+            return self.server.query(*statements)
+        return [self.origin.execute(statement).fetchall() for statement in statements][-1]
+
+    def empty(self):
+        """A database with no tables, to be filled by `run`."""
+        self.weighted = False
+        self.origin = self.server.url if self.server else self.opened.enter_context(duckdb.connect())
+        return self
 
     def add_edge(self, a, b):
         """Change an unweighted graph behind the library's back."""

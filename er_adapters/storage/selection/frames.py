@@ -32,6 +32,8 @@ def joined(chunks: Sequence[Any]) -> Any:
     """Parts of a column whose types were found one by one, in a type that holds them all."""
     import pyarrow as pa
 
+    if not chunks:
+        return pa.chunked_array([], pa.string())
     if len({chunk.type for chunk in chunks}) == 1:
         return pa.chunked_array(
             [piece for chunk in chunks for piece in getattr(chunk, "chunks", [chunk])], chunks[0].type

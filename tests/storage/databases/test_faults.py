@@ -5,11 +5,13 @@ import subprocess
 import sys
 import threading
 import traceback
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
+import sqlalchemy as sa
 
 import er_adapters as er
+from er_adapters.core.runtime.progress import task as progress_task
 from tests.support.processes import free_port
 from tests.support.stores import on
 
@@ -142,6 +144,74 @@ def test_ctrl_c_leaves_a_stalled_server(store):
     with store.server.stalled(), ctrl_c_soon():
         end_to_end(graph)
     assert end_to_end(graph) == pytest.approx(8)
+
+
+@pytest.mark.parametrize("action", ["write", "import", "prepare"])
+@on(SERVERS)
+def test_ctrl_c_leaves_a_change_to_a_stalled_server_and_nothing_is_committed(store, monkeypatch, action):
+    graph = store.put(PATH).connect()
+    graph.write(graph.resistance(1, 3), "far")
+    newer, place = graph.resistance(0, 8), {"label" if store.name == "neo4j" else "table": "copy"}
+    with ExitStack() as stall:
+
+        @contextmanager
+        def stalling(label, total):
+            if label in ("Writing", "Importing"):
+                stall.enter_context(store.server.stalled())
+                threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+            yield lambda amount: None
+
+        monkeypatch.setattr("er_adapters.core.runtime.progress.task", stalling)
+        if action == "prepare":
+            with store.server.stalled(), ctrl_c_soon():
+                graph.prepare()
+        else:
+            with pytest.raises(KeyboardInterrupt):
+                graph.write(newer, "far") if action == "write" else er.import_edges(PATH, store.origin, **place)
+    monkeypatch.setattr("er_adapters.core.runtime.progress.task", progress_task)
+    graph.write(graph.resistance(1, 2), "other")
+    assert store.results("far") == [(1, 3, pytest.approx(2))]
+    graph.write(newer, "far")
+    assert store.results("far") == [(0, 8, pytest.approx(8))]
+    assert "Imported" in er.import_edges(PATH, store.origin, **place)
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "jdbc:postgresql://127.0.0.1:1/db?user=me&password=hunter2",
+        "jdbc:sqlserver://127.0.0.1:1;password=hunter2;x=y.duckdb",
+        "host=127.0.0.1 port=1 password=hunter2",
+        "Server=127.0.0.1;Pwd=hunter2",
+        " postgresql://me:hunter2@127.0.0.1:1/db",
+        "'bolt://me:hunter2@127.0.0.1:1'",
+        "postgresql:/me:hunter2@127.0.0.1:1/db",
+        "postgresql//me:hunter2@127.0.0.1:1/db",
+        "me:hunter2@127.0.0.1:1/db",
+        "DATABASE_URL=mysql://me:hunter2@127.0.0.1:1/db",
+        "postgresql://127.0.0.1:1/db;password=hunter2",
+        "postgresql://127.0.0.1:1/db&password=hunter2",
+        "bolt://127.0.0.1;password=hunter2",
+        "duckdb:///md:db?motherduck_token=hunter2",
+    ],
+)
+def test_a_connection_string_in_another_form_is_never_shown(address, er_command):
+    assert_refused(er_command, address, "neither a file nor a URL", "hunter2", er.InputError)
+    with pytest.raises(er.InputError, match="neither a file nor a URL"):
+        er.import_edges(PATH, address)
+
+
+@pytest.mark.parametrize("password", ["pa€ss", "päss"])
+@on(["mariadb"])
+def test_a_password_beyond_ascii(store, password):
+    store.put(PATH).run(f"CREATE OR REPLACE USER euro IDENTIFIED BY '{password}'", "GRANT SELECT ON graphs.* TO euro")
+    url = store.origin.replace(f"er:{store.server.password}", f"euro:{password}")
+    with er.connect(url) as graph:
+        assert end_to_end(graph) == pytest.approx(8)
+    for wrong in (url.replace("ss@", "ss2@"), sa.create_engine(url)):
+        with pytest.raises(er.StoreError, match="login") as caught:
+            er.connect(wrong)
+        assert password not in "".join(traceback.format_exception(caught.value)) + repr(caught.value.__context__)
 
 
 # A process that is killed as soon as it reports that some of its rows have been sent.

@@ -28,7 +28,6 @@ from er_adapters.core.model import (
 from er_adapters.storage.databases.contract import Ends, blaming, closed_on_failure, twins_message
 from er_adapters.storage.databases.remote import RemoteStore
 from er_adapters.storage.mapping import Mapping, Params
-from er_adapters.storage.selection.code import parse
 from .client import Snapshot, SqlClient
 from .relation import as_clause
 from .results import check_replaceable, write_results
@@ -215,7 +214,7 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
         return edges.source.tolist() + edges.target.tolist()
 
     def select(self, query: str, params: Params | None) -> tuple[list[str], list[Any]]:
-        (code,) = parse(self._dialect.language, params, pairs_query=query)
+        (code,) = self._dialect.parse(params, pairs_query=query)
         assert code is not None
 
         def run(connection: sa.Connection) -> tuple[list[str], Sequence[Any]]:

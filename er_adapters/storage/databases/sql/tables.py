@@ -13,7 +13,6 @@ from er_adapters.core.model import whole_numbers
 from er_adapters.storage.databases.contract import notify_of_two_tables, root_table
 from er_adapters.storage.databases.remote import SAMPLE_ROWS, common_type
 from er_adapters.storage.mapping import Mapping, choose_columns, listing
-from er_adapters.storage.selection.code import parse
 from .dialects.base import SqlDialect, StoredType
 from .marks import check_format, is_staging, mark_of
 from .relation import SqlRelation, as_clause, sql_relation
@@ -33,7 +32,7 @@ def find_relation(
     dialect: SqlDialect, connection: sa.Connection, mapping: Mapping, where: str
 ) -> tuple[SqlRelation, str | None]:
     """The edges, and the schema that the user named, if any."""
-    query, condition = parse(dialect.language, mapping.params, query=mapping.query, where=mapping.where)
+    query, condition = dialect.parse(mapping.params, query=mapping.query, where=mapping.where)
     if query is not None:
         with connection.execute(as_clause(query, "SELECT * FROM ({}) edges WHERE 1 = 0")) as result:
             names = list(result.keys())

@@ -17,13 +17,13 @@ VERSION_1 = FIXTURES / "marks-v1.duckdb.gz"
 
 STALLED_WRITE = """
 import sys, pyarrow as pa, er_adapters as er
-from er_adapters.storage.databases.duckdb import store
+from er_adapters.storage.databases.duckdb import results
 
 def stall(*arguments, **facts):
     print("ready", flush=True)
     input()
 
-store.set_mark = stall  # The old table is gone and the new rows are in, but nothing is committed.
+results.set_mark = stall  # The old table is gone and the new rows are in, but nothing is committed.
 many = pa.array(range(500_000))
 er.connect(sys.argv[1]).access.write(pa.table({"source": many, "target": many, "value": many}), "out", False)
 """

@@ -6,7 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 import sqlalchemy as sa
 
 from er_adapters.storage.databases.sql.relation import SqlRelation
-from er_adapters.storage.selection.code import POSTGRES, mentions
+from er_adapters.storage.mapping import Params
+from er_adapters.storage.selection.code import POSTGRES, Code, mentions, parse
 
 OPAQUE = "\0"  # Stands for a definition that cannot be read.
 
@@ -54,6 +55,10 @@ class SqlDialect:
     @property
     def product(self) -> str:
         return self.engine.dialect.name
+
+    def parse(self, params: Params | None, **texts: str | None) -> list[Code | None]:
+        """The user's SQL in each of some options."""
+        return parse(self.language, params, **texts)
 
     def is_new(self) -> bool:
         """Whether connecting would create the database."""

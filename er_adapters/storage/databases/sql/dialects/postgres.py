@@ -11,7 +11,8 @@ from sqlalchemy.ext.compiler import compiles
 
 from er_adapters.core.errors import Changed
 from er_adapters.storage.databases.sql.relation import SqlRelation, Untyped
-from er_adapters.storage.selection.code import called
+from er_adapters.storage.mapping import Params
+from er_adapters.storage.selection.code import Code, Slot, called
 from .base import Sight, SqlDialect, StoredType
 
 _INTEGER_BITS = {"int2": 16, "int4": 32, "int8": 64}
@@ -92,6 +93,9 @@ class Postgres(SqlDialect):
     def __init__(self, engine: sa.Engine) -> None:
         super().__init__(engine)
         self._catalogue: str | None = None
+
+    def parse(self, params: Params | None, **texts: str | None) -> list[Code | None]:
+        return [None if code is None else _without_empty_lists(code) for code in super().parse(params, **texts)]
 
     def is_too_long(self, name: str) -> bool:
         return len(name.encode()) > self.engine.dialect.max_identifier_length
@@ -208,6 +212,16 @@ class Postgres(SqlDialect):
                 driver_connection.cancel_safe(timeout=5)
         else:
             driver_connection.cancel()
+
+
+def _without_empty_lists(code: Code) -> Code:
+    """An empty list after IN would need a type. An empty array takes that of the other side."""
+    pieces = list(code.pieces)
+    for at, piece in enumerate(code.pieces):
+        if isinstance(piece, Slot) and piece.listed and not piece.value:
+            pieces[at - 1] = re.sub(r"(?i)\b(NOT\s+)?IN\s*$", lambda m: "<> ALL" if m[1] else "= ANY", str(pieces[at - 1]))
+            pieces[at] = "('{}')"
+    return Code(tuple(pieces))
 
 
 def _plan(connection: sa.Connection, relation: SqlRelation) -> tuple[str, str, bool]:
