@@ -5,7 +5,19 @@ import sys
 
 from .harness import data
 
-ALL = ("local", "pairs", "startup", "exact", "compression", "estimators", "edges", "files", "neo4j_cold", "scale")
+ALL = (
+    "local",
+    "pairs",
+    "startup",
+    "exact",
+    "compression",
+    "estimators",
+    "edges",
+    "files",
+    "neo4j_cold",
+    "neo4j_labels",
+    "scale",
+)
 
 if not data.folder.is_dir():
     sys.exit(f"The public graphs are not in {data.folder}. docs/performance.md lists them; set ER_TEST_DATA.")

@@ -73,8 +73,11 @@ class Call:
             print_estimates(result, title) if isinstance(result, Estimates) else print_table(table())
         self._finish(lambda: (table(), stored_ends(result)), len(result), _unconverged(result))
 
-    def deliver_parts(self, parts: Iterable[Any]) -> None:
-        """`deliver`, passing each part on as it arrives. What goes into the database waits on disk, to go in whole."""
+    def deliver_parts(self, parts: Iterable[Any], has_fixed_types: bool) -> None:
+        """`deliver`, passing each part on as it arrives. What goes into the database waits on disk, to go in whole.
+
+        So does a Parquet file, if a later part may need other types than the first.
+        """
         import tempfile
 
         from er_adapters.results import stacked, stored_ends
@@ -82,6 +85,7 @@ class Call:
         if not (self.output.out or self.output.is_streamed) and self.write_back.write is None:
             return self.deliver(stacked(list(parts)))  # Aligned columns need every row first.
         total = missed = 0
+        saves_late = not has_fixed_types and str(self.output.out).lower().endswith(".parquet")
 
         def tables(spool: _Spool) -> Iterator[Any]:
             nonlocal total, missed
@@ -89,17 +93,17 @@ class Call:
                 table = part.to_arrow()
                 if self.output.is_streamed:
                     self._stream(table, header=not total)
-                if self.write_back.write is not None:
+                if self.write_back.write is not None or saves_late:
                     spool.add(table, stored_ends(part))
                 total, missed = total + len(part), missed + _unconverged(part)
                 yield table
 
         with tempfile.TemporaryDirectory(prefix="er-adapters-") as folder:
             spool = _Spool(Path(folder))
-            if self.output.out is None:
+            if self.output.out is None or saves_late:
                 deque(tables(spool), maxlen=0)
-            else:
-                self._save(tables(spool))
+            if self.output.out is not None:
+                self._save([spool.whole()[0]] if saves_late else tables(spool))
             self._finish(spool.whole, total, missed)
 
     def end_unconverged(self, which: str) -> NoReturn:

@@ -23,7 +23,7 @@ def query_on_cluster(call: Call, pairs: "PairsAsked", scheduler: str) -> None:
         _connect(scheduler) as client,
         closing(stream_resistances(call.opened, parts, client, asked, pairs.missing)) as results,
     ):
-        call.deliver_parts(results)
+        call.deliver_parts(results, has_fixed_types=not pairs.keep and pairs.missing == "error")
 
 
 def _connect(address: str) -> Any:

@@ -17,7 +17,7 @@ from .wrappers import TwoSided
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9_]+)(\+\w+)?://")
 _SECRET = r"(?i:pass(?:word|wd)?|pwd|secret|token)\s*="
-_LOGIN = re.compile(rf"{_SECRET}|\w:\w*/+[^\s/]*:\S*@|^\W*\w\w[^\s/\\]*:\S*@|\w://")
+_LOGIN = re.compile(rf"{_SECRET}|(?<!^[A-Za-z]):[^\\]*@|\w://")
 _DUCKDB_EXTENSIONS = (".duckdb", ".ddb", ".parquet", ".pq")
 _DUCKDB_OPENING = rb"(?=.*\0).{8}DUCK(?![0-9A-Za-z]+\Z)|PAR1\x15"
 _URL_FORM = "Write it like postgresql://user:password@host/database or bolt://host:7687, with no jdbc: before it."
@@ -75,7 +75,8 @@ def _refuse_other_address(text: str) -> None:
         place = text[url.end() :].rpartition("@")[2]
         is_stray = re.search(_SECRET, place if url[1].lower() == "duckdb" else place.partition("?")[0])
     else:
-        is_stray = _LOGIN.search(text) if not os.path.lexists(text) else None
+        folder, name = os.path.split(text)
+        is_stray = None if os.path.lexists(text) else _LOGIN.search(name if os.path.isdir(folder) else text)  # noqa: PTH112
     if is_stray:
         stripped = text.strip().strip("\"'")
         fix = "Remove the spaces or quotes around it." if stripped != text and _URL.match(stripped) else _URL_FORM

@@ -36,7 +36,10 @@ def test_workers_with_another_search_path(postgresql, client):
 
 @ON["neo4j"]
 def test_several_labels(neo4j, client):
-    neo4j.query("CREATE (:A {id: 1})-[:T {ok: true}]->(b:B {name: 'x'})-[:T {ok: true}]->(a:A {id: 2}), (a)-[:T]->(:B {name: 'y'})")
+    neo4j.query(
+        "CREATE (:A {id: 1})-[:T {ok: true}]->(b:B {name: 'x'})-[:T {ok: true}]->(a:A {id: 2}), "
+        "(a)-[:T]->(:B {name: 'y'})"
+    )
     with er.connect(neo4j.login_url, rel_type="T", where="r.ok") as graph:
         found = graph.resistances([(1, "A:2"), ("x", "y")], client=client)
     assert (found.source.tolist(), found.value.tolist()) == (["A:1", "B:x"], [pytest.approx(2), float("inf")])

@@ -40,7 +40,10 @@ def test_the_error_names_the_first_bad_row(store, method):
 
 def test_commute_times_and_batches_with_nothing_known():
     graph = er.connect(PATH)
-    assert graph.commute_times([(1, 2), (1, 9)], missing="null").to_arrow()["value"].to_pylist() == [pytest.approx(6), None]
+    assert graph.commute_times([(1, 2), (1, 9)], missing="null").to_arrow()["value"].to_pylist() == [
+        pytest.approx(6),
+        None,
+    ]
     assert graph.resistances([(8, 9)], missing="null").method.tolist() == ["missing"]
     with no_notice():
         assert len(graph.resistances([], missing="null", keep=True)) == 0
@@ -98,11 +101,15 @@ def test_columns_of_any_type_are_kept_and_stored(store):
 
 
 def test_kept_columns_follow_their_rows():
-    frame = pd.DataFrame({"user": [1, 1, 2], "friend": [2, 4, 4], "Value": [7, 8, 9], "n": [2**60 + 1, None, 1]}, dtype=object)
+    frame = pd.DataFrame(
+        {"user": [1, 1, 2], "friend": [2, 4, 4], "Value": [7, 8, 9], "n": [2**60 + 1, None, 1]}, dtype=object
+    )
     frame.index = [5, 3, 1]
     with pytest.warns(er.Notice) as notices:
         found = er.connect(PATH).resistances(frame, keep=True)
-    assert "from 'user' and 'friend'" in str(notices[0].message) and "'Value' as 'pairs_Value'" in str(notices[1].message)
+    assert "from 'user' and 'friend'" in str(notices[0].message) and "'Value' as 'pairs_Value'" in str(
+        notices[1].message
+    )
     assert found[found.value > 1.5][::-1].to_pandas()["pairs_Value"].tolist() == [9, 8]
     assert found.to_pandas()["n"].tolist() == [2**60 + 1, None, 1]
     assert er.connect(PATH).resistances([(1, 2, "x")], keep=True).to_arrow()["column_3"].to_pylist() == ["x"]
@@ -123,7 +130,9 @@ def test_text_is_carried_through_as_it_was(er_command, saved):
 
 @pytest.mark.parametrize("suffix", ["jsonl", "parquet", "xlsx"])
 def test_typed_files_keep_their_types(tmp_path, suffix):
-    rows = [{"source": 1, "target": 3, "p": 0.25, "zip": "007"}] * 600 + [{"source": 1, "target": 2, "p": 2, "late": True}]
+    rows = [{"source": 1, "target": 3, "p": 0.25, "zip": "007"}] * 600 + [
+        {"source": 1, "target": 2, "p": 2, "late": True}
+    ]
     path = tmp_path / f"pairs.{suffix}"
     if suffix == "jsonl":
         path.write_text("\n".join(map(json.dumps, rows)))
@@ -139,7 +148,9 @@ def test_typed_files_keep_their_types(tmp_path, suffix):
 def test_a_pairs_query_on_the_command_line(store, er_command):
     store.put(PATH)
     query = "UNWIND [3, 4, 5] AS b RETURN $a, b" if store.name == "neo4j" else "SELECT :a + 0, target + 1 FROM edges"
-    run = er_command("query", store.origin, "--pairs-query", query, "--param", "a=1", "--missing", "null", "--write", "far")
+    run = er_command(
+        "query", store.origin, "--pairs-query", query, "--param", "a=1", "--missing", "null", "--write", "far"
+    )
     assert run.status == 0 and f"Stored {2 if store.name == 'neo4j' else 3} results" in run.err
     assert store.results("far")[:2] == [(1, 3, pytest.approx(2)), (1, 4, pytest.approx(3))]
 

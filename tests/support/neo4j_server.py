@@ -71,6 +71,7 @@ def jars():
 class Neo4jServer(Server):
     """`graphs` maps labels to arrays of integer edges, which are bulk-loaded as (:label {id})-[:EDGE]->(:label).
 
+    Under a pair of labels, even ids get the first and odd ids the second, and each edge has the `year` 2020.
     `quick_start` leaves out the JVM's optimising compiler, which suits tests and not benchmarks.
     """
 
@@ -104,6 +105,15 @@ class Neo4jServer(Server):
         self.run("env", *places, *self._java, "org.neo4j.cli.AdminTool", *arguments)
 
     def _csv_files(self, label, edges):
+        if isinstance(label, tuple):
+            nodes, links = self.home / "split-nodes.csv", self.home / "split-edges.csv"
+            nodes.write_text(
+                "id:ID(split),:LABEL\n" + "".join(f"{n},{label[n % 2]}\n" for n in np.unique(edges).tolist())
+            )
+            links.write_text(
+                ":START_ID(split),:END_ID(split),year:int\n" + "".join(f"{a},{b},2020\n" for a, b in edges.tolist())
+            )
+            return f"--nodes={nodes}", f"--relationships=EDGE={links}"
         nodes, links = self.home / f"{label}-nodes.csv", self.home / f"{label}-edges.csv"
         nodes.write_text(f"id:ID({label})\n" + "".join(f"{node}\n" for node in np.unique(edges).tolist()))
         links.write_text(f":START_ID({label}),:END_ID({label})\n" + "".join(f"{a},{b}\n" for a, b in edges.tolist()))

@@ -8,6 +8,7 @@ from .estimates import Cost, Estimate, EstimateColumns, converged_only, midpoint
 from .hot import HotSubgraph
 from .ids import (
     INT64,
+    CodedIds,
     Pairs,
     arrow_ids,
     as_ids,

@@ -11,7 +11,7 @@ import numpy as np
 
 from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound
 from er_adapters.core.runtime.options import check_count
-from .ids import as_ids, convert, encode, is_utf8, notify_of_twins, plain
+from .ids import as_ids, convert, encode, is_utf8, moment_texts, notify_of_twins, plain
 from .rows import Edges
 from .rules import Rules
 from .whole import WholeGraph
@@ -144,7 +144,7 @@ class GraphAccess(ABC):
 
     def _readings(self, node: Any) -> list[Any]:
         """The stored ids that a user may mean by this one, the likeliest first."""
-        return [convert(node, self.id_type)]
+        return [convert(node, self.id_type), *(moment_texts(node) if self.id_type is str else ())]
 
     def _existing(self, ids: list[Any]) -> dict[Any, Any]:
         """Those of some ids that the store has, each with the store's own spelling."""

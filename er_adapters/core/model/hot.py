@@ -1,7 +1,9 @@
 """The hot subgraph: adjacency lists fetched from a store, in arrays that kernels read directly."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -35,9 +37,9 @@ class _Codes:
             return self._assign_integers(ids)
         if self._code_of is None:
             self.ids = self.ids.astype(object)
-            self._code_of = {node: code for code, node in enumerate(self.ids)}
+            self._code_of = defaultdict(count(len(self.ids)).__next__, zip(self.ids.tolist(), count()))
         code_of = self._code_of
-        codes = np.array([code_of.setdefault(node, len(code_of)) for node in ids.tolist()], np.int32)
+        codes = np.fromiter(map(code_of.__getitem__, ids.tolist()), np.int32, len(ids))
         fresh = codes >= len(self.ids)
         if fresh.any():
             self.ids = np.concatenate([self.ids, np.empty(len(code_of) - len(self.ids), object)])

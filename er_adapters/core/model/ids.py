@@ -9,6 +9,7 @@ import re
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime, time
 from decimal import Decimal
 from functools import cached_property
@@ -27,6 +28,24 @@ INT64 = range(-(2**63), 2**63)
 _WORTH_A_KERNEL = 4_000_000
 
 
+@dataclass(frozen=True, eq=False)
+class CodedIds:
+    """A column of ids that its store has encoded already, as `codes` into distinct `ids` in canonical order."""
+
+    ids: np.ndarray
+    codes: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Any) -> Any:
+        codes = self.codes[rows]
+        return CodedIds(self.ids, codes) if isinstance(codes, np.ndarray) else self.ids[codes]
+
+    def tolist(self) -> list[Any]:
+        return self.ids[self.codes].tolist()
+
+
 def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
@@ -41,6 +60,8 @@ def is_arrow(column: Any) -> bool:
 
 def as_ids(column: Any) -> np.ndarray:
     """A NumPy array, an Arrow array or a sequence, as a column of ids."""
+    if isinstance(column, CodedIds):
+        return column.ids[column.codes]
     if is_arrow(column):
         import pyarrow as pa
 
@@ -137,9 +158,14 @@ def moments(node: Any) -> list[Any]:
     return [found for kind in (date, datetime, time) if (found := convert(node, kind)) is not None]
 
 
+def moment_texts(node: Any) -> list[str]:
+    """How a store that holds dates and times as text may spell this one."""
+    return [text for moment in moments(node) for text in (str(moment), moment.isoformat())]
+
+
 def qualified(node: Any, labels: Sequence[str]) -> list[str]:
     """The nodes that a bare id may stand for, in a graph whose ids start with these labels."""
-    text = convert(node, str) or (str(node) if isinstance(node, float) else None)
+    text = convert(node, str)
     return [] if text is None else [f"{label}:{text}" for label in labels]
 
 
@@ -151,7 +177,10 @@ def notify_of_twins(node: Any) -> None:
 def encode(columns: Sequence[Any]) -> tuple[np.ndarray, list[np.ndarray]]:
     """The distinct ids of all columns in canonical order, and each column as int32 codes into them."""
     filled = [column for column in columns if len(column)]
-    if filled and all(_is_arrow_text(column) and not column.null_count for column in filled):
+    if filled and all(isinstance(column, CodedIds) and column.ids is filled[0].ids for column in filled):
+        used, codes = _encode_integers([column.codes for column in filled])
+        ids = filled[0].ids[used]
+    elif filled and all(_is_arrow_text(column) and not column.null_count for column in filled):
         ids, codes = _encode_text(filled)
     else:
         arrays = [as_ids(column) for column in filled]
@@ -234,11 +263,11 @@ def _order_key(node: Any) -> tuple[str, Any]:
 
 
 def _other_spellings(node: Any) -> list[Any]:
-    """How a store may hold what a user types: accents stored apart (macOS), or 7 as 7.0 (pandas, NumPy)."""
+    """How a store may hold what a user types: accents apart (macOS), 7 as 7.0 (pandas, NumPy), or a date."""
     text = convert(node, str) or ""
     if _CANONICAL_INTEGER.fullmatch(text) and len(text) < 16:
         return [f"{text}.0", f"{int(text):.18e}"]
-    return [] if text.isascii() else [unicodedata.normalize(form, text) for form in ("NFC", "NFD")]
+    return moment_texts(node) if text.isascii() else [unicodedata.normalize(form, text) for form in ("NFC", "NFD")]
 
 
 def near_matches(node: Any, candidates: Sequence[Any]) -> list[Any]:
@@ -269,7 +298,11 @@ class NodeTable:
             return np.full(len(nodes), -1, np.int32)
         if self.ids.dtype == object:
             finder = self._finder(len(nodes))
-            codes = np.fromiter(map(finder, nodes.tolist()), np.int32, len(nodes))
+            if finder == self._bisect and set(map(type, nodes)) == {str}:
+                codes = np.minimum(np.searchsorted(self.ids, nodes), len(self.ids) - 1).astype(np.int32)
+                codes[self.ids[codes] != nodes] = -1
+            else:
+                codes = np.fromiter(map(finder, nodes.tolist()), np.int32, len(nodes))
             for at in np.flatnonzero(codes < 0):
                 codes[at] = self._find_otherwise(plain(nodes[at]), finder)
             return codes
@@ -339,7 +372,7 @@ class NodeTable:
     def _finder(self, count: int) -> Any:
         # Text sorts in one run, so if both ends are text, all is, and a few look-ups need no dictionary.
         all_text = type(self.ids[0]) is str and type(self.ids[-1]) is str
-        return self._bisect if all_text and 50 * count < len(self.ids) else self._look_up
+        return self._bisect if all_text and 4 * count < len(self.ids) else self._look_up
 
     def _bisect(self, node: Any) -> int:
         text = convert(node, str)

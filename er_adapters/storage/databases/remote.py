@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -92,7 +93,8 @@ class RemoteStore(Database, Generic[Client, View]):
 
     def rows(self, nodes: np.ndarray) -> Edges:
         nodes, size = as_ids(nodes), self._batch_size()
-        storable = nodes if nodes.dtype != object else nodes[np.fromiter(map(is_utf8, nodes), np.bool_)]
+        is_plain = nodes.dtype != object or is_utf8("".join(map(str, nodes)))
+        storable = nodes if is_plain else nodes[np.fromiter(map(is_utf8, nodes), np.bool_)]
         pending = [storable[start : start + size] for start in range(0, len(storable), size)]
         found: list[Edges] = []
         with self._view() as view:
@@ -100,11 +102,13 @@ class RemoteStore(Database, Generic[Client, View]):
                 part = pending.pop()
                 limit = self._most_neighbors if len(part) == 1 else _ROWS_PER_REQUEST
                 edges, complete = self._request(view, part, limit)
+                alone = len(part) == len(nodes)
+                if not (alone and complete):
+                    edges = replace(edges, source=as_ids(edges.source), target=as_ids(edges.target))
                 if not complete:
                     pending += self._split(part, edges)
                     continue
                 # A row between two parts is kept by the part that holds its source.
-                alone = len(part) == len(nodes)
                 found.append(edges if alone else select(edges, among(edges.source, part) | ~among(edges.source, nodes)))
                 rows = sum(map(len, found))
                 require_memory(rows * BYTES_PER_LOADED_ROW, f"A batch of {rows:,} rows", "Ask for less accuracy.")
@@ -140,7 +144,8 @@ class RemoteStore(Database, Generic[Client, View]):
 
     def _readings(self, node: Any) -> list[Any]:
         """Where types may be mixed, the id as it is given comes first, and only the data can say if "7" means 7."""
-        return [node, convert(node, int), convert(node, str)] if self.loosely_typed else super()._readings(node)
+        mixed = [node, convert(node, int), convert(node, str)] if self.loosely_typed else []
+        return [*mixed, *super()._readings(node)]
 
     def _is_as_stored(self, node: Any) -> bool:
         """Whether an id is worth trying as it is, with no look-up first."""

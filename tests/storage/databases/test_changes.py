@@ -58,7 +58,9 @@ def test_a_file_copied_over_during_a_query(tmp_path, monkeypatch):
     path, newer = make(tmp_path / "a.duckdb", PATH), make(tmp_path / "b.duckdb", TRIANGLE)
     with er.connect(path) as graph:
         read, copies = graph.access.rows, [newer]
-        monkeypatch.setattr(graph.access, "rows", lambda n: [read(n), copies and shutil.copyfile(copies.pop(), path)][0])
+        monkeypatch.setattr(
+            graph.access, "rows", lambda n: [read(n), copies and shutil.copyfile(copies.pop(), path)][0]
+        )
         assert r13(graph, "local") == 2 / 3
 
 
@@ -87,16 +89,20 @@ def test_commits_to_a_log_that_stays_open(tmp_path):
 def test_a_standby_sees_a_commit_behind_a_later_one(postgresql):
     postgresql.create("edges", {"source": sa.Integer, "target": sa.Integer}, PATH)
     postgresql.query("CREATE TABLE other (n int)")
-    with running(PostgresStandby(postgresql)) as standby, er.connect(standby.url, table="edges") as graph:
-        with postgresql.engine.connect() as oldest, postgresql.engine.connect() as writer:
-            oldest.exec_driver_sql("INSERT INTO other VALUES (1)")
-            writer.exec_driver_sql("INSERT INTO edges VALUES (1, 3)")
-            postgresql.query("INSERT INTO other VALUES (2)")
-            standby.catch_up()
-            assert r13(graph) == 2
-            writer.commit()
-            standby.catch_up()
-            assert r13(graph) == 2 / 3
+    with (
+        running(PostgresStandby(postgresql)) as standby,
+        er.connect(standby.url, table="edges") as graph,
+        postgresql.engine.connect() as oldest,
+        postgresql.engine.connect() as writer,
+    ):
+        oldest.exec_driver_sql("INSERT INTO other VALUES (1)")
+        writer.exec_driver_sql("INSERT INTO edges VALUES (1, 3)")
+        postgresql.query("INSERT INTO other VALUES (2)")
+        standby.catch_up()
+        assert r13(graph) == 2
+        writer.commit()
+        standby.catch_up()
+        assert r13(graph) == 2 / 3
 
 
 PARTITIONS = (
@@ -108,7 +114,11 @@ PARTITIONS = (
 )
 RELOADS = {
     "truncate": ["TRUNCATE last", "INSERT INTO edges VALUES (1, 3, 1)"],
-    "recreate": ["DROP TABLE last", "CREATE TABLE last PARTITION OF edges FOR VALUES IN (1)", "INSERT INTO last VALUES (1, 3, 1)"],
+    "recreate": [
+        "DROP TABLE last",
+        "CREATE TABLE last PARTITION OF edges FOR VALUES IN (1)",
+        "INSERT INTO last VALUES (1, 3, 1)",
+    ],
     "detach": ["ALTER TABLE edges DETACH PARTITION last", "INSERT INTO edges VALUES (1, 3, 0)"],
 }
 
@@ -118,7 +128,11 @@ RELOADS = {
 @pytest.mark.parametrize("reload", RELOADS)
 def test_a_query_during_the_reload_of_a_partition(postgresql, reload, options):
     postgresql.query(*PARTITIONS)
-    with er.connect(postgresql.url, **options) as graph, ThreadPoolExecutor(1) as pool, postgresql.engine.connect() as writer:
+    with (
+        er.connect(postgresql.url, **options) as graph,
+        ThreadPoolExecutor(1) as pool,
+        postgresql.engine.connect() as writer,
+    ):
         for statement in RELOADS[reload]:
             writer.exec_driver_sql(statement)
         answer = pool.submit(r13, graph)
@@ -140,8 +154,16 @@ def test_a_partition_attached_during_a_query(postgresql, monkeypatch):
 
 
 WIDENINGS = {
-    "bigint": ("int", 2**40, {"postgresql": "ALTER {0} TYPE bigint", "mariadb": "MODIFY {0} bigint", "duckdb": "ALTER {0} TYPE bigint"}),
-    "text": ("int", "x", {"postgresql": "ALTER {0} TYPE text", "mariadb": "MODIFY {0} varchar(9)", "duckdb": "ALTER {0} TYPE text"}),
+    "bigint": (
+        "int",
+        2**40,
+        {"postgresql": "ALTER {0} TYPE bigint", "mariadb": "MODIFY {0} bigint", "duckdb": "ALTER {0} TYPE bigint"},
+    ),
+    "text": (
+        "int",
+        "x",
+        {"postgresql": "ALTER {0} TYPE text", "mariadb": "MODIFY {0} varchar(9)", "duckdb": "ALTER {0} TYPE text"},
+    ),
 }
 
 
@@ -199,7 +221,9 @@ CLOCKS = {
 @on(TABULAR)
 def test_rows_that_depend_on_the_time_are_not_cached(store):
     current = f"w > {CLOCKS[store.name]}"
-    store.put([(1, 2, 1e12), (2, 3, 1e12), (1, 3, 1e12)]).run(f"CREATE VIEW links AS SELECT * FROM edges WHERE {current}")
+    store.put([(1, 2, 1e12), (2, 3, 1e12), (1, 3, 1e12)]).run(
+        f"CREATE VIEW links AS SELECT * FROM edges WHERE {current}"
+    )
     store.weighted = False
     choices = [{"table": "links"}, {"table": "edges", "where": current}, {"query": "SELECT * FROM links"}]
     graphs = [store.connect(**options) for options in choices]

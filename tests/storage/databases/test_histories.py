@@ -16,7 +16,7 @@ WIDEN = {"duckdb": "ALTER source TYPE {}", "postgresql": "ALTER source TYPE {}",
 
 
 class History:
-    """Rows are (source, target, weight). The path through all nodes always stays, and weights from 5 up are filtered."""
+    """Rows are (source, target, weight). The path through all nodes always stays, and passes every filter."""
 
     def __init__(self, store, seed):
         self.store, self.rng = store, np.random.default_rng(seed)
@@ -56,7 +56,10 @@ class History:
     def schema_change(self):
         name, self.steps = self.store.name, self.steps + 1
         if name == "neo4j":
-            return ["DROP CONSTRAINT c IF EXISTS", "CREATE CONSTRAINT c IF NOT EXISTS FOR (n:Node) REQUIRE n.id IS UNIQUE"][self.steps % 2]
+            return [
+                "DROP CONSTRAINT c IF EXISTS",
+                "CREATE CONSTRAINT c IF NOT EXISTS FOR (n:Node) REQUIRE n.id IS UNIQUE",
+            ][self.steps % 2]
         if name in WIDEN and self.steps % 2:
             return f"ALTER TABLE edges {WIDEN[name].format(self.rng.choice(['smallint', 'integer', 'bigint']))}"
         return f"ALTER TABLE edges ADD COLUMN extra{self.steps} integer"
@@ -83,7 +86,11 @@ def graphs_of(store):
     if store.name == "neo4j":
         return [(store.connect(), 99), (store.connect(where="r.w < 5"), 5)]
     query = "SELECT source, target, w FROM edges WHERE w < :most"
-    return [(store.connect(), 99), (store.connect(where="w < 5"), 5), (store.connect(query=query, params={"most": 6}), 6)]
+    return [
+        (store.connect(), 99),
+        (store.connect(where="w < 5"), 5),
+        (store.connect(query=query, params={"most": 6}), 6),
+    ]
 
 
 def check(history, graphs, rng):

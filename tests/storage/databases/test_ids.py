@@ -27,7 +27,11 @@ def test_a_number_and_its_text_are_two_nodes(store, method):
         found = graph.resistances([(7, 1), ("7", 1), (7, "7")], method=method, rtol=1e-9)
     assert found.value == pytest.approx([1, 2, 3])
     graph.write(found, "far")
-    stored = store.server.query("MATCH (a)-[r:far]->(b) RETURN a.id, b.id, r.value" if store.name == "neo4j" else "SELECT source, target, value FROM far")
+    stored = store.server.query(
+        "MATCH (a)-[r:far]->(b) RETURN a.id, b.id, r.value"
+        if store.name == "neo4j"
+        else "SELECT source, target, value FROM far"
+    )
     assert {(a, b): round(value) for a, b, value in stored} == {(7, 1): 1, ("7", 1): 2, (7, "7"): 3}
 
 
@@ -65,7 +69,12 @@ def test_a_role_that_rounds_floats(postgresql):
         assert graph.edge_table()["weight"].to_pylist() == [1234567.125]
 
 
-CASELESS = {"postgresql": "citext", "mariadb": "varchar(9)", "sqlite": "text COLLATE NOCASE", "duckdb": "text COLLATE NOCASE"}
+CASELESS = {
+    "postgresql": "citext",
+    "mariadb": "varchar(9)",
+    "sqlite": "text COLLATE NOCASE",
+    "duckdb": "text COLLATE NOCASE",
+}
 
 
 @each_method
@@ -82,7 +91,9 @@ def test_ids_that_only_the_database_takes_for_one(store, method):
     with pytest.warns(er.Notice, match="'Bob' and 'bob' are equal to the database"):
         assert store.connect().resistance("Bob", "Di", method=method).value == float("inf")
     with no_notice():
-        assert resistance(store.origin, "ada", "di", query="SELECT lower(source) AS a, lower(target) AS b FROM edges") == 2
+        assert (
+            resistance(store.origin, "ada", "di", query="SELECT lower(source) AS a, lower(target) AS b FROM edges") == 2
+        )
 
 
 @on(["postgresql", "sqlite", "duckdb"])
@@ -135,8 +146,13 @@ def test_dates_are_found_as_text_and_as_objects(store, with_time, er_command):
 @ON["neo4j"]
 @pytest.mark.parametrize("key", ["point({x: i, y: 0})", "duration({days: i})", "time({hour: i})", "i + 0.5"])
 def test_write_back_on_keys_of_any_type(neo4j, key):
-    neo4j.query(f"UNWIND [1, 2] AS i CREATE (n:P {{id: {key}, i: i}}) WITH collect(n) AS n WITH n[0] AS a, n[1] AS b CREATE (a)-[:T]->(b)")
+    neo4j.query(
+        f"UNWIND [1, 2] AS i CREATE (n:P {{id: {key}, i: i}}) WITH collect(n) AS n "
+        "WITH n[0] AS a, n[1] AS b CREATE (a)-[:T]->(b)"
+    )
     with er.connect(neo4j.url, key="id") as graph:
         graph.write(graph.edge_resistances(), "far")
         graph.write(graph.closeness(), "close")
-    assert neo4j.query("MATCH (a)-[r:far]-(b {i: 2}) RETURN a.i, r.value, b.close") == [(1, pytest.approx(1), pytest.approx(1))]
+    assert neo4j.query("MATCH (a)-[r:far]-(b {i: 2}) RETURN a.i, r.value, b.close") == [
+        (1, pytest.approx(1), pytest.approx(1))
+    ]

@@ -27,7 +27,9 @@ def load(store, folder):
             ends = f"MERGE (a:Person {{id: row[0]}}) MERGE (b:{label} {{id: row[1]}})"
             store.server.query(f"UNWIND $rows AS row {ends} CREATE (a)-[:{name} {{at: row[2]}}]->(b)", rows=rows)
         elif store.name == "duckdb":
-            store.run(f"CREATE TABLE {name} AS FROM (VALUES {', '.join(str(tuple(row)) for row in rows)}) t(a, b, made)")
+            store.run(
+                f"CREATE TABLE {name} AS FROM (VALUES {', '.join(str(tuple(row)) for row in rows)}) t(a, b, made)"
+            )
         else:
             store.server.create(name, dict.fromkeys(("a", "b", "made"), sa.BigInteger), rows)
 
@@ -35,9 +37,20 @@ def load(store, folder):
 def options_for(store, graph):
     if store.name == "neo4j":
         everything = {"rel_type": list(FILES)}
-        return everything if graph == "all" else everything | {"where": "type(r) = 'knows' AND r.at < $cut", "params": CUT_OFF}
-    parts = [f"SELECT concat('Person:', a) AS source, concat('{label}:', b) AS target FROM {name}" for name, (_, label) in FILES.items()]
-    return {"query": " UNION ALL ".join(parts)} if graph == "all" else {"query": f"{parts[0]} WHERE made < :cut", "params": CUT_OFF}
+        return (
+            everything
+            if graph == "all"
+            else everything | {"where": "type(r) = 'knows' AND r.at < $cut", "params": CUT_OFF}
+        )
+    parts = [
+        f"SELECT concat('Person:', a) AS source, concat('{label}:', b) AS target FROM {name}"
+        for name, (_, label) in FILES.items()
+    ]
+    return (
+        {"query": " UNION ALL ".join(parts)}
+        if graph == "all"
+        else {"query": f"{parts[0]} WHERE made < :cut", "params": CUT_OFF}
+    )
 
 
 @on(["neo4j", "duckdb", "postgresql", "mariadb"])

@@ -48,13 +48,16 @@ def test_an_import_never_replaces_its_own_input(store):
     store.put(PATH)
     with pytest.raises(er.InputError, match="would be lost"):
         er.import_edges(store.origin, store.origin, replace=True)
-    assert "4 nodes" in er.import_edges(store.origin, store.origin, replace=True, **{"label" if store.name == "neo4j" else "table": "copy"})
+    assert "4 nodes" in er.import_edges(
+        store.origin, store.origin, replace=True, **{"label" if store.name == "neo4j" else "table": "copy"}
+    )
 
 
 HIDDEN = {
     "duckdb": ["CREATE VIEW links AS FROM query_table('ed' || 'ges')"],
     "postgresql": [
-        "CREATE FUNCTION f() RETURNS TABLE (source bigint, target bigint) AS 'BEGIN RETURN QUERY TABLE edges; END' LANGUAGE plpgsql",
+        "CREATE FUNCTION f() RETURNS TABLE (source bigint, target bigint) "
+        "AS 'BEGIN RETURN QUERY TABLE edges; END' LANGUAGE plpgsql",
         "CREATE VIEW links AS SELECT * FROM f()",
     ],
     "mariadb": [

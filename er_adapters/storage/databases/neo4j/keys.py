@@ -1,18 +1,18 @@
 """Whether the keys can be trusted to tell nodes apart, and finding out where they do not."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 from er_adapters.core.errors import Changed, Error, InputError, StoreError
 from er_adapters.storage.databases.remote import SAMPLE_ROWS, common_type
-from .pattern import NodeKind, Pattern, Read
-
-_LEAST_VALUES = ("''", "-1e308", "date('0001-01-01')")  # Comparing with one of these finds the keys of its type.
+from .pattern import KEY_TYPES, NodeKind, Pattern, Read
 
 
 class KeyFacts(NamedTuple):
     unindexed: list[NodeKind]
     unique: bool
+    types: Sequence[Collection[type]] = ()  # With several labels, those that each one's keys have.
 
 
 def indexes(read: Read, labels: Sequence[str | None]) -> list[tuple[str, str, str | None]]:
@@ -45,25 +45,25 @@ def usual_type(read: Read, pattern: Pattern) -> type:
         found = common_type(keys)
         if found is list:
             raise InputError(f"The property {kind.key!r} holds lists, which cannot identify a node. Name another key.")
-        odd = [key for key in keys if type(key).__name__ not in ("int", "str", "float", "Date")]
-        if pattern.labels and odd:
-            raise InputError(
-                f"With several labels, a key must be text, a number or a date, and {kind.key!r} of the {kind.nodes} "
-                f"holds {odd[0]!r}. Name another key."
-            )
+        for key in keys if pattern.labels else ():
+            kind.spelt(key)
     return str if pattern.labels else found if found in (int, str, float) else object
 
 
-def require_distinct_spellings(read: Read, pattern: Pattern) -> None:
+def checked_keys(read: Read, pattern: Pattern) -> KeyFacts:
     """With several labels, 7 and '7' would both be `Label:7`, and no constraint keeps them from being so."""
+    facts = key_facts(read, pattern)
+    if not pattern.labels:
+        return facts
     tests = (
-        " + ".join(
-            f"toInteger(EXISTS {{ MATCH (n{k.on_label}) WHERE n{k.dot_key} >= {least} }})" for least in _LEAST_VALUES
-        )
+        ", ".join(f"EXISTS {{ MATCH (n{k.on_label}) WHERE n{k.dot_key} >= {least} }}" for least in KEY_TYPES.values())
         for k in pattern.kinds
     )
-    if pattern.labels and max(read(f"RETURN {', '.join(tests)}")[0]) > 1:
+    ((found,),) = read(f"RETURN [[{'], ['.join(tests)}]]")
+    types = [set(compress(KEY_TYPES, held)) for held in found]
+    if max(map(len, types)) > 1:
         require_unique(read, pattern)
+    return facts._replace(types=types)
 
 
 def require_unique(read: Read, pattern: Pattern, ids: list[Any] | None = None) -> None:

@@ -3,12 +3,15 @@
 Our variables start with `er_`, so that none is captured by a pattern in the user's filters.
 """
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from datetime import date, time
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model import INT64, convert, is_utf8, moments
+from er_adapters.core.model import INT64, convert, is_utf8
 from er_adapters.storage.mapping import listing
 
 Read = Callable[..., list[Any]]
@@ -16,6 +19,9 @@ Read = Callable[..., list[Any]]
 ANY_LABEL = "*"
 RESULT_MARK = "er_results"
 IMPORT_MARK = "ErUnfinishedImport"
+# With several labels. Comparing a key with such a value finds those of its type.
+KEY_TYPES = {str: "''", int: "-1e308", date: "date('0001-01-01')"}
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
 def quoted(name: object) -> str:
@@ -51,6 +57,16 @@ class NodeKind(NamedTuple):
     def nodes(self) -> str:
         return "nodes" if self.label is None else f"{self.label!r} nodes"
 
+    def spelt(self, key: Any) -> str:
+        """A key as it follows its label in an id."""
+        text = str(key) if type(key).__name__ == "Date" else convert(key, str)
+        if text is None or isinstance(key, bool):
+            raise InputError(
+                f"With several labels, a key must be text, a whole number or a date, and {self.key!r} of the "
+                f"{self.nodes} holds {key!r}. Name another key."
+            )
+        return text
+
 
 @dataclass(frozen=True)
 class Pattern:
@@ -68,7 +84,7 @@ class Pattern:
         label, key = (list(self.labels), dict(self.kinds)) if self.labels else self.kinds[0]
         return {"label": label, "rel_type": list(self.types), "key": key, "weight": self.weight}
 
-    @property
+    @cached_property
     def labels(self) -> tuple[str, ...]:
         """Those with which the ids start. None do if there is one kind."""
         return tuple(str(kind.label) for kind in self.kinds) if len(self.kinds) > 1 else ()
@@ -90,14 +106,19 @@ class Pattern:
     def nodes(self) -> str:
         return f"{listing(self.labels)} nodes" if self.labels else self.kinds[0].nodes
 
-    def id_of(self, node: str) -> str:
-        if not self.labels:
-            return node + self.kinds[0].dot_key
-        names = [f"$er_prefix_{at} + toStringOrNull({node}{kind.dot_key})" for at, kind in enumerate(self.kinds)]
+    def by_kind(self, node: str, values: Sequence[str]) -> str:
+        """One of some expressions, by the kind of a node that has one of the labels."""
         cases = "".join(
-            f"WHEN {node}{kind.on_label} THEN {name} " for kind, name in zip(self.kinds, names[:-1], strict=False)
+            f"WHEN {node}{k.on_label} THEN {value} " for k, value in zip(self.kinds, values[:-1], strict=False)
         )
-        return f"CASE {cases}ELSE {names[-1]} END"
+        return f"CASE {cases}ELSE {values[-1]} END" if cases else values[0]
+
+    def id_of(self, node: str) -> str:
+        keys = [node + kind.dot_key for kind in self.kinds]
+        if not self.labels:
+            return keys[0]
+        whole = [f"CASE WHEN {key} = toIntegerOrNull({key}) THEN toInteger({key}) ELSE {key} END" for key in keys]
+        return self.by_kind(node, [f"$er_prefix_{at} + toStringOrNull({key})" for at, key in enumerate(whole)])
 
     def is_of_kind(self, node: str, at: int) -> str:
         """For a node that has this kind's label."""
@@ -107,10 +128,12 @@ class Pattern:
         """For a node that has one of the labels."""
         return "true" if self.node_where is None else f"all(n IN [{node}] WHERE ({self.node_where}))"
 
-    def is_edge(self, relationship: str, far: str) -> str:
+    def is_edge(self, relationship: str, far: str | None) -> str:
         """For a relationship of one of the types, whose far end has one of the labels."""
-        passes = "true" if self.where is None else f"all(r IN [{relationship}] WHERE ({self.where}))"
-        return f"{relationship}.{RESULT_MARK} IS NULL AND {passes} AND {self.is_node(far)}"
+        passes = "true" if self.where is None else f"({self.where})"
+        if self.where is not None and relationship != "r":
+            passes = f"all(r IN [{relationship}] WHERE {passes})"
+        return f"{relationship}.{RESULT_MARK} IS NULL AND {passes} AND {self.is_node(far) if far else 'true'}"
 
     def every_node(self, node: str) -> str:
         return f"MATCH ({node}{self.on_label}) WHERE {self.is_node(node)}"
@@ -126,29 +149,29 @@ class Pattern:
         return f"CALL {{ {' UNION ALL '.join(f'{opening}{match} RETURN {node}' for match in matches)} }}"
 
     def kind_of(self, id: Any) -> int | None:
-        starts = (at for at, label in enumerate(self.labels) if isinstance(id, str) and id.startswith(f"{label}:"))
-        return next(starts, None)
+        for at, label in enumerate(self.labels):
+            if isinstance(id, str) and id.startswith(f"{label}:"):
+                return at
+        return None
 
-    def keys_of(self, ids: list[Any]) -> list[list[Any]]:
-        """For each kind, the values that its key may hold in the nodes with these ids."""
+    def keys_of(self, ids: list[Any], types: Sequence[Collection[type]] = ()) -> list[list[Any]]:
+        """For each kind, the values that its key may hold in the nodes with these ids. `types` may narrow them."""
         if not self.labels:
             return [ids if set(map(type, ids)) <= {str} else list(filter(_is_key, ids))]
-        keys: list[list[Any]] = [[] for _ in self.kinds]
-        for id in ids:
-            if (at := self.kind_of(id)) is not None:
-                keys[at] += _spelt_as(id[len(self.labels[at]) + 1 :])
+        keys, given = [], [id for id in ids if isinstance(id, str)]
+        for at, prefix in enumerate(f"{label}:" for label in self.labels):
+            texts = [id.removeprefix(prefix) for id in given if id.startswith(prefix)]
+            held = types[at] if types else KEY_TYPES
+            numbers = map(int, filter(_INTEGER.fullmatch, texts if int in held else ()))
+            days = [convert(text, date) for text in texts if len(text) == 10] if date in held else []
+            keys.append([*(texts if str in held else ()), *filter(INT64.__contains__, numbers), *filter(None, days)])
         return keys
-
-
-def _spelt_as(text: str) -> list[Any]:
-    if (number := convert(text, int)) is not None:
-        return [text, number] if number in INT64 else [text]
-    fraction = convert(text, float) if "." in text else None
-    return [text, *moments(text)] if fraction is None else [text, fraction]
 
 
 def _is_key(node: Any) -> bool:
     """Whether a property could hold this value."""
     if isinstance(node, int):
         return int(node) in INT64
-    return isinstance(node, str | float | bytes) or type(node).__module__.startswith(("neo4j", "datetime"))
+    return isinstance(node, str | float | bytes | date | time) or type(node).__module__.startswith(
+        ("neo4j", "datetime")
+    )

@@ -6,35 +6,47 @@ _NODES_PER_RECORD = 4000
 
 
 def batch_query(pattern: Pattern, unique: bool) -> str:
-    """Each relationship gives its node's position among those found, complemented if it points inwards, and its far id.
+    """Each relationship gives its far key, and one number: `kinds * position + far kind`.
 
+    The position is that of its node among those found, complemented if the relationship points inwards.
     Without a constraint, two neighbours with one key would pass for one node and short a path, so the nodes
     that hold the far keys are counted.
     """
-    weights = "collect(null)" if pattern.weight is None else f"collect(coalesce(er_r.{quoted(pattern.weight)}, {{}}))"
-    far_keys = [
-        f"collect(CASE WHEN er_m{kind.on_label} AND {pattern.is_of_kind('er_m', at)} THEN er_m{kind.dot_key} END)"
-        for at, kind in enumerate(pattern.kinds)
-    ]
+    kinds, several = pattern.kinds, bool(pattern.labels)
+    r = "r" if pattern.node_where is None else "er_r"  # Under its own name, the user's filter runs faster.
+    weights = "collect(null)" if pattern.weight is None else f"collect(coalesce({r}.{quoted(pattern.weight)}, {{}}))"
+    keys = [f"er_m{kind.dot_key}" for kind in kinds]
+    far_key = keys[0]
+    if len(set(keys)) > 1:
+        far_key = f"CASE er_k {' '.join(f'WHEN {at} THEN {key}' for at, key in enumerate(keys))} END"
+    edges = f"MATCH (er_n)-[{r}{pattern.on_types}]-(er_m{'' if several else pattern.on_label}) WHERE "
+    found = pattern.id_of("er_n")
+    edges += pattern.is_edge(r, None if several else "er_m")
+    if several:  # Telling the kind also tests the labels.
+        kind = " ".join(f"WHEN er_m{kind.on_label} THEN {at}" for at, kind in enumerate(kinds))
+        edges += f" WITH *, CASE {kind} END AS er_k WHERE er_k IS NOT NULL AND {pattern.is_node('er_m')}"
+        found = pattern.by_kind("er_n", [f"[{at}, er_n{kind.dot_key}]" for at, kind in enumerate(kinds)])
+    code = f"CASE WHEN startNode({r}) = er_n THEN er_i ELSE -{len(kinds)} - er_i END{' + er_k' * several}"
     far, holders = "", "CALL { RETURN 0 AS er_holders }"
     if not unique:
-        far = f", [{', '.join(far_keys)}] AS er_far" if pattern.labels else ""
-        keys, source = ("er_far", "er_far") if pattern.labels else ("[er_others]", "er_others")
-        holders = f"CALL {{ WITH {source} {pattern.seek('er_x', keys, source)} RETURN count(er_x) AS er_holders }}"
+        by_kind = (f"collect(CASE er_k WHEN {at} THEN {key} END)" for at, key in enumerate(keys))
+        far = f", [{', '.join(by_kind)}] AS er_far" * several
+        lists, source = ("er_far", "er_far") if several else ("[er_others]", "er_others")
+        holders = f"CALL {{ WITH {source} {pattern.seek('er_x', lists, source)} RETURN count(er_x) AS er_holders }}"
     return f"""
         {pattern.seek("er_n")}
         WITH collect(er_n) AS er_found
         CALL {{
             WITH er_found
             UNWIND range(0, size(er_found) - 1) AS er_i
-            WITH er_i, er_found[er_i] AS er_n
-            MATCH (er_n)-[er_r{pattern.on_types}]-(er_m{pattern.on_label}) WHERE {pattern.is_edge("er_r", "er_m")}
-            WITH er_i, er_n, er_r, er_m LIMIT $er_limit
-            RETURN collect(CASE WHEN startNode(er_r) = er_n THEN er_i ELSE -1 - er_i END) AS er_owners,
-                collect({pattern.id_of("er_m")}) AS er_others, {weights} AS er_weights{far}
+            WITH er_found[er_i] AS er_n, er_i * {len(kinds)} AS er_i
+            {edges}
+            WITH * LIMIT $er_limit
+            RETURN collect({code}) AS er_codes,
+                collect({far_key}) AS er_others, {weights} AS er_weights{far}
         }}
         {holders}
-        RETURN [er_n IN er_found | {pattern.id_of("er_n")}], er_owners, er_others, er_weights, er_holders"""
+        RETURN [er_n IN er_found | {found}], er_codes, er_others, er_weights, er_holders"""
 
 
 def scan_query(pattern: Pattern) -> str:

@@ -19,7 +19,8 @@ from er_adapters.storage.mapping import Mapping, Params
 from .changes import changing
 from .client import BookmarkChain, Neo4jClient
 from .finding import cypher_code, find_pattern
-from .keys import KeyFacts, explain_null_key, key_facts, require_distinct_spellings, require_unique, usual_type
+from .keys import KeyFacts, checked_keys, explain_null_key, key_facts, require_unique, usual_type
+from .naming import coded_ids
 from .pattern import IMPORT_MARK, Read, unfinished_import
 from .queries import batch_query, scan_query
 from .writing import check_results, write_results
@@ -64,8 +65,7 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
     def _checked_keys(self, chain: BookmarkChain) -> KeyFacts:
         """Any commit may have dropped a constraint."""
         if (changes := self._client.changes) != self._keys_checked_at:
-            self._keys = key_facts(self._reader(chain), self.pattern)
-            require_distinct_spellings(self._reader(chain), self.pattern)
+            self._keys = checked_keys(self._reader(chain), self.pattern)
             self._keys_checked_at = changes
         return self._keys
 
@@ -125,25 +125,30 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
         return {spelling: id for id in found for spelling in (_native(id), id)}
 
     def _request(self, view: BookmarkChain, nodes: np.ndarray, limit: int) -> tuple[Edges, bool]:
-        pattern, read = self.pattern, self._reader(view)
-        wanted = pattern.keys_of(nodes.tolist()) if nodes.dtype == object or pattern.labels else [nodes.tolist()]
-        query = batch_query(pattern, self._checked_keys(view).unique)
-        ((keys, owners, others, weights, holders),) = read(query, er_keys=wanted, er_limit=limit + 1)
-        if None in keys:
+        pattern, read, facts = self.pattern, self._reader(view), self._checked_keys(view)
+        is_plain = nodes.dtype != object and not pattern.labels
+        wanted = [nodes.tolist()] if is_plain else pattern.keys_of(nodes.tolist(), facts.types)
+        query = batch_query(pattern, facts.unique)
+        ((found, codes, others, weights, holders),) = read(query, er_keys=wanted, er_limit=limit + 1)
+        found_kinds, found = map(list, zip(*found, strict=True)) if pattern.labels and found else ([], found)
+        if None in found:
             raise Changed
-        if len(others) < len(owners):
+        if len(others) < len(codes):
             raise explain_null_key(read, pattern)
-        if len(set(keys)) < len(keys) or (holders and holders > len(encode([others])[0])):
-            require_unique(read, pattern, keys + others)
-        keys, owners, others = as_ids(keys), np.fromiter(owners, np.int64, len(owners)), as_ids(others)
+        owners, kinds = np.divmod(np.fromiter(codes, np.int64, len(codes)), len(pattern.kinds))
         outgoing = owners >= 0
+        owners = np.where(outgoing, owners, ~owners)
+        kinds = np.append(np.array(found_kinds, np.int64), kinds)
+        ids: Any = coded_ids(pattern, kinds, found + others) if pattern.labels else as_ids(found + others)
+        nodes, neighbors = np.split(ids.codes if pattern.labels else ids, [len(found)])
+        if len(set(nodes.tolist())) < len(nodes) or (holders and holders > len(encode([neighbors])[0])):
+            require_unique(read, pattern, ids.tolist())
         # A relationship between two of the nodes came from both. The copy from its start is kept.
-        keep = outgoing.copy()
-        keep[~outgoing] = ~among(others[~outgoing], keys)
-        own, others, outgoing = keys[np.where(outgoing, owners, ~owners)[keep]], others[keep], outgoing[keep]
+        keep = np.flatnonzero(outgoing | ~among(neighbors, nodes))
+        own, far, outgoing = owners[keep], len(found) + keep, outgoing[keep]
         weight = None if pattern.weight is None else _weights(weights)[keep]
-        edges = Edges(np.where(outgoing, own, others), np.where(outgoing, others, own), weight, keys)
-        return edges, len(owners) <= limit
+        source, target = ids[np.where(outgoing, own, far)], ids[np.where(outgoing, far, own)]
+        return Edges(source, target, weight, ids[: len(found)]), len(codes) <= limit
 
     def scan(self) -> Iterator[Edges]:
         pattern = self.pattern
@@ -191,7 +196,7 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
             return _native(value)
         for kind in self.pattern.kinds:
             if (kind.label is None or kind.label in value.labels) and (key := value.get(kind.key)) is not None:
-                return f"{kind.label}:{key}" if self.pattern.labels else key
+                return f"{kind.label}:{kind.spelt(key)}" if self.pattern.labels else key
         return None
 
     def identity(self) -> Hashable:

@@ -1,11 +1,11 @@
 """Reading a graph from a table, a view or a query through SQLAlchemy."""
 
 import time
-import unicodedata
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from decimal import Decimal
 from functools import partial
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
@@ -32,12 +32,13 @@ from .client import Snapshot, SqlClient
 from .relation import as_clause
 from .results import check_replaceable, write_results
 from .tables import IdColumn, check_foreign_keys, find_ends, find_relation
+from .twins import find_twins
 from .writing import check_name, create_index
 
 _OPENING_SECONDS = 60
 _ROWS_COUNTED = 20_000
 _ROWS_AT_A_TIME = 50_000
-_TWINS_TO_TRY = 200
+_MOST_TWIN_SEARCHES = 3  # After that, the collation is taken to tell all ids apart.
 
 
 def open_store(graph: Any, mapping: Mapping, capacity: float) -> "SqlStore":
@@ -84,7 +85,7 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
         self._as_text = len(kinds) > 1 and not kinds & {object, float, Decimal, bytes}
         self.id_type = str if self._as_text else kinds.pop() if len(kinds) == 1 else object
         self._counted: tuple[Hashable, int | None] | None = None
-        self._rows_seen = 0
+        self._rows_seen = self._twin_searches = 0
         self._layout = (sight.types, sight.layout)
 
     @property
@@ -162,25 +163,27 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
             query = sa.union_all(self._select().where(by_source), self._select().where(by_target, not_yet_read))
         edges = view.run(lambda connection: self._fetch(connection, query.limit(limit + 1)))
         # A collation may also match other cases, accents or padding, and SQLite matches "007" with 7.
-        exact = among(edges.source, nodes) | among(edges.target, nodes)
-        if not exact.all():
-            others = [*edges.source[~exact].tolist(), *edges.target[~exact].tolist()]
-            present = {*edges.source.tolist(), *edges.target.tolist()}
-            asked = {_folded(node): node for node in nodes.tolist() if isinstance(node, str) and node in present}
-            for twin in [node for node in others if isinstance(node, str) and _folded(node) in asked][:1]:
-                self._rules.notify_once("twins", twins_message(*sorted([asked[_folded(twin)], twin])))
-        return select(edges, exact), len(edges) <= limit
+        if edges.source.dtype == object or edges.target.dtype == object:
+            self._tell_of_twins(chain(edges.source.tolist(), edges.target.tolist()))
+        return select(edges, among(edges.source, nodes) | among(edges.target, nodes)), len(edges) <= limit
 
     def _review(self, graph: WholeGraph) -> None:
-        """Only the database knows which ids its collation takes for one, so it is asked about any that look alike."""
-        if graph.ids.dtype != object:
-            return
-        first: dict[str, str] = {}
-        texts = (node for node in graph.ids.tolist() if type(node) is str)
-        alike = {first[key] for node in texts if first.setdefault(key := _folded(node), node) is not node}
-        if alike:
+        if graph.ids.dtype == object:
+            self._tell_of_twins(graph.ids.tolist())
+
+    def _tell_of_twins(self, ids: Iterable[Any]) -> None:
+        def equal_to(nodes: list[str]) -> list[Any]:
+            ends = zip(self._ends, self._values, strict=False)
+            queries = [
+                self._relation.select(id).where(self._matching(end, nodes)).limit(_ROWS_AT_A_TIME) for end, id in ends
+            ]
             with self._view() as snapshot:
-                self._request(snapshot, as_ids(sorted(alike)[:_TWINS_TO_TRY]), _ROWS_AT_A_TIME)
+                return snapshot.run(lambda connection: [id for query in queries for id in connection.scalars(query)])
+
+        if self._twin_searches < _MOST_TWIN_SEARCHES and (twins := find_twins(ids, equal_to)) is not None:
+            self._twin_searches += _MOST_TWIN_SEARCHES if twins else 1
+            if twins:
+                self._rules.notify_once("twins", twins_message(*twins))
 
     def _fetch(self, connection: sa.Connection, query: Any) -> Edges:
         """Rows become arrays a part at a time."""
@@ -285,10 +288,3 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
         place = {"store": self._dialect.product, "url": self._client.url}
         table = self.choices() | {"database": self._schema}
         return place | self._mapping.given() | table | {"weight": None} | columns
-
-
-def _folded(text: str) -> str:
-    """Alike for whatever a collation may take for equal: cases, accents and trailing spaces."""
-    if not text.isascii():
-        text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    return text.casefold().rstrip(" ")

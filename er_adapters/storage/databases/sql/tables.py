@@ -128,7 +128,7 @@ def check_foreign_keys(connection: sa.Connection, table: sa.TableClause, ends: l
             for key in inspector.get_foreign_keys(name, schema):
                 if key["constrained_columns"] == [column] and key["referred_columns"]:
                     found = key["referred_schema"], key["referred_table"]
-                    shown = ".".join(filter(None, found))
+                    shown = found[1] if found[0] in (None, table.schema) else ".".join(map(str, found))
                     places[shown] = found
                     return shown, key["referred_columns"][0]
         return None

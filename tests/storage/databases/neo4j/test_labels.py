@@ -31,7 +31,9 @@ def movies(neo4j):
     return neo4j.url
 
 
-@pytest.mark.parametrize("options", [BOTH, {"rel_type": "ACTED_IN"}, BOTH | {"key": ["name", "title"]}, BOTH | {"key": None}])
+@pytest.mark.parametrize(
+    "options", [BOTH, {"rel_type": "ACTED_IN"}, BOTH | {"key": ["name", "title"]}, BOTH | {"key": None}]
+)
 def test_nodes_go_by_label_and_key(movies, options):
     with no_notice():
         assert resistance(movies, "Person:Ada", "Movie:Ada", **options) == 2
@@ -66,7 +68,9 @@ def test_a_node_with_two_labels_is_one_node_under_the_first(movies):
 def test_repeated_flags_write_back_and_an_index(movies, neo4j, er_command, tmp_path):
     flags = ["--label", "Person", "--key", "name", "--label", "Movie", "--key", "title", "--rel-type", "ACTED_IN"]
     assert er_command("query", movies, "Bob", "Movie:Ada", *flags, "--write", "FAR").status == 0
-    assert neo4j.query("MATCH (a)-[r:FAR]->(b:Movie) RETURN a.name, b.title, r.value") == [("Bob", "Ada", pytest.approx(1))]
+    assert neo4j.query("MATCH (a)-[r:FAR]->(b:Movie) RETURN a.name, b.title, r.value") == [
+        ("Bob", "Ada", pytest.approx(1))
+    ]
     assert er_command("closeness", movies, *flags, "--write", "close").status == 0
     assert neo4j.query("MATCH (n) RETURN count(n.close)") == [(6,)]
     assert "identifies the nodes" in er_command("closeness", movies, *flags, "--write", "title", "--replace").err
@@ -81,6 +85,7 @@ def test_repeated_flags_write_back_and_an_index(movies, neo4j, er_command, tmp_p
 
 @pytest.mark.parametrize("unique", [True, False])
 def test_each_label_is_sought_by_its_index(movies, neo4j, unique):
+    neo4j.query("UNWIND range(1, 3000) AS i CREATE (:Person {name: 'p' + i})-[:ACTED_IN]->(:Movie {title: 'm' + i})")
     with er.connect(movies, **BOTH, where="r.lead", node_where="n.born IS NULL OR n.born > 0") as graph:
         assert len(graph.info()["advice"]) == len(graph.prepare()) == 2
         assert graph.info()["advice"] == []
@@ -94,10 +99,17 @@ def test_each_label_is_sought_by_its_index(movies, neo4j, unique):
 @pytest.mark.parametrize("method", ["local", "exact"])
 @pytest.mark.parametrize(
     ("first", "second", "message"),
-    [("id: 7", "id: '7'", "equal to '7', as text or"), ("id: 'x'", "id: 'x'", "'Q' nodes have 'id' equal to 'x'"), ("id: 7", "", "'Q' nodes have edges but no")],
+    [
+        ("id: 7", "id: '7'", "equal to '7', as text or"),
+        ("id: 'x'", "id: 'x'", "'Q' nodes have 'id' equal to 'x'"),
+        ("id: 7", "", "'Q' nodes have edges but no"),
+    ],
 )
 def test_nodes_that_one_id_would_merge_are_refused(neo4j, first, second, message, method):
-    neo4j.query(f"CREATE (:P {{id: 1}})-[:T]->(:Q {{{first}}})-[:T]->(:P {{id: 2}})-[:T]->(:Q {{{second}}})-[:T]->(:P {{id: 3}})")
+    neo4j.query(
+        f"CREATE (:P {{id: 1}})-[:T]->(:Q {{{first}}})-[:T]->(:P {{id: 2}})"
+        f"-[:T]->(:Q {{{second}}})-[:T]->(:P {{id: 3}})"
+    )
     if first != second:
         neo4j.constrain("P"), neo4j.constrain("Q")
     with pytest.raises(er.InputError, match=message), er.connect(neo4j.url, rel_type="T") as graph:
@@ -105,13 +117,17 @@ def test_nodes_that_one_id_would_merge_are_refused(neo4j, first, second, message
 
 
 def test_keys_of_other_types_and_odd_labels(neo4j):
-    neo4j.query("CREATE (:`a'b:` {id: date('2020-01-02')})-[:T]->(:`é $x` {id: 1.5})-[:T]->(:`a'b:` {id: date('2020-01-03')})")
+    neo4j.query(
+        "CREATE (:`a'b:` {id: date('2020-01-02')})-[:T]->(:`é $x` {id: 1.0})-[:T]->(:`a'b:` {id: date('2020-01-03')})"
+    )
     assert resistance(neo4j.url, "2020-01-02", "a'b::2020-01-03", rel_type="T") == 2
-    assert resistance(neo4j.url, "2020-01-02", 1.5, rel_type="T") == 1
+    assert resistance(neo4j.url, "2020-01-02", 1, rel_type="T") == 1
 
 
 def test_labels_are_found_only_where_there_is_no_choice(neo4j):
-    neo4j.query("CREATE (a:A {id: 1})-[:T]->(:B {id: 1}), (a)-[:T]->(:C {id: 1}), (a)-[:U]->(:D:E {id: 1}), (a)-[:V]->({id: 1})")
+    neo4j.query(
+        "CREATE (a:A {id: 1})-[:T]->(:B {id: 1}), (a)-[:T]->(:C {id: 1}), (a)-[:U]->(:D:E {id: 1}), (a)-[:V]->({id: 1})"
+    )
     assert resistance(neo4j.url, "B:1", "C:1", rel_type="T") == 2
     for name in "UV":
         with pytest.raises(er.InputError, match="Name the nodes with label"):
@@ -140,7 +156,12 @@ def test_mistaken_filters(movies, neo4j):
         er.connect(movies, **BOTH, where="r.leed IS NULL").close()
     with pytest.warns(er.Notice, match="No edge passes node_where"):
         er.connect(movies, **BOTH, node_where="n.born > '1950'").close()
-    for options in ({"where": "n.born > 1"}, {"node_where": "r.lead"}, {"where": "true DELETE r"}, {"where": "EXISTS { CREATE () }"}):
+    for options in (
+        {"where": "n.born > 1"},
+        {"node_where": "r.lead"},
+        {"where": "true DELETE r"},
+        {"where": "EXISTS { CREATE () }"},
+    ):
         with pytest.raises(er.InputError, match="Neo4j refused"):
             er.connect(movies, **BOTH, **options)
     with pytest.raises(er.InputError, match="no type for a value"):

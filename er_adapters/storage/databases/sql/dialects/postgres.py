@@ -219,7 +219,9 @@ def _without_empty_lists(code: Code) -> Code:
     pieces = list(code.pieces)
     for at, piece in enumerate(code.pieces):
         if isinstance(piece, Slot) and piece.listed and not piece.value:
-            pieces[at - 1] = re.sub(r"(?i)\b(NOT\s+)?IN\s*$", lambda m: "<> ALL" if m[1] else "= ANY", str(pieces[at - 1]))
+            pieces[at - 1] = re.sub(
+                r"(?i)\b(NOT\s+)?IN\s*$", lambda m: "<> ALL" if m[1] else "= ANY", str(pieces[at - 1])
+            )
             pieces[at] = "('{}')"
     return Code(tuple(pieces))
 

@@ -75,7 +75,13 @@ class Sqlite(SqlDialect):
         schema = _schema(connection)  # Takes the snapshot.
         if not self._is_steady(connection, relation, expanded(relation.text, _definitions(schema))):
             return Sight(layout=schema)
-        is_sure = len(files) == 1 and before is not None and before == _file_state(files["main"])
+        has_temporary = "temp" in files and connection.exec_driver_sql("SELECT 1 FROM sqlite_temp_master").first()
+        is_sure = (
+            files.keys() <= {"main", "temp"}
+            and not has_temporary
+            and before is not None
+            and before == _file_state(files["main"])
+        )
         return Sight(before if is_sure else object(), layout=schema)
 
     def _is_steady(self, connection: sa.Connection, relation: SqlRelation, code: str) -> bool:
