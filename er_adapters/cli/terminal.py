@@ -27,7 +27,7 @@ _OWN_FLAGS: tuple[str, ...] = (
 _OWN_FLAGS += ("pairs_query", "keep", "missing")
 _FLAGS = [*(flag.name for group in (GraphFlags, AccuracyFlags, SeriesFlags) for flag in fields(group)), *_OWN_FLAGS]
 _KEYWORDS = "|".join(name for name in _FLAGS if "_" in name)  # These cannot be words of a sentence.
-_SETTING = re.compile(rf"(?<![\w?&;'\"-])({'|'.join(_FLAGS)})=(True|False|'[\w.-]+'|)")
+_SETTING = re.compile(rf"(?<![\w?&;/'\"-])({'|'.join(_FLAGS)})=(True|False|'[\w.-]+'|)")
 _BARE_KEYWORD = re.compile(rf"(?<![\w'\"-])({_KEYWORDS})(?![\w'\"])")
 _URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)\S*@|((?:password|pwd|passwd)=)[^&;\s]*", re.IGNORECASE)
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

@@ -16,7 +16,7 @@ from .peek import first_bytes
 from .wrappers import TwoSided
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9_]+)(\+\w+)?://")
-_SECRET = r"(?i:pass(?:word|wd)?|pwd|secret|token)\s*="
+_SECRET = r"(?i:\bpass|password|passwd|pwd|secret|token)\s*="
 _LOGIN = re.compile(rf"{_SECRET}|(?<!^[A-Za-z]):[^\\]*@|\w://")
 _DUCKDB_EXTENSIONS = (".duckdb", ".ddb", ".parquet", ".pq")
 _DUCKDB_OPENING = rb"(?=.*\0).{8}DUCK(?![0-9A-Za-z]+\Z)|PAR1\x15"

@@ -55,7 +55,7 @@ class Borrowed(Wrapper):
         super().__init__(inner)
         # One of our own stores brings its rules, and one in memory has applied them already.
         if inner._resident() is None and (mapping.given() or inner._rules is GraphAccess._rules):
-            self._rules = mapping.rules()
+            self._rules = replace(mapping.rules(), labels=inner._rules.labels)
 
     def close(self) -> None:
         """Its owner closes it."""

@@ -11,7 +11,8 @@ import numpy as np
 
 from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound
 from er_adapters.core.runtime.options import check_count
-from .ids import as_ids, convert, encode, is_utf8, moment_texts, notify_of_twins, plain
+from .ids import as_ids, convert, encode, is_utf8, plain
+from .lookup import moment_texts, notify_of_twins
 from .rows import Edges
 from .rules import Rules
 from .whole import WholeGraph

@@ -11,8 +11,9 @@ import numpy as np
 
 from er_adapters.core.errors import NodeNotFound, TooLarge
 from er_adapters.core.runtime.budget import Budget
-from .ids import NodeTable, notify_of_twins, plain
+from .ids import plain
 from .lists import UNFETCHED, Lists, gather, list_sums
+from .lookup import NodeTable, notify_of_twins
 from .rows import Edges
 from .rules import Locate, RowTally, Rules, SimpleEdges, simplify
 
