@@ -1,5 +1,6 @@
 """Which backend opens what. A backend's code, and so its driver, loads only when it is needed."""
 
+import glob
 import os
 import re
 from importlib import import_module
@@ -17,7 +18,7 @@ from .wrappers import TwoSided
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9_]+)(\+\w+)?://")
 _SECRET = r"(?i:\bpass|password|passwd|pwd|secret|token)\s*="
-_LOGIN = re.compile(rf"{_SECRET}|(?<!^[A-Za-z]):[^\\]*@|\w://")
+_LOGIN = re.compile(rf"{_SECRET}|:(?:[^\\/][^\\]*)?@|\w\w:[^\\]*@|/[^/]*@[^/]*:\d|\w://")
 _DUCKDB_EXTENSIONS = (".duckdb", ".ddb", ".parquet", ".pq")
 _DUCKDB_OPENING = rb"(?=.*\0).{8}DUCK(?![0-9A-Za-z]+\Z)|PAR1\x15"
 _URL_FORM = "Write it like postgresql://user:password@host/database or bolt://host:7687, with no jdbc: before it."
@@ -72,11 +73,15 @@ def backend_of(graph: Any) -> Backend:
 def _refuse_other_address(text: str) -> None:
     """A connection string in another form would be shown in later messages, as a path or a host, password and all."""
     if url := _URL.match(text):
-        place = text[url.end() :].rpartition("@")[2]
-        is_stray = re.search(_SECRET, place if url[1].lower() == "duckdb" else place.partition("?")[0])
+        rest = text[url.end() :]
+        is_stray = re.search(_SECRET, rest.rpartition("@")[2].partition("?")[0])
+        if url[1].lower() == "duckdb":  # It names a file, and takes no login.
+            is_stray = None if os.path.lexists(rest[1:]) else _LOGIN.search(rest)
     else:
         folder, name = os.path.split(text)
-        is_stray = None if os.path.lexists(text) else _LOGIN.search(name if os.path.isdir(folder) else text)  # noqa: PTH112
+        is_stray = _LOGIN.search(name if os.path.isdir(folder) else text)  # noqa: PTH112
+        if is_stray and (os.path.lexists(text) or next(glob.iglob(text, recursive=True), None)):  # noqa: PTH207
+            return
     if is_stray:
         stripped = text.strip().strip("\"'")
         fix = "Remove the spaces or quotes around it." if stripped != text and _URL.match(stripped) else _URL_FORM

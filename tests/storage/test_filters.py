@@ -199,6 +199,31 @@ def test_the_columns_of_a_file_have_types(tmp_path, name, where):
         assert resistance(path, "a", "c", weight="cost", weight_is="resistance", where=where) == 2
 
 
+def test_nan_passes_no_comparison(saved):
+    import networkx as nx
+
+    rows = [(1, 2, 2020.0), (2, 3, 2021.0), (1, 3, math.nan)]
+    frame = pd.DataFrame(rows, columns=["source", "target", "year"])
+    for origin in (
+        frame,
+        nx.from_pandas_edgelist(frame, edge_attr=True),
+        saved(frame.to_csv(index=False, na_rep="NaN")),
+    ):
+        assert resistance(origin, 1, 3, where="year >= 2020") == 2
+    assert resistance(np.array(rows), 1, 3, where='"3" >= 2020') == 2
+
+
+@on(["duckdb"])
+def test_weights_that_are_parallel_sums(store):
+    store.empty().run(
+        "CREATE TABLE t AS SELECT i % 7 AS a, i % 7 + 1 AS b, 1 / (1 + i % 1001) AS w FROM range(3000000) t(i)"
+    )
+    store.run("CREATE VIEW sums AS SELECT a, b, sum(w) AS w FROM t GROUP BY ALL")
+    ((truth,),) = store.run("SELECT sum(1 / w) FROM sums")
+    for options in ({"query": "FROM sums"}, {"table": "sums"}):
+        assert resistance(store.origin, 0, 7, weight="w", **options) == truth
+
+
 def test_an_error_in_a_passing_row_names_its_own_line(saved):
     with pytest.raises(er.InputError, match="line 4: 2;3;-2,5"):
         er.connect(saved("a;b;w\n1;3;-7,5\n1;2;1,5\n2;3;-2,5\n"), weight="w", where="w > -3")

@@ -30,6 +30,9 @@ MYSQL = _language([*_ESCAPING, _BACKTICKS], [r"(?:--(?=\s|$)|#)[^\n]*", r"/\*(?!
 SQLITE = _language([*_PLAIN, _BACKTICKS, r"\[[^]]*\]"], [_DASHES, _BLOCK])
 CYPHER = _language([*_ESCAPING, _BACKTICKS], [r"//[^\r\n]*", _BLOCK], r"\$(?:\w+|`[^`]+`)")
 
+NILADIC = r"\b(current_(date|time|timestamp|user|role|schema|catalog)|session_user|localtime|localtimestamp)\b"
+"""SQL's functions of the time and the session that are called with no brackets."""
+
 
 class Slot(NamedTuple):
     """The place of a value. `listed` if it is a list that follows IN."""
@@ -96,7 +99,9 @@ def _value_of(slot: str, params: Params | None, positions: Iterator[int], option
 def mentions(text: str, name: str) -> bool:
     """Whether some code may name this, in any case, quoted or not."""
     spellings = {name, *(name.replace(mark, 2 * mark) for mark in "\"`'")}
-    return bool(re.search(rf"(?<!\w)(?:{'|'.join(map(re.escape, spellings))})(?!\w)", text, re.IGNORECASE))
+    lower = text.lower()
+    likely = [re.escape(spelling.lower()) for spelling in spellings if spelling.lower() in lower]
+    return bool(likely and re.search(rf"(?<!\w)(?:{'|'.join(likely)})(?!\w)", lower))
 
 
 def expanded(text: str, definitions: Iterable[tuple[str, str]]) -> str:

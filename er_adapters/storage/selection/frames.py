@@ -1,5 +1,6 @@
 """`where` over columns in memory, which DuckDB evaluates."""
 
+import json
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -25,7 +26,10 @@ def arrow_column(values: Any) -> Any:
     try:
         return pa.array(values)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
-        return arrow_ids(np.fromiter(values, object, len(values)))
+        nested = (json.dumps(value, default=str) if isinstance(value, dict | list) else value for value in values)
+        return arrow_ids(
+            np.fromiter((None if isinstance(v, float) and v != v else v for v in nested), object, len(values))
+        )
 
 
 def joined(chunks: Sequence[Any]) -> Any:
@@ -68,7 +72,9 @@ def passing_rows(
     columns = [(name or f"column{at}", column) for at, (name, column) in enumerate(columns, 1)]
     count, everything = len(columns[0][1]), re.search(r"[#*]|(?i:columns|edges)", condition or "")
     # The other columns may hold anything, so only their names are passed on, for DuckDB to suggest.
-    arrays = [typed(c) if everything or mentions(condition or "", n) else pa.nulls(count) for n, c in columns]
+    arrays = [
+        _without_nan(typed(c)) if everything or mentions(condition or "", n) else pa.nulls(count) for n, c in columns
+    ]
     table = pa.table([*arrays, np.arange(count)], [*(name for name, _ in columns), "er_adapters_row"])
     query = f"SELECT er_adapters_row FROM edges WHERE ({condition})"
     with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
@@ -80,6 +86,14 @@ def passing_rows(
     if count and not len(rows):
         notify_none_pass("where")
     return rows
+
+
+def _without_nan(column: Any) -> Any:
+    """Outside a database NaN stands for a missing value, and DuckDB would rank it above every number."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    return pc.if_else(pc.is_nan(column), None, column) if pa.types.is_floating(column.type) else column
 
 
 def taken(column: Any, rows: np.ndarray) -> Any:

@@ -64,9 +64,10 @@ def test_a_file_copied_over_during_a_query(tmp_path, monkeypatch):
         assert r13(graph, "local") == 2 / 3
 
 
-def test_a_file_copied_over_the_users_own_connection_is_refused(tmp_path):
+@pytest.mark.parametrize("options", [{}, {"query": "FROM edges"}], ids=str)
+def test_a_file_copied_over_the_users_own_connection_is_refused(tmp_path, options):
     path, newer = make(tmp_path / "a.duckdb", PATH), make(tmp_path / "b.duckdb", TRIANGLE)
-    with duckdb.connect(path, read_only=True) as connection, er.connect(connection) as graph:
+    with duckdb.connect(path, read_only=True) as connection, er.connect(connection, **options) as graph:
         assert r13(graph) == 2
         shutil.copyfile(newer, path)
         with pytest.raises(er.StoreError, match="overwritten"):
@@ -226,6 +227,9 @@ def test_rows_that_depend_on_the_time_are_not_cached(store):
     )
     store.weighted = False
     choices = [{"table": "links"}, {"table": "edges", "where": current}, {"query": "SELECT * FROM links"}]
+    if store.name == "postgresql":
+        cuts = "(VALUES (1, extract(epoch FROM now())), (2, extract(epoch FROM now()))) cuts(source, cut)"
+        choices[2] = {"query": f"SELECT source, target FROM edges JOIN {cuts} USING (source) WHERE w > cut"}
     graphs = [store.connect(**options) for options in choices]
     assert [r13(graph) for graph in graphs] == [2 / 3] * 3
     store.run(f"UPDATE edges SET w = {(end := time.time() + 1)} WHERE target - source = 2")

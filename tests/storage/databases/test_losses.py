@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import er_adapters as er
@@ -85,6 +86,23 @@ def test_where_the_sources_cannot_be_seen_only_our_own_tables_are_replaced(store
 def test_a_table_behind_a_macro(store):
     store.put(PATH).run("CREATE MACRO m() AS TABLE FROM edges", "CREATE VIEW links AS FROM m()")
     assert_spared(store, "edges", table="links")
+    with pytest.raises(er.InputError, match="would be lost"):
+        er.import_edges(store.origin.sql("FROM links WHERE source < 3"), store.origin, replace=True)
+
+
+@on(["postgresql"])
+def test_a_table_behind_an_operator_or_a_stored_view_of_a_function(store):
+    store.put(PATH).run(
+        HIDDEN["postgresql"][0],
+        "CREATE MATERIALIZED VIEW kept AS SELECT * FROM f()",
+        "CREATE FUNCTION g(int, int) RETURNS bigint "
+        "AS 'BEGIN RETURN (SELECT target FROM edges WHERE source = $1); END' "
+        "IMMUTABLE LANGUAGE plpgsql",
+        "CREATE OPERATOR ## (FUNCTION = g, LEFTARG = int, RIGHTARG = int)",
+        "CREATE VIEW next AS SELECT n AS source, n ## 0 AS target FROM generate_series(1, 2) n",
+    )
+    for table in ("kept", "next"):
+        assert_spared(store, "edges", table=table)
 
 
 @on(["postgresql"])
@@ -147,6 +165,58 @@ def test_the_users_own_column_survives_another_write(store):
     assert notes(store) == [(2, 1, None), (3, 1, "mine")]
     graph.write(graph.resistance(1, 4), "far", replace=True)
     assert notes(store) == [(4, 2, None)]
+
+
+DELICATE = {
+    "duckdb": ("BIT", "'101'"),
+    "postgresql": ("interval", "'1 year 1 mon'"),
+    "mariadb": ("time", "'30:00:00'"),
+    "sqlite": ("date", "'soon'"),
+}
+
+
+@on(TABULAR)
+def test_the_users_values_never_leave_the_database(store):
+    graph, (kind, value) = store.put([("a", "b"), ("b", "c")]).connect(), DELICATE[store.name]
+    graph.write(graph.resistances([("a", "b"), ("a", "c")]), "far")
+    store.run(
+        f"ALTER TABLE far ADD COLUMN conductance {kind}", f"UPDATE far SET conductance = {value} WHERE target = 'c'"
+    )
+    shown = f"SELECT CAST(conductance AS {'char' if store.name == 'mariadb' else 'text'}) FROM far"
+    shown += " WHERE conductance IS NOT NULL"
+    before = store.run(shown)
+    graph.write(graph.resistances([("a", "c"), ("b", "c"), ("a", "c")]), "far")
+    assert [row[:2] for row in store.results("far")] == [("a", "c"), ("a", "c"), ("b", "c")]
+    assert store.run(shown) == before != []
+
+
+@on(WRITABLE)
+def test_a_kept_column_does_not_take_the_place_of_the_users(store):
+    graph = store.put(PATH).connect()
+    graph.write(graph.resistance(1, 3), "far")
+    if store.name == "neo4j":
+        store.server.query("MATCH ()-[r:far]->() SET r.note = 'mine'")
+    else:
+        store.run("ALTER TABLE far ADD COLUMN note varchar(9)", "UPDATE far SET note = 'mine'")
+    with pytest.raises(er.InputError, match="drop what you added: 'note'"):
+        graph.write(graph.resistances(pa.table({"a": [1], "b": [3], "note": ["new"]}), keep=True), "far")
+    assert notes(store) == [(3, 2, "mine")]
+
+
+@on(["postgresql", "mariadb"])
+def test_rows_that_refer_to_the_results(store):
+    graph = store.put(PATH).connect()
+    graph.write(graph.resistance(1, 3), "far")
+    store.run(
+        "ALTER TABLE far ADD PRIMARY KEY (source, target)",
+        "CREATE TABLE notes (a bigint, b bigint, FOREIGN KEY (a, b) REFERENCES far (source, target) ON DELETE CASCADE)",
+        "INSERT INTO notes VALUES (1, 3)",
+    )
+    graph.write(graph.resistances([(1, 3), (1, 4)]), "far")
+    for other in (graph.resistance(1, 2), graph.closeness()):
+        with pytest.raises(er.InputError, match="notes"):
+            graph.write(other, "far")
+    assert store.run("SELECT * FROM notes") == [(1, 3)]
 
 
 @pytest.mark.parametrize("count", [50, 25_000])

@@ -54,7 +54,7 @@ def _open(graph: Any, mapping: Mapping, capacity: float) -> DuckDBStore:
     with closed_on_failure(scratch_host(capacity)) as host:
         origin = ParquetOrigin(path, named, Session(host.connection))
         origin.condition = condition
-        return DuckDBStore(host, origin, mapping, capacity, _settings(host, origin))
+        return DuckDBStore(host, origin, mapping, capacity, _settings(host, origin, mapping))
 
 
 def _open_table(host: Host, query: str | None, condition: str | None, mapping: Mapping, capacity: float) -> DuckDBStore:
@@ -66,7 +66,7 @@ def _open_table(host: Host, query: str | None, condition: str | None, mapping: M
     else:
         origin = QueryOrigin(query, current_schema(own))
     origin.condition = condition
-    settings, is_open = _settings(host, origin), own.is_in_a_transaction()
+    settings, is_open = _settings(host, origin, mapping), own.is_in_a_transaction()
     # A failing statement would abort the user's transaction, so their code is then tried only on a cursor.
     is_careful = is_open and bool(mapping.code)
     private = _is_private(host, origin, f"{query or ''} {condition or ''}".strip(), settings, is_careful)
@@ -79,8 +79,8 @@ def _open_table(host: Host, query: str | None, condition: str | None, mapping: M
     return DuckDBStore(host, origin, mapping, capacity, settings, private)
 
 
-def _settings(host: Host, origin: Origin) -> SessionSettings | None:
-    return SessionSettings(host, origin.code) if origin.code else None
+def _settings(host: Host, origin: Origin, mapping: Mapping) -> SessionSettings | None:
+    return SessionSettings(host, origin, bool(mapping.code)) if origin.code else None
 
 
 def _is_private(host: Host, origin: Origin, code: str, settings: SessionSettings | None, is_careful: bool) -> bool:

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 from er_adapters.core.errors import InputError
 from er_adapters.storage.databases.contract import root_table, too_new
 from er_adapters.storage.mapping import listing
-from er_adapters.storage.selection.code import called, expanded, mentions
+from er_adapters.storage.selection.code import NILADIC, called, expanded, mentions
 from .session import Session, literal, quote
 
 MARK_VERSION = 1
 _MARK_KEY = "er_adapters"
 
 _NAMING_FUNCTIONS = {"query", "query_table", "json_execute_serialized_sql", "read_duckdb"}
-_BEYOND_THE_ROW = re.compile(r"\(\s*(select|from|with|table|(un)?pivot)\b|\b(current_|localtime)", re.IGNORECASE)
+_BEYOND_THE_ROW = re.compile(rf"\(\s*(select|from|with|table|(un)?pivot)\b|{NILADIC}", re.IGNORECASE)
 
 _ENTRIES = """
 SELECT database_name, schema_name, table_name, false, temporary, comment FROM duckdb_tables() WHERE NOT internal
@@ -111,6 +111,12 @@ def is_steady(session: Session, condition: str) -> bool:
         "SELECT 1 FROM duckdb_functions() WHERE lower(function_name) IN ? AND stability IS DISTINCT FROM 'CONSISTENT'"
     )
     return not called(condition) or not session.fetch(unsteady, [sorted(called(condition))])
+
+
+def calls_an_aggregate(session: Session, code: str) -> bool:
+    names = sorted(called(code_behind(session, code)) - {"count", "count_star", "min", "max"})
+    query = "SELECT 1 FROM duckdb_functions() WHERE function_type = 'aggregate' AND function_name IN ?"
+    return bool(names and session.fetch(query, [names]))
 
 
 def referred_tables(session: Session, edges: Entry, columns: Sequence[str]) -> list[str]:

@@ -31,6 +31,7 @@ class Host:
         self.connection = connection
         self._root = connection  # whose cursors the reads use
         self._owned = owned
+        self.turn = threading.RLock()  # for our own uses of `connection`
         self.is_shared = not owned  # whether the user can reach `connection`
         self._one_writer = threading.Lock()  # DuckDB fails a conflicting transaction instead of queueing it.
 

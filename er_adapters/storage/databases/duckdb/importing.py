@@ -19,12 +19,13 @@ from er_adapters.storage.output.atomic import check_writable
 from er_adapters.storage.wrappers import Borrowed
 from .adjacency import build_adjacency
 from .catalog import Entry, current_schema, entries, entry_at, fold, may_read
-from .hosts import Host, file_host, path_of
+from .hosts import Host, OwnHost, file_host, path_of
 from .origins import TableOrigin, database_file
 from .parquet import is_parquet
 from .reader import DuckDBReader
 from .relation import ColumnNames
 from .session import Session, quote
+from .store import RelationStore
 from .writing import Change, changing, create_table
 
 _Parts = AbstractContextManager[Iterable[SimpleEdges]]
@@ -50,6 +51,11 @@ class DuckDBImporter(EdgeImporter):
             return
         with _opened(self.destination) as host:
             place = self._place(host)
+            if isinstance(source, RelationStore) and not isinstance(host, OwnHost):  # It may be of this connection.
+                with host.session() as session:
+                    code = source.relation.sql_query()
+                    if entry_at(place, entries(session)) and may_read(session, code, place.name) is not False:
+                        raise feeds_the_graph(place.name)
             with source.reading(None) as visit, host.session() as session:
                 is_attached = database_file(visit.session, place.database) == database_file(session, place.database)
                 if not is_attached or entry_at(place, entries(session)) is None:

@@ -7,7 +7,7 @@ it and its log keep their size and time. Where neither settles it, a checksum of
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from er_adapters.core.errors import StoreError
@@ -18,6 +18,9 @@ from .relation import ColumnNames, EdgeRelation, edge_relation
 from .session import Session, quote
 
 _SETTLED_NS = 2 * 10**9  # A younger write may share its time with the next one, or not be visible yet.
+_READ_ONLY_FILES = (
+    "SELECT database_oid, path FROM duckdb_databases() WHERE readonly AND type = 'duckdb' AND path NOTNULL"
+)
 _LOG_SUFFIXES = (".wal", ".wal.checkpoint", ".checkpoint.wal")
 
 
@@ -33,7 +36,7 @@ class EdgeState:
     stamp: Hashable = None  # if not None, the rows are the same for as long as this is
     adjacency: AdjacencyIndex | None = None
     stale_adjacency: bool = False
-    attached: "AttachedFile | None" = None
+    attached: tuple["AttachedFile", ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,9 @@ class Origin(ABC):
 
     alias = "edges"  # by which `condition` may call it
     condition: str | None = None
+    is_summed = False  # whether the weights may be sums, whose last digits differ from one reading to the next
     _is_steady: bool | None = None
+    _attached: tuple[AttachedFile, ...] = ()
 
     @property
     def code(self) -> str:
@@ -80,6 +85,25 @@ class Origin(ABC):
         if self.condition is None:
             return relation
         return f"(SELECT * FROM {relation} AS {quote(self.alias)} WHERE ({self.condition}))"
+
+    def watch(self, files: Iterable[tuple[int, str]]) -> tuple[AttachedFile, ...]:
+        """Raise if one of these read-only files has been overwritten since it was first read."""
+        known = {file.oid: file for file in self._attached}
+        self._attached = tuple(known.get(oid) or AttachedFile(oid, path, stamp_of(path)) for oid, path in files)
+        for file in self._attached:
+            if file.oid in known and file.is_overwritten():
+                raise StoreError(
+                    f"{file.path} was overwritten while DuckDB had it open. Close that connection, and open it again."
+                )
+        return self._attached
+
+    def computed_state(self, session: Session, source: EdgeRelation) -> EdgeState:
+        """Of a view or a query. Sums are computed once for the call, into a table that goes with its cursor."""
+        attached = self.watch(session.fetch(_READ_ONLY_FILES))
+        if self.is_summed:
+            session.fetch(f"CREATE TEMP TABLE er_adapters_edges AS FROM {source.sql}")
+            source = replace(source, sql="(FROM temp.er_adapters_edges)")
+        return replace(checked_state(session, source), in_snapshot=self.is_summed, attached=attached)
 
     def has_steady_filter(self, session: Session) -> bool:
         if self._is_steady is None:
@@ -112,7 +136,7 @@ class QueryOrigin(Origin):
         return {"store": "DuckDB"}
 
     def inspect(self, session: Session, names: ColumnNames, known: EdgeState | None) -> EdgeState:
-        return checked_state(session, self.source(session, names))
+        return self.computed_state(session, self.source(session, names))
 
 
 class TableOrigin(Origin):
@@ -120,7 +144,6 @@ class TableOrigin(Origin):
 
     def __init__(self, entry: Entry) -> None:
         self.entry, self.alias = entry, entry.name
-        self._attached: AttachedFile | None = None
         self.where = f"the {'view' if entry.is_view else 'table'} {entry.name!r}"
 
     @property
@@ -139,36 +162,30 @@ class TableOrigin(Origin):
         source = self.source(session, names)  # Binding the table also starts the snapshot.
         file = database_file(session, self.entry.database)
         stamp = None if file is None else file.stamp(started)
-        attached = self._watch(file) if file is not None and file.read_only else None
+        is_read_only = file is not None and file.read_only
+        own = [(file.oid, file.path)] if file is not None and is_read_only else []
+        attached = self.watch(session.fetch(_READ_ONLY_FILES) if self.code else own)
         if known is not None and stamp is not None and known.stamp == stamp:
             return known
         catalog = entries(session)
         entry = refuse_marked(entry_at(self.entry, catalog) or self.entry)
         index = find_adjacency(catalog, entry, names, self.condition)
+        if self.is_summed and entry.is_view and index is None:
+            return self.computed_state(session, source)
         stored = file is not None and not entry.is_view and not entry.temporary and self.has_steady_filter(session)
         is_whole_table = stored and self.condition is None
         version: Hashable
         clock = time.perf_counter()
-        if attached and is_whole_table and index is None:
+        if is_read_only and is_whole_table and index is None:
             rows, version = session.fetch(f"SELECT count(*) FROM {entry.sql}")[0][0], stamp
         else:
-            sealed = attached and is_whole_table and index and index.is_sealed(attached.path)
+            sealed = is_read_only and is_whole_table and index and index.is_sealed(own[0][1])
             checksum = index.checksum if index and sealed else source.checksum(session)
             rows, version = checksum[0], (source.id_sql, checksum)
         seconds = scan_seconds(source, rows) if is_whole_table else time.perf_counter() - clock
         stale = index is not None and version != (index.id_sql, index.checksum)
         usable = None if stale else index
         return EdgeState(source, version, rows, seconds, stored, stamp if stored else None, usable, stale, attached)
-
-    def _watch(self, file: "DatabaseFile") -> AttachedFile:
-        attached = self._attached
-        if attached is None or attached.oid != file.oid:
-            attached = self._attached = AttachedFile(file.oid, file.path, stamp_of(file.path))
-        elif attached.is_overwritten():
-            raise StoreError(
-                f"{file.path} was overwritten while DuckDB had it open. Close that connection, and open it again."
-            )
-        return attached
 
 
 @dataclass(frozen=True)

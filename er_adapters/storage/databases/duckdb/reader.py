@@ -16,7 +16,7 @@ from er_adapters.core.errors import Changed, TooLarge
 from er_adapters.core.model import Edges, GraphAccess, Price, as_ids, is_utf8, near_matches
 from er_adapters.storage.databases.contract import notify_of_two_tables, twins_message
 from er_adapters.storage.mapping import Mapping, choose_columns
-from .catalog import fold, referred_tables
+from .catalog import calls_an_aggregate, fold, referred_tables
 from .hosts import Host
 from .origins import EdgeState, Origin, TableOrigin
 from .relation import ColumnNames
@@ -62,7 +62,6 @@ class DuckDBReader(GraphAccess):
         self._mapping = mapping
         self._rules = mapping.rules()
         self._most_rows = int(max(capacity, _LEAST_BATCH_BYTES) / _BYTES_PER_FETCHED_ROW)
-        self._turn = threading.RLock()
         self._thread = threading.local()
         self._known: tuple[str, EdgeState] | None = None
         with self._visit(None) as visit, ExitStack() as stack:
@@ -78,8 +77,8 @@ class DuckDBReader(GraphAccess):
                 source.checksum(session)
             elif mapping.code:
                 session.columns(source.sql)
-            if settings is not None and not private:
-                settings.follow_if_zoned(session, source.sql)
+            if origin.code and not private and self.names.weight is not None:
+                origin.is_summed = calls_an_aggregate(session, origin.code)
             self._check_ids(session)
 
     def _check_ids(self, session: Session) -> None:
@@ -104,6 +103,8 @@ class DuckDBReader(GraphAccess):
         """The same edges as the host's connection sees them, with the changes of its open transaction."""
         twin = copy.copy(self)
         twin.private, twin._known, twin._thread = True, None, threading.local()
+        twin.origin = copy.copy(self.origin)
+        twin.origin.is_summed = False
         return twin
 
     @contextmanager
@@ -125,12 +126,12 @@ class DuckDBReader(GraphAccess):
                 session.fetch("BEGIN TRANSACTION READ ONLY")  # Closing the cursor ends it.
                 yield Visit(session, settings)
             return
-        if not self._turn.acquire(timeout=-1 if deadline is None else max(deadline - time.monotonic(), 0)):
+        if not self.host.turn.acquire(timeout=-1 if deadline is None else max(deadline - time.monotonic(), 0)):
             raise TimeoutError
         try:
             yield Visit(Session(self.host.connection, deadline), "")
         finally:
-            self._turn.release()
+            self.host.turn.release()
 
     def state(self, visit: Visit | None = None) -> EdgeState:
         if visit is None:
@@ -151,7 +152,7 @@ class DuckDBReader(GraphAccess):
 
     def version(self) -> Hashable:
         with self.reading(None) as visit:
-            if visit.has_read and (attached := self.state(visit).attached) and attached.is_overwritten():
+            if visit.has_read and any(file.is_overwritten() for file in self.state(visit).attached):
                 raise Changed
             if visit.has_read and (self.private or not self.state(visit).in_snapshot):
                 visit.state, visit.has_read = None, False
@@ -222,7 +223,7 @@ class DuckDBReader(GraphAccess):
     def refresh(self) -> None:
         super().refresh()
         if self.settings is not None:
-            self.settings.refresh()
+            self.settings.forget()
         self._known = None
 
     def close(self) -> None:

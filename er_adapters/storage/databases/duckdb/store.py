@@ -48,7 +48,7 @@ class DuckDBStore(DuckDBReader, Database):
         (code,) = duckdb_code(params, pairs_query=query)
         with self.reading(None) as visit, ExitStack() as stack:
             session = Session(self.host.connection, visit.session.deadline)
-            stack.enter_context(self._turn)
+            stack.enter_context(self.host.turn)
             if session.is_in_a_transaction():
                 raise InputError(
                     "pairs_query cannot run read-only inside this connection's open transaction. Commit it first."
@@ -141,7 +141,7 @@ class RelationStore(DuckDBStore):
 
     def __init__(self, host: Host, relation: Any, condition: str | None, mapping: Mapping, capacity: float) -> None:
         self.host = host
-        self._relation = relation
+        self.relation = relation
         self._copy()
         origin = TableOrigin(self._COPY)
         origin.condition = condition
@@ -155,7 +155,7 @@ class RelationStore(DuckDBStore):
         return []
 
     def _copy(self) -> None:
-        relation = self._relation
+        relation = self.relation
         # Arrow would turn these into text and decimals.
         kept = [
             f"CAST({quote(name)} AS {kind}) AS {quote(name)}" if str(kind) in ("UUID", "HUGEINT") else quote(name)

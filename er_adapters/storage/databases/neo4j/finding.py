@@ -20,6 +20,7 @@ from .pattern import (
     NodeKind,
     Pattern,
     Read,
+    counting,
     label_pattern,
     quoted,
     unfinished_import,
@@ -109,6 +110,15 @@ def _labels_at_ends(read: Read, known: list[str], mapping: Mapping) -> list[str]
     if not chosen:
         raise unsure
     return sorted(chosen)
+
+
+def leaves_edges_out(read: Read, pattern: Pattern) -> bool:
+    """Whether the counts that Neo4j keeps show a relationship with an end outside the labels."""
+    types, counts = pattern.on_types, len(pattern.kinds)
+    starts = [f"({kind.on_label})-[r{types}]->()" for kind in pattern.kinds]
+    matches = [f"()-[r{types}]->()", *starts, *(f"()-[r{types}]->({kind.on_label})" for kind in pattern.kinds)]
+    every, *covered = read(counting(matches, "r"))[0]
+    return min(sum(covered[:counts]), sum(covered[counts:])) < every
 
 
 def _are_covered(read: Read, labels: Sequence[str], name: str, is_start: bool) -> bool:

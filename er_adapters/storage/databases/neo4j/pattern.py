@@ -35,6 +35,12 @@ def label_pattern(*labels: str | None) -> str:
     return "" if None in labels else ":" + "|".join(map(quoted, labels))
 
 
+def counting(matches: Sequence[str], variable: str) -> str:
+    """A statement with a column for the count of each pattern. Written so, each is read from Neo4j's own counts."""
+    calls = (f"CALL {{ MATCH {match} RETURN count({variable}) AS count{at} }}" for at, match in enumerate(matches))
+    return f"{' '.join(calls)} RETURN {', '.join(f'count{at}' for at in range(len(matches)))}"
+
+
 def unfinished_import(label: str | None) -> InputError:
     return InputError(f"The import of {label!r} has not finished. Wait for it, or run `er import` again.")
 

@@ -18,10 +18,10 @@ from er_adapters.storage.databases.remote import RemoteStore
 from er_adapters.storage.mapping import Mapping, Params
 from .changes import changing
 from .client import BookmarkChain, Neo4jClient
-from .finding import cypher_code, find_pattern
+from .finding import cypher_code, find_pattern, leaves_edges_out
 from .keys import KeyFacts, checked_keys, explain_null_key, key_facts, require_unique, usual_type
 from .naming import coded_ids
-from .pattern import IMPORT_MARK, Read, unfinished_import
+from .pattern import IMPORT_MARK, Read, counting, unfinished_import
 from .queries import batch_query, scan_query
 from .writing import check_results, write_results
 
@@ -63,10 +63,16 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
         return partial(self._client.read, chain, **self.pattern.values)
 
     def _checked_keys(self, chain: BookmarkChain) -> KeyFacts:
-        """Any commit may have dropped a constraint."""
+        """Any commit may have dropped a constraint, or brought a new label."""
         if (changes := self._client.changes) != self._keys_checked_at:
             self._keys = checked_keys(self._reader(chain), self.pattern)
             self._keys_checked_at = changes
+            if self._mapping.label is None and leaves_edges_out(self._reader(chain), self.pattern):
+                self._rules.notify_once(
+                    "outside",
+                    f"Some relationships have an end that is not among the {self.pattern.nodes}, and are left out. "
+                    "Connect again to find new labels, or say which you mean with label.",
+                )
         return self._keys
 
     def _new_view(self, deadline: float | None) -> AbstractContextManager[BookmarkChain]:
@@ -81,12 +87,11 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
             return
         kinds, types = self.pattern.kinds, self.pattern.on_types
         matches = [f"({kind.on_label})-[x{types}]->()" for kind in kinds] + [f"(x{kind.on_label})" for kind in kinds]
-        query = (
-            " ".join(f"CALL {{ MATCH {match} RETURN count(x) AS count{at} }}" for at, match in enumerate(matches))
-            + f" CALL {{ MATCH (i:{IMPORT_MARK}) WHERE i.er_label IN $labels RETURN collect(i.er_label) AS importing }}"
-            + f" RETURN importing, {', '.join(f'count{at}' for at in range(len(matches)))}"
+        marks = (
+            f"CALL {{ MATCH (i:{IMPORT_MARK}) WHERE i.er_label IN $labels RETURN collect(i.er_label) AS importing }}"
         )
-        ((importing, *counts),) = self._client.read(chain, query, labels=[kind.label for kind in kinds])
+        query = f"{marks} {counting(matches, 'x')}, importing"
+        ((*counts, importing),) = self._client.read(chain, query, labels=[kind.label for kind in kinds])
         if importing:
             raise unfinished_import(importing[0])
         self._edge_count, self._node_count = sum(counts[: len(kinds)]), sum(counts[len(kinds) :])

@@ -6,17 +6,19 @@ of any columns that `keep` carried through. A node has the list
 before those of other runs are removed, so a write that is cut short loses nothing and can be repeated.
 """
 
+import re
 import secrets
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import date, time
 from typing import Any
 
 from er_adapters.core.errors import InputError, NodeNotFound, StoreError
 from er_adapters.core.model import INT64
+from er_adapters.core.model.estimates import COLUMNS
 from er_adapters.core.runtime import progress
 from er_adapters.storage.databases.contract import end_columns, feeds_the_graph, not_ours, too_new
-from er_adapters.storage.databases.rewriting import USUAL_COLUMNS, carried_over, unusual
+from er_adapters.storage.databases.rewriting import added_columns, require_no_loss, unusual, would_lose_columns
 from er_adapters.storage.output.text_lines import as_text
 from er_adapters.storage.selection.code import mentions
 from .changes import Changes, changing, steps, turn_to_write
@@ -26,6 +28,8 @@ from .pattern import RESULT_MARK, Pattern, Read, quoted
 
 FORMAT = 1
 _KEYS_PER_LOOK_UP = 50_000
+_ENDS = ("source", "target")
+_ANY_TYPE = re.compile(r"\)\s*<?-\s*-|-\s*\[\s*\w*\s*([\]*{]|WHERE\b|:[^]]*[!%])", re.IGNORECASE)
 
 
 def check_results(client: Neo4jClient, pattern: Pattern, columns: Sequence[str], name: str, replace: bool) -> None:
@@ -56,6 +60,10 @@ def _check_relationships(read: Read, pattern: Pattern, name: str, replace: bool)
     if name in pattern.types:
         raise InputError(f"The {name!r} relationships are this graph's edges. Write the results under another name.")
     _spare_filters(pattern, [name])
+    if _ANY_TYPE.search(f"{pattern.where} {pattern.node_where}"):
+        raise InputError(
+            "A filter matches relationships of any type, so results would change the graph. Name the types in it."
+        )
     ((foreign,),) = read(f"MATCH ()-[x:{quoted(name)}]->() WHERE x.{RESULT_MARK} IS NULL RETURN count(x)")
     if foreign and not replace:
         raise not_ours(f"{name!r} relationships")
@@ -75,9 +83,8 @@ def _write_relationships(
         f"UNWIND $rows AS row {_match(pattern, 'a', 0)} {_match(pattern, 'b', 1)} CREATE (a)-[x:{quoted(name)}]->(b) "
         f"SET x = row[-1], x.{RESULT_MARK} = {FORMAT}, x.er_run = $run, x.er_kept = $kept RETURN count(x)"
     )
-    run, kept = secrets.token_hex(8), unusual(values.column_names) or None
-    added = _added_properties(read, existing, values.column_names) if count else []
-    notes = carried_over(name, added, ((row[0], row[2]) for row in rows), (), replace)
+    run, kept = secrets.token_hex(8), unusual([*_ENDS, *values.column_names]) or None
+    notes = _carried_over(read, existing, rows, values.column_names, name, replace) if count else []
     with changing(client, count + len(rows)) as changes:
         _apply(changes, create, rows, values, notes, run=run, kept=kept, **pattern.values)
         older = "" if replace else f"x.{RESULT_MARK} IS NOT NULL AND "
@@ -85,15 +92,29 @@ def _write_relationships(
     _require_all(read(f"{existing} RETURN count(x)")[0][0], len(rows), name)
 
 
-def _added_properties(read: Read, existing: str, columns: list[str]) -> list[tuple[Any, dict[str, Any]]]:
-    """What the user has set on earlier results, by the two ends. A write that was cut short leaves it twice."""
+def _carried_over(
+    read: Read, existing: str, rows: list[Any], columns: list[str], name: str, replace: bool
+) -> list[Any]:
+    """For each row, the properties that the user has set on an earlier result between its two nodes."""
+    marked = f"{existing} WHERE x.{RESULT_MARK} IS NOT NULL"
+    added = {
+        column
+        for held, kept in read(f"{marked} RETURN DISTINCT keys(x), coalesce(x.er_kept, [])")
+        for column in added_columns([*_ENDS, *held], [*kept, RESULT_MARK, "er_run", "er_kept"].__contains__, columns)
+    }
+    if (clashing := sorted(added.intersection(columns))) and not replace:
+        raise would_lose_columns(name, clashing)
+    # DISTINCT, since a write that was cut short leaves them twice.
     query = (
-        f"{existing} WHERE x.{RESULT_MARK} IS NOT NULL "
-        "WITH a, b, [k IN keys(x) WHERE NOT k IN $ours + coalesce(x.er_kept, []) | [k, x[k]]] AS added "
-        "WHERE size(added) > 0 RETURN DISTINCT elementId(a), elementId(b), added"
+        f"{marked} WITH a, b, [k IN $added WHERE x[k] IS NOT NULL | [k, x[k]]] AS note "
+        "WHERE size(note) > 0 RETURN DISTINCT elementId(a), elementId(b), note"
     )
-    ours = [*USUAL_COLUMNS, *columns, RESULT_MARK, "er_run", "er_kept"]
-    return [((a, b), dict(added)) for a, b, added in read(query, ours=ours)]
+    waiting = defaultdict(list)
+    for a, b, note in read(query, added=sorted(added - set(columns))) if added else ():
+        waiting[a, b].append(dict(note))
+    notes = [waiting[row[0], row[2]].pop() if waiting.get((row[0], row[2])) else None for row in rows]
+    require_no_loss(name, {column for left in waiting.values() for note in left for column in note}, (), replace)
+    return notes
 
 
 def _require_all(stored: int, written: int, name: str) -> None:
@@ -187,7 +208,7 @@ def _match(pattern: Pattern, variable: str, end: int) -> str:
 def _apply(
     changes: Changes, cypher: str, rows: list[list[Any]], values: Any, notes: list[Any], **parameters: Any
 ) -> None:
-    odd = unusual(values.column_names)
+    odd = [column for column in values.column_names if column not in COLUMNS]
     with progress.task("Writing", len(rows)) as advance:
         for step in steps(len(rows)):
             results = values[step].to_pylist()

@@ -30,8 +30,8 @@ class Mark(NamedTuple):
         return f"er_results_v{self.format}_{self.layout}"
 
     def lists(self, column: str) -> bool:
-        """Whether a column is one of ours, and not one that the user has added."""
-        return not unusual([column]) or _short_digest(column) in re.findall(".{6}", self.layout[8:])
+        """Whether `keep` carried this column through."""
+        return _short_digest(column) in re.findall(".{6}", self.layout[8:])
 
 
 def digest(text: str) -> str:

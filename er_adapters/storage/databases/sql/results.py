@@ -1,7 +1,10 @@
 """Results as a table: whether they may take a name, their types, and keeping what the user has added."""
 
+import secrets
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
@@ -9,13 +12,13 @@ import sqlalchemy as sa
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import INT64
 from er_adapters.storage.databases.contract import Ends, end_columns, feeds_the_graph, not_ours
-from er_adapters.storage.databases.rewriting import carried_over, would_lose_columns
+from er_adapters.storage.databases.rewriting import added_columns, staying_rows, would_lose_columns
 from er_adapters.storage.output.text_lines import as_text
 from .client import SqlClient
 from .dialects.base import SqlDialect
 from .marks import Mark, check_format, mark_of, new_mark
-from .relation import SqlRelation
-from .writing import existing_table, insert_rows, new_table, put_table, require_unreferenced, sql_type, typed_table
+from .relation import SqlRelation, quoted_name
+from .writing import existing_table, insert_rows, new_table, put_table, require_unreferenced, sql_type
 
 
 def check_replaceable(
@@ -63,12 +66,16 @@ def write_results(client: SqlClient, schema: str | None, rows: Any, ends: Ends, 
                 and old.layout[:8] == mark.layout[:8]
                 and types.keys() >= set(rows.column_names)
             )
-            added = [c for c in types if c not in rows.column_names and (same or not old.lists(c))]
+            added = (
+                [c for c in types if c not in table.c] if same else added_columns(types, old.lists, rows.column_names)
+            )
             if same and dialect.changes_rows_at_once(connection, schema, existing):
                 # Keeping the table keeps the views, grants, indexes and columns that the user has put on it.
                 return _replace_rows(dialect, connection, table, rows, added, replace)
             if added and not replace:
                 raise would_lose_columns(existing, added)
+        if existing is not None:
+            require_unreferenced(dialect, connection, schema, existing)
         put_table(dialect, connection, table, rows, existing is not None, mark)
 
     client.change(name, write)
@@ -77,27 +84,47 @@ def write_results(client: SqlClient, schema: str | None, rows: Any, ends: Ends, 
 def _replace_rows(
     dialect: SqlDialect, connection: sa.Connection, table: sa.Table, rows: Any, added: list[str], replace: bool
 ) -> None:
-    """The values in the user's `added` columns stay with their pair or node."""
-    declared = sa.inspect(connection).get_columns(str(table.name), table.schema and str(table.schema)) if added else []
-    theirs = [c for c in declared if c["name"] in added and not c.get("computed") and not c.get("identity")]
-    notes: list[Any] = []
-    if theirs:
-        whole = typed_table(
-            table.name, table.schema, {c.name: c.type for c in table.c} | {c["name"]: c["type"] for c in theirs}
-        )
-        ends, names = end_columns(rows.column_names), [column["name"] for column in theirs]
-        found = connection.execute(sa.select(*(whole.c[name] for name in ends + names)))
-        old = [(tuple(row[: len(ends)]), dict(zip(names, row[len(ends) :], strict=True))) for row in found]
-        keys = (tuple(row.values()) for row in rows.select(ends).to_pylist())
-        defaulted = [column["name"] for column in theirs if column["default"] not in (None, "NULL")]
-        notes = carried_over(str(table.name), old, keys, defaulted, replace)
+    """Where the user has added columns or foreign keys, a row whose pair or node is still there is updated in place."""
+    name, schema = str(table.name), table.schema and str(table.schema)
+    ends, referrers = end_columns(rows.column_names), dialect.referrers(connection, schema, name)
+    if added or referrers:
+        declared = sa.inspect(connection).get_columns(name, schema)
+        declared = [c for c in declared if c["name"] in added and not c.get("computed")]
+        theirs = [column["name"] for column in declared]
+        defaulted = [
+            c["name"]
+            for c in declared
+            if c["default"] not in (None, "NULL") or c.get("identity") or c.get("autoincrement") is True
+        ]
+        tests = (sa.case((sa.column(quoted_name(column)).is_not(None), 1), else_=0) for column in theirs)
+        found = connection.execute(sa.select(*(table.c[end] for end in ends), *tests).select_from(table))
+        others = [f"rows of {other}" for other in referrers]  # A foreign key may delete them with ours.
+        old = [(tuple(row[: len(ends)]), [*compress(theirs, row[len(ends) :]), *others]) for row in found]
+        keys = [tuple(row.values()) for row in rows.select(ends).to_pylist()]
+        stays = staying_rows(name, old, keys, defaulted, replace)
+        if ends and stays.any():
+            _update_and_prune(dialect, connection, table, ends, rows.take(np.flatnonzero(stays)))
+            return insert_rows(dialect, connection, table, rows.take(np.flatnonzero(~stays)))
     connection.execute(table.delete())
-    if any(notes):
-        has_note = pa.array([note is not None for note in notes])
-        noted = zip(rows.to_pylist(), notes, strict=True)
-        connection.execute(whole.insert(), [row | note for row, note in noted if note is not None])
-        rows = rows.filter(pc.invert(has_note))
     insert_rows(dialect, connection, table, rows)
+
+
+def _update_and_prune(
+    dialect: SqlDialect, connection: sa.Connection, table: sa.Table, ends: list[str], rows: Any
+) -> None:
+    """The user's values never leave the database, where a driver might round or respell them."""
+    is_keyed = dialect.indexes_any_text or not any(isinstance(table.c[end].type, sa.Text) for end in ends)
+    columns = (
+        sa.Column(c.name, c.type, quote=True, primary_key=is_keyed and c.name in ends, autoincrement=False)
+        for c in table.c
+    )
+    stage = sa.Table(f"er_stage_{secrets.token_hex(4)}", sa.MetaData(), *columns, prefixes=["TEMPORARY"])
+    stage.create(connection)
+    insert_rows(dialect, connection, stage, rows)
+    same = sa.and_(*(table.c[end] == stage.c[end] for end in ends))
+    connection.execute(table.delete().where(~sa.exists().where(same)))
+    connection.execute(table.update().where(same).values({c: stage.c[c.name] for c in table.c if c.name not in ends}))
+    connection.exec_driver_sql(f"{dialect.drop_temporary} {stage.name}")
 
 
 def _storable(dialect: SqlDialect, rows: Any, ends: Ends) -> Any:

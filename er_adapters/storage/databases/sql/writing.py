@@ -47,11 +47,8 @@ def existing_table(dialect: SqlDialect, connection: sa.Connection, schema: str |
 
 def require_unreferenced(dialect: SqlDialect, connection: sa.Connection, schema: str | None, name: str) -> None:
     """Dropping a table may delete the rows that refer to it, and they may be the edges."""
-    fold: Callable[[str], str] = str.lower if dialect.ignores_case() else str
-    for (_, other), keys in sa.inspect(connection).get_multi_foreign_keys(schema).items():
-        here = (key for key in keys if key["referred_schema"] in (None, schema))
-        if other != name and any(fold(key["referred_table"]) == fold(name) for key in here):
-            raise InputError(f"{other!r} has a foreign key to {name!r}, and its rows could be lost. Use another name.")
+    for other in dialect.referrers(connection, schema, name):
+        raise InputError(f"{other!r} has a foreign key to {name!r}, and its rows could be lost. Use another name.")
 
 
 def new_table(dialect: SqlDialect, schema: str | None, name: str, rows: Any) -> sa.Table:

@@ -46,6 +46,11 @@ def test_partitions_are_columns(tmp_path):
         assert graph.resistance("007", "7").value == pytest.approx(2 / 3)
 
 
+def test_a_pattern_is_no_password(tmp_path):
+    part(tmp_path / "token=a" / "part.parquet", source=[1, 2], target=[2, 3])
+    assert resistance(f"{tmp_path}/token=*/*.parquet", 1, 3) == 2
+
+
 def test_what_is_not_plain_parquet_is_named(tmp_path):
     (tmp_path / "more.csv").write_text("1,3\n")
     with pytest.raises(er.InputError, match="folder with no Parquet files"):

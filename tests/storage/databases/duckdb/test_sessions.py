@@ -1,6 +1,7 @@
 """The edges are those that the user's own connection shows, with its settings and its transaction."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import pytest
@@ -56,6 +57,23 @@ def test_variables_other_settings_and_the_search_path():
         assert r13(graph) == 2
         connection.execute("SET VARIABLE gap = 2")
         assert r13(graph) == 2 / 3
+
+
+def test_a_view_that_is_redefined_and_a_schema_that_is_dropped():
+    with duckdb.connect(config=NO_DOWNLOADS) as connection:
+        connection.execute(f"{TIMED} CREATE VIEW chosen AS SELECT source, target FROM edges; CREATE SCHEMA s; USE s")
+        graph = er.connect(connection, table="chosen")
+        connection.execute("USE main; DROP SCHEMA s")
+        assert r13(graph) == 2 / 3
+        connection.execute("CREATE MACRO v(name) AS coalesce(getvariable(name), 9); SET VARIABLE gap = 1")
+        connection.execute("CREATE OR REPLACE VIEW chosen AS FROM edges WHERE target - source <= v('gap')")
+        assert r13(graph) == 2
+
+
+def test_threads_share_the_connection_for_pairs_and_settings(timed):
+    with er.connect(timed, table="edges", where="ts < now()") as graph, ThreadPoolExecutor(4) as pool:
+        calls = [lambda: graph.resistances(pairs_query="SELECT 1, 3")[0], lambda: graph.resistance(1, 3)] * 20
+        assert list(pool.map(lambda call: call().value, calls)) == pytest.approx([2 / 3] * 40)
 
 
 def test_a_query_sees_temporary_tables_and_cannot_write_there_either(connection):

@@ -136,6 +136,22 @@ def test_labels_are_found_only_where_there_is_no_choice(neo4j):
     assert resistance(neo4j.url, "A:1", "E:1", rel_type="U") == 1
 
 
+def test_edges_beyond_the_labels_that_were_found(neo4j):
+    neo4j.query("CREATE (:P {id: 1})-[:T]->(:P {id: 2})-[:T]->(:P {id: 3})")
+    with er.connect(neo4j.url, rel_type="T") as graph:
+        neo4j.query("MATCH (a {id: 1}), (c {id: 3}) CREATE (a)-[:T]->(:Q {id: 9})-[:T]->(c)")
+        with pytest.warns(er.Notice, match="not among the 'P' nodes"):
+            graph.resistance(1, 3)
+    with no_notice():
+        assert resistance(neo4j.url, 1, 3, rel_type="T") == 1
+        assert resistance(neo4j.url, 1, 3, label="P") == 2
+    with (
+        er.connect(neo4j.url, node_where="COUNT { (n)--() } <= 2", rel_type="T") as graph,
+        pytest.raises(er.InputError, match="any type"),
+    ):
+        graph.write(graph.resistance(1, 3), "FAR")
+
+
 def test_filters_on_nodes_and_relationships(movies):
     assert resistance(movies, "Person:Ada", "Bob", **BOTH, where="r.lead = $keys", params={"keys": True}) == 2
     old = {"node_where": "n:Person OR n.released < $year // )", "params": {"year": 2000}}

@@ -44,6 +44,7 @@ class SqlDialect:
     streams_unbuffered = False  # Streaming then costs no round trips, but cannot be stopped half-way.
     holds_uuids = holds_infinity = holds_time_zones = indexes_any_text = False
     has_transactional_ddl = True
+    drop_temporary = "DROP TABLE"
     reserved_prefixes: tuple[str, ...] = ()  # of the names of tables
     scanned_row_seconds = 1.5e-6
     index_listing: ClassVar[dict[str, Any]] = {}  # options for SQLAlchemy's `get_indexes`
@@ -100,6 +101,18 @@ class SqlDialect:
             fold = str.lower if self.ignores_case() else str
             return fold(table.name) == fold(name) and (None in (schema, table.schema) or schema == table.schema)
         return mentions(code, name) or (None if OPAQUE in code else False)
+
+    def referrers(self, connection: sa.Connection, schema: str | None, name: str) -> list[str]:
+        """The other tables that have a foreign key to this one."""
+        fold = str.lower if self.ignores_case() else str
+        return [
+            other
+            for (_, other), keys in sa.inspect(connection).get_multi_foreign_keys(schema).items()
+            if other != name
+            and any(
+                key["referred_schema"] in (None, schema) and fold(key["referred_table"]) == fold(name) for key in keys
+            )
+        ]
 
     def changes_rows_at_once(self, connection: sa.Connection, schema: str | None, name: str) -> bool:
         """Whether a transaction can replace this table's rows."""

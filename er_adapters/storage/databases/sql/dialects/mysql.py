@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from er_adapters.core.errors import InputError
 from er_adapters.storage.databases.sql.relation import SqlRelation
 from er_adapters.storage.mapping import listing
-from er_adapters.storage.selection.code import MYSQL, expanded, mentions
+from er_adapters.storage.selection.code import MYSQL, NILADIC, expanded, mentions
 from .base import OPAQUE, Sight, SqlDialect, StoredType
 
 _LONGEST_NAME, _LONGEST_KEY = 64, 191
@@ -20,7 +20,7 @@ _FLOAT, _DOUBLE, _BIT = "4", "5", "16"  # as the protocol numbers them
 _OWN_ROWS = ("InnoDB", "MyISAM", "Aria", "MEMORY", "ARCHIVE", "CSV", "ROCKSDB")  # Other engines read further tables.
 _OF_USERS = "NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema')"
 _UNSTEADY = re.compile(
-    r"\b(rand\w*|uuid\w*|sys_guid|now|sysdate|curdate|curtime|unix_timestamp)\s*\(|\b(current_|utc_|localtime)|@",
+    rf"{NILADIC}|\b(rand\w*|uuid\w*|sys_guid|now|sysdate|curdate|curtime|unix_timestamp)\s*\(|\butc_(date|time)|@",
     re.IGNORECASE,
 )
 
@@ -32,6 +32,7 @@ class MySql(SqlDialect):
     ids_per_request = 5000
     streams_unbuffered = True
     has_transactional_ddl = False
+    drop_temporary = "DROP TEMPORARY TABLE"  # Without the word, it would commit.
     lookup_indexes: ClassVar = {"mysql_prefix": (None,)}
 
     def __init__(self, engine: sa.Engine) -> None:
@@ -91,6 +92,14 @@ class MySql(SqlDialect):
         definitions += [(name, OPAQUE) for (name,) in listed("routine_name", "routine") if relation.is_computed]
         definitions += [(name, OPAQUE) for name, engine in engines if engine and engine not in _OWN_ROWS]
         return expanded(relation.text, definitions)
+
+    def referrers(self, connection: sa.Connection, schema: str | None, name: str) -> list[str]:
+        query = (
+            "SELECT DISTINCT table_name FROM information_schema.key_column_usage WHERE referenced_table_name = :name "
+            "AND referenced_table_schema = COALESCE(:schema, DATABASE()) "
+            "AND NOT (table_schema = referenced_table_schema AND table_name = referenced_table_name)"
+        )
+        return list(connection.scalars(sa.text(query), {"schema": schema, "name": name}))
 
     def changes_rows_at_once(self, connection: sa.Connection, schema: str | None, name: str) -> bool:
         return connection.scalar(_fact("engine", schema, name)) == "InnoDB"

@@ -12,7 +12,7 @@ from sqlalchemy.ext.compiler import compiles
 from er_adapters.core.errors import Changed
 from er_adapters.storage.databases.sql.relation import SqlRelation, Untyped
 from er_adapters.storage.mapping import Params
-from er_adapters.storage.selection.code import Code, Slot, called
+from er_adapters.storage.selection.code import NILADIC, Code, Slot, called
 from .base import Sight, SqlDialect, StoredType
 
 _INTEGER_BITS = {"int2": 16, "int4": 32, "int8": 64}
@@ -41,6 +41,7 @@ SELECT
     pg_is_in_recovery() OR EXISTS (SELECT FROM locked WHERE relkind IN ('f', 'S')) AS is_unseen,
     EXISTS (SELECT FROM locked WHERE relrowsecurity) AS has_policies,
     EXISTS (SELECT FROM locked WHERE relhassubclass OR relkind = 'p') AS can_grow,
+    (SELECT string_agg(pg_get_viewdef(oid), ' ') FROM locked WHERE relkind = 'v') AS views,
     (SELECT CAST(json_object_agg(t.oid, json_build_array(typname, CASE typtype WHEN 'e' THEN
             ARRAY(SELECT enumlabel FROM pg_catalog.pg_enum WHERE enumtypid = t.oid) END)) AS text)
         FROM pg_catalog.pg_type t WHERE t.oid = ANY(CAST(:types AS oid[]))) AS types,
@@ -51,7 +52,9 @@ SELECT
 _FUNCTIONS = """
 SELECT max(CAST(provolatile AS text)), coalesce(bool_or(CASE WHEN p.oid < 16384 THEN proname ~ '_to_xml|^ts_stat'
     ELSE provolatile <> 'i' OR lanname NOT IN ('c', 'internal') END), false)
-FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_language l ON l.oid = prolang WHERE lower(proname) = ANY(:names)
+FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_language l ON l.oid = prolang
+WHERE p.oid IN (SELECT oid FROM pg_catalog.pg_proc WHERE lower(proname) = ANY(:names)
+    UNION ALL SELECT oprcode FROM pg_catalog.pg_operator WHERE oid >= 16384 AND oprname = ANY(:signs))
 """
 _FEEDS = f"""
 WITH RECURSIVE {_LOCKED},
@@ -65,9 +68,10 @@ WITH RECURSIVE {_LOCKED},
         WHERE r.ev_class = behind.oid AND d.objid = r.oid AND d.refclassid = CAST('pg_class' AS regclass)
     )
 SELECT EXISTS (SELECT FROM behind WHERE oid IN (SELECT oid FROM above UNION SELECT oid FROM below)),
-    EXISTS (SELECT FROM locked WHERE relkind = 'f')
+    EXISTS (SELECT FROM behind JOIN pg_catalog.pg_class USING (oid) WHERE relkind = 'f'),
+    (SELECT string_agg(pg_get_viewdef(oid), ' ') FROM behind)
 """
-_CLOCK = re.compile(r"\b(CURRENT_|SESSION_USER|LOCALTIME|USER\b)")
+_CLOCK = re.compile(rf"{NILADIC}|(?-i:\bUSER\b)|'(now|today|tomorrow|yesterday)\b", re.IGNORECASE)
 
 
 class Explain(sa.Executable, sa.ClauseElement):
@@ -117,10 +121,16 @@ class Postgres(SqlDialect):
         return database, tables, *(settings if has_policies or relation.is_computed else ())
 
     def may_read(self, connection: sa.Connection, relation: SqlRelation, schema: str | None, name: str) -> bool | None:
-        _, _, is_opaque = _plan(connection, relation)
-        spelt = ".".join('"' + part.replace('"', '""') + '"' for part in (schema, name) if part)
-        is_read, has_foreign_tables = connection.execute(sa.text(_FEEDS), {"name": spelt}).one()
+        is_read, has_foreign_tables, views = connection.execute(sa.text(_FEEDS), {"name": _spelt(schema, name)}).one()
+        _, is_opaque = _functions(connection, f"{_plan(connection, relation)} {relation.code} {views}")
         return is_read or (None if is_opaque or has_foreign_tables else False)
+
+    def referrers(self, connection: sa.Connection, schema: str | None, name: str) -> list[str]:
+        query = (
+            "SELECT DISTINCT CAST(CAST(conrelid AS regclass) AS text) FROM pg_catalog.pg_constraint "
+            "WHERE confrelid = to_regclass(:name) AND conrelid <> confrelid"
+        )
+        return list(connection.scalars(sa.text(query), {"name": _spelt(schema, name)}))
 
     def readable(self, column: sa.ColumnClause[Any], stored: StoredType) -> Any:
         """CHAR is padded with spaces that are no part of the id. A REAL would be sent with too few digits."""
@@ -158,8 +168,9 @@ class Postgres(SqlDialect):
         # Equal snapshots see equal rows, except on a standby, whose snapshots leave out running transactions.
         token: Hashable = object() if state.is_unseen else (state.snapshot, state.catalogue)
         if relation.is_computed or state.has_policies:
-            plan, volatility, is_opaque = _plan(connection, relation)
-            token = None if volatility == "v" else object() if volatility == "s" or is_opaque else (token, plan)
+            # A plan leaves some expressions out, such as those of VALUES.
+            volatility, _ = _functions(connection, f"{_plan(connection, relation)} {relation.code} {state.views}")
+            token = None if volatility == "v" else object() if volatility == "s" else token
         return Sight(token, types, state.catalogue, state.can_grow)
 
     def _lock_tables(self, connection: sa.Connection, relation: SqlRelation) -> tuple[Any, tuple[StoredType, ...]]:
@@ -226,10 +237,19 @@ def _without_empty_lists(code: Code) -> Code:
     return Code(tuple(pieces))
 
 
-def _plan(connection: sa.Connection, relation: SqlRelation) -> tuple[str, str, bool]:
-    """The plan, with views and policies spelt out; its functions' volatility; and whether they may read tables."""
-    plan = "\n".join(connection.execute(Explain(relation.select(), "VERBOSE, COSTS OFF")).scalars())
-    volatility, is_opaque = connection.execute(sa.text(_FUNCTIONS), {"names": sorted(called(plan))}).one()
-    if "Sample Scan" in plan and "REPEATABLE" not in plan:
+def _spelt(schema: str | None, name: str) -> str:
+    return ".".join('"' + part.replace('"', '""') + '"' for part in (schema, name) if part)
+
+
+def _plan(connection: sa.Connection, relation: SqlRelation) -> str:
+    """It spells out views and row policies."""
+    return "\n".join(connection.execute(Explain(relation.select(), "VERBOSE, COSTS OFF")).scalars())
+
+
+def _functions(connection: sa.Connection, code: str) -> tuple[str, bool]:
+    """The highest volatility of what some code may call, and whether any of that may read tables."""
+    names = {"names": sorted(called(code)), "signs": sorted(set(re.findall(r"[-+*/<>=~!@#%^&|`?]+", code)))}
+    volatility, is_opaque = connection.execute(sa.text(_FUNCTIONS), names).one()
+    if "Sample Scan" in code and "REPEATABLE" not in code:
         volatility = "v"
-    return plan, max(volatility or "i", "s" if _CLOCK.search(plan) else "i"), is_opaque
+    return max(volatility or "i", "s" if _CLOCK.search(code) else "i"), is_opaque

@@ -14,12 +14,12 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.model import INT64
 from er_adapters.storage.databases.sql.relation import SqlRelation
 from er_adapters.storage.peek import Stamp, first_bytes, stamp_of
-from er_adapters.storage.selection.code import SQLITE, called, expanded
+from er_adapters.storage.selection.code import NILADIC, SQLITE, called, expanded
 from .base import OPAQUE, Sight, SqlDialect, StoredType
 
 _HEADER_BYTES, _LOG_HEADER_BYTES = 100, 48
 _CLOCK = re.compile(
-    r"\b(now|localtime|utc|subsec\w*|current_\w+)\b|(date|time|julianday|unixepoch)\s*\(\s*\)|strftime\s*\(\s*'[^']*'\s*\)",
+    rf"{NILADIC}|\b(now|utc|subsec\w*)\b|(date|time|julianday|unixepoch)\s*\(\s*\)|strftime\s*\(\s*'[^']*'\s*\)",
     re.IGNORECASE,
 )
 _UNSTEADY_FUNCTIONS = (
@@ -35,6 +35,8 @@ class Sqlite(SqlDialect):
     in_process = loosely_typed = holds_infinity = indexes_any_text = True
     index_listing: ClassVar = {"include_auto_indexes": True}
     ids_per_request = 15_000  # Sent twice, within the usual cap of 32,766 parameters, if JSON cannot carry them.
+
+    _judged: tuple[Any, bool] = (None, False)  # a schema, and whether the relation is steady under it
 
     def is_new(self) -> bool:
         path = Path(self.engine.url.database or "")
@@ -73,7 +75,11 @@ class Sqlite(SqlDialect):
         if relation is None:
             return Sight()
         schema = _schema(connection)  # Takes the snapshot.
-        if not self._is_steady(connection, relation, expanded(relation.text, _definitions(schema))):
+        judged, is_steady = self._judged
+        if judged != schema:
+            is_steady = self._is_steady(connection, relation, expanded(relation.text, _definitions(schema)))
+            self._judged = schema, is_steady
+        if not is_steady:
             return Sight(layout=schema)
         has_temporary = "temp" in files and connection.exec_driver_sql("SELECT 1 FROM sqlite_temp_master").first()
         is_sure = (
