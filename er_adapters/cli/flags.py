@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from er_adapters.core.errors import InputError
+from er_adapters.core.errors import InputError, notify
 
 
 def flag(text: str, *names: str, **more: Any) -> Any:
@@ -47,10 +47,10 @@ class GraphFlags:
     parallel: Annotated[str | None, _graph("How repeated pairs merge: sum, max, min or mean.")] = None
     default_weight: Annotated[float | None, _graph("The weight of edges that have none.")] = None
     bipartite: Annotated[bool | None, _graph("Keep the two sides apart, as source:ID and target:ID.")] = None
-    where: Annotated[str | None, _graph("Keep the edges that meet this: SQL, or Cypher over r.")] = None
+    where: Annotated[list[str] | None, _graph("Keep the edges that meet this: SQL, or Cypher over r.")] = None
     query: Annotated[str | None, _graph("A SELECT that gives the edges, in place of --table.")] = None
     params: Annotated[list[str] | None, _graph(_PARAM, "--param", "--params", metavar="NAME=VALUE")] = None
-    node_where: Annotated[str | None, _graph("Neo4j: keep the nodes that meet this Cypher over n.")] = None
+    node_where: Annotated[list[str] | None, _graph("Neo4j: keep the nodes that meet this Cypher over n.")] = None
     label: Annotated[list[str] | None, _graph("Neo4j: a node label. May be repeated.")] = None
     rel_type: Annotated[list[str] | None, _graph("Neo4j: a relationship type. May be repeated.")] = None
     key: Annotated[list[str] | None, _graph("Neo4j: the id property. Give one, or one for each label.")] = None
@@ -63,8 +63,12 @@ class GraphFlags:
     file_format: Annotated[str | None, _file("The format, where the content does not settle it.")] = None
 
     def options(self) -> dict[str, Any]:
-        """The arguments of `connect`."""
-        return given(self) | ({"params": _named_values(self.params)} if self.params else {})
+        """The arguments of `connect`. Repeated filters must all hold."""
+        options = given(self) | ({"params": _named_values(self.params)} if self.params else {})
+        for name in options.keys() & {"where", "node_where"}:
+            first, *more = filters = options[name]
+            options[name] = " AND ".join(f"({condition}\n)" for condition in filters) if more else first
+        return options
 
 
 def _named_values(settings: list[str]) -> dict[str, Any]:
@@ -83,7 +87,9 @@ def _named_values(settings: list[str]) -> dict[str, Any]:
         if isinstance(several := parsed(setting), dict):
             values |= several
         elif has_value and name.strip():
-            values[name.strip().lstrip(":$")] = parsed(value)
+            values[name.strip().lstrip(":$")] = number = parsed(value)
+            if isinstance(number, float) and value.endswith("0") and str(number) != value and "e" not in value.lower():
+                notify(f"{value} in --param is read as the number {number}. For text, write '\"{value}\"'.")
         else:
             raise InputError(f"--param takes NAME=VALUE, as in --param year=2020, and not {setting!r}.")
     return values

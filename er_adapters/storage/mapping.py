@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Rules, is_utf8
 
@@ -42,7 +44,7 @@ class Mapping:
     params: Params | None = None
 
     def __post_init__(self) -> None:
-        label, key = _labels_and_keys(self.label, self.key)
+        label, key = _labels_and_keys(self.label, self.key, self.rel_type)
         for name, value in (("label", label), ("key", key), ("params", checked_params(self.params))):
             object.__setattr__(self, name, value)
         for name in CODE:
@@ -86,6 +88,9 @@ def checked_params(params: Any) -> Params | None:
     def copied(value: Any) -> Any:
         if isinstance(value, abc.Mapping):
             return {name: copied(item) for name, item in value.items()}
+        if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "mM":  # Nanoseconds would be integers.
+            value = value.astype(f"{value.dtype.kind}8[us]") if value.dtype.str.endswith("[ns]") else value
+        value = value.to_pydatetime() if hasattr(value, "to_pydatetime") else value
         value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, list | tuple | abc.Set | range):
             return [copied(item) for item in value]
@@ -98,9 +103,11 @@ def checked_params(params: Any) -> Params | None:
     return copied(params)
 
 
-def _labels_and_keys(label: Any, key: Any) -> tuple[Any, Any]:
+def _labels_and_keys(label: Any, key: Any, rel_type: Any) -> tuple[Any, Any]:
     """One spelling for each choice, whether it comes from Python or from repeated flags."""
     if label is None and isinstance(key, abc.Mapping):
+        if rel_type and len(key) == 1:  # The labels at its other ends are yet to be found.
+            return None, dict(key)
         label = list(key)
     labels = list(label) if isinstance(label, list | tuple) else [] if label is None else [label]
     if not all(isinstance(name, str) for name in labels):

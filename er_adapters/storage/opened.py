@@ -1,6 +1,7 @@
 """An open graph as the library holds it. `Graph`, the command line and a cluster's workers all work through one."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from er_adapters.core.engine import Engine
 from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound
-from er_adapters.core.model import GraphAccess, Pairs, as_ids, whole_numbers
+from er_adapters.core.model import EstimateColumns, GraphAccess, Pairs, as_ids, whole_numbers
 from er_adapters.core.quantities.missing import CHOICES as MISSING_CHOICES
 from er_adapters.core.runtime.options import Options, check_choice, check_positive
 from .databases.contract import Database
@@ -63,6 +64,14 @@ class OpenGraph(Engine):
         self.origin = origin
         self.mapping = mapping
 
+    def run_pairs(self, *arguments: Any, **named: Any) -> EstimateColumns:
+        try:
+            return super().run_pairs(*arguments, **named)
+        except NodeNotFound as error:
+            if self.mapping.where or self.mapping.node_where:
+                error._remedy = " A filter may have removed it."
+            raise
+
     def pairs(self, given: Any, header: bool | None = None) -> Pairs:
         """From rows, an array, a data frame or a file."""
         return self.pair_table(PairsAsked(given, header=header)).ends
@@ -87,10 +96,13 @@ class OpenGraph(Engine):
             names, columns = columns_of(asked.given, "pairs")
         else:
             store, query = self.database("pairs_query"), asked.query
-            params = self.mapping.params if asked.params is None else checked_params(asked.params)
+            own, params = self.mapping.params, checked_params(asked.params)
+            params = own | params if isinstance(own, dict) and isinstance(params, dict) else params or own
             names, columns = self.run(lambda _: store.select(query, params), Options(timeout=timeout))
-        is_query = asked.query is not None  # Its author has put the columns in order.
-        ends = choose_ends(names, len(columns), asked.keep or is_query, quietly=is_query)
+        is_query, facts = asked.query is not None, self.access.describe() if len(columns) > 2 else {}
+        is_ordered = is_query and not re.search(r"(?i)(select|return|[,.])\s*\*|^\s*(from|table)\b", str(asked.query))
+        own_names = [facts[end] for end in ("source", "target") if end in facts and not is_ordered]
+        ends = choose_ends(names, len(columns), asked.keep or is_query, own_names, quietly=is_ordered)
         kept = kept_names(names, len(columns), ends) if asked.keep else {}
         sources, targets = (_query_ids(columns[at]) if is_query else as_ids(columns[at]) for at in ends)
         yield PairTable(sources, targets, kept_table(list(kept.values()), [columns[at] for at in kept]))

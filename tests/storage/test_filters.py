@@ -3,6 +3,7 @@
 import datetime
 import json
 import math
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -262,6 +263,34 @@ def test_values_on_the_command_line(er_command, saved):
         run = er_command("query", path, 1, 3, "--where", where, *values, "--format", "json")
         assert json.loads(run.out)["value"] == pytest.approx(2)
     assert "NAME=VALUE" in er_command("query", path, 1, 3, "--where", "n < :m", "--param", "3").err
+
+
+def test_repeated_filters_all_hold(er_command, saved):
+    path = saved("source,target,n\n1,2,1\n2,3,2\n1,3,3\n")
+    run = er_command("query", path, 1, 3, "--where", "n < 3 -- few", "--where", "n > 0 OR true", "--format", "json")
+    assert json.loads(run.out)["value"] == pytest.approx(2)
+    assert "read as the number 1.1" in er_command("info", path, "--where", "n > :n", "--param", "n=1.10").err
+
+
+@on(TABULAR)
+def test_values_of_other_libraries(store):
+    rows = "(1, 2, '2021-01-01 10:00:00'), (2, 3, '2021-01-01 10:00:00'), (1, 3, '2021-01-01 08:00:00')"
+    store.empty().run("CREATE TABLE edges (source int, target int, ts timestamp)", f"INSERT INTO edges VALUES {rows}")
+    for moment in (np.datetime64("2021-01-01T09:00", "ns"), pd.Timestamp("2021-01-01 09:00")):
+        params = {"t": moment, "none": None, "half": Decimal("0.5")}
+        assert resistance(store.origin, 1, 3, where="ts > :t AND :none IS NULL AND source > :half", params=params) == 2
+    with pytest.raises(er.InputError, match="uses :t, which has no value"):
+        store.connect(where="ts>:t")
+    with pytest.raises(er.NodeNotFound, match="A filter may have removed it"):
+        store.connect(where="target < 3").resistance(1, 3)
+
+
+@on(["sqlite", "mariadb"])
+def test_a_name_that_is_read_as_text(store):
+    with pytest.warns(er.Notice, match="in where as text"):
+        store.put(TRIANGLE).connect(where='"ww" <> 5' if store.name == "sqlite" else '"w" <> 5')
+    with no_notice():
+        store.connect(where='"w" <> 5' if store.name == "sqlite" else '`w` <> "5"')
 
 
 def test_an_import_takes_the_passing_rows(saved, tmp_path):

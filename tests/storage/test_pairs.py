@@ -74,6 +74,17 @@ def test_pairs_come_from_a_query_and_go_back_with_their_columns(store):
     assert store.results("far") == [(1, 2, pytest.approx(1))]
 
 
+@on(TABULAR)
+def test_all_columns_of_a_table_of_pairs(store):
+    store.empty().run("CREATE TABLE f (who int, whom int)", "INSERT INTO f VALUES (1, 2), (2, 3)")
+    graph = store.connect()
+    with no_notice():
+        found = graph.resistances(pairs_query="SELECT * FROM (SELECT 2 AS id, 1 AS who, 3 AS whom) t")
+    assert found.value == pytest.approx([2])
+    with pytest.warns(er.Notice, match="from 'id' and 'x'"):
+        graph.resistances(pairs_query="SELECT * FROM (SELECT 2 AS id, 1 AS x, 3 AS y) t")
+
+
 ODD_COLUMNS = {
     "price": [Decimal("1.50")],
     "day": [datetime.date(2020, 1, 2)],

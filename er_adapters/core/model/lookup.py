@@ -51,7 +51,7 @@ def near_matches(node: Any, candidates: Sequence[Any]) -> list[Any]:
     wanted = str(node).strip().casefold()
     bare = wanted.lstrip("0") or wanted
     by_text = {str(candidate): plain(candidate) for candidate in candidates}
-    sided = f":{wanted}"  # after a side or a label
+    sided = f":{wanted}", f":{wanted.partition(':')[2] or wanted}"  # after a side, or another label
     same = [text for text in by_text if text.strip().casefold().lstrip("0") == bare or text.casefold().endswith(sided)]
     if not same and not wanted.isdigit():
         same = difflib.get_close_matches(str(node)[:200], list(by_text)[:50_000], n=3, cutoff=0.75)

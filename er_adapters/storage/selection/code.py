@@ -18,6 +18,9 @@ _BACKTICKS = r"`(?:[^`]|``)*`"
 _DOLLARS = r"\$(?P<tag>(?:[^\W\d]\w*)?)\$.*?\$(?P=tag)\$"
 _DASHES, _BLOCK = r"--[^\r\n]*", r"/\*.*?\*/"
 _SQL_SLOT = r"(?<![\w:$)\]'\"])(?::[^\W\d]\w*|\$\w+)|%\(\w+\)s|\?"
+_BEFORE_A_VALUE = re.compile(
+    r"([-=<>(+*/|]|\b(in|and|or|not|like|between|when|then|else|select))\s*$|^\s*$", re.IGNORECASE
+)
 
 
 def _language(quoted: Iterable[str], comments: Iterable[str], slot: str = _SQL_SLOT) -> re.Pattern[str]:
@@ -68,7 +71,7 @@ def _parse(language: re.Pattern[str], text: str, option: str, params: Params | N
         if depth < 0:  # The rest would stand outside our brackets, perhaps as a statement of its own.
             raise InputError(f"Syntax error in {option}: the bracket at character {token.end()} closes nothing.")
         before = str(pieces[-1])
-        if token["slot"] and (values := _value_of(token[0], params, positions, option)):
+        if token["slot"] and (values := _value_of(token[0], before, params, positions, option)):
             listed = isinstance(values[0], list) and bool(re.search(r"(?i)\bIN\s*\(?\s*$", before))
             pieces += [Slot(values[0], listed), ""]
         else:
@@ -82,7 +85,7 @@ def _parse(language: re.Pattern[str], text: str, option: str, params: Params | N
     return Code(tuple(pieces))
 
 
-def _value_of(slot: str, params: Params | None, positions: Iterator[int], option: str) -> list[Any]:
+def _value_of(slot: str, before: str, params: Params | None, positions: Iterator[int], option: str) -> list[Any]:
     """Empty if this is no placeholder after all, as with PostgreSQL's `?` operator or a slice `[:n]`."""
     name = slot[2:-2] if slot[0] == "%" else slot[1:].strip("`")
     if isinstance(params, list) and (slot == "?" or name.isdecimal()):
@@ -91,9 +94,13 @@ def _value_of(slot: str, params: Params | None, positions: Iterator[int], option
             return [params[at]]
     elif isinstance(params, dict) and name in params:
         return [params[name]]
-    elif slot[0] in "?:":
+    elif slot == "?" or (slot[0] == ":" and not _BEFORE_A_VALUE.search(before)):
         return []
     raise InputError(f"{option} uses {slot}, which has no value. Give it one in params.")
+
+
+def double_quoted(language: re.Pattern[str], code: Code) -> list[str]:
+    return [token[0][1:-1] for token in language.finditer(code.text) if token["quoted"] and token[0][0] == '"']
 
 
 def mentions(text: str, name: str) -> bool:

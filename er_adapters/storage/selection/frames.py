@@ -9,7 +9,7 @@ import numpy as np
 
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import arrow_ids, is_arrow
-from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.mapping import Mapping, listing
 from .code import mentions
 
 _ROLES = ("source", "target", "weight")
@@ -71,7 +71,7 @@ def passing_rows(
         notify('where names no column. Without a header, put a column\'s position in double quotes, as in "3" > 5.')
     columns = [(name or f"column{at}", column) for at, (name, column) in enumerate(columns, 1)]
     count, everything = len(columns[0][1]), re.search(r"[#*]|(?i:columns|edges)", condition or "")
-    # The other columns may hold anything, so only their names are passed on, for DuckDB to suggest.
+    # The other columns may hold anything, so only their names are passed on.
     arrays = [
         _without_nan(typed(c)) if everything or mentions(condition or "", n) else pa.nulls(count) for n, c in columns
     ]
@@ -82,7 +82,10 @@ def passing_rows(
             connection.register("edges", table)
             rows = np.sort(connection.execute(query).fetchnumpy()["er_adapters_row"])
         except duckdb.Error as error:
-            raise InputError(f"DuckDB refused where: {complaint(error)}") from None
+            said = complaint(error).partition("\nCandidate bindings")[0].rstrip(".!")
+            raise InputError(
+                f"DuckDB refused where: {said}. The columns are: {listing([n for n, _ in columns])}."
+            ) from None
     if count and not len(rows):
         notify_none_pass("where")
     return rows

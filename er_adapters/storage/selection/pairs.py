@@ -34,11 +34,15 @@ class PairTable:
         return PairTable(self.sources[rows], self.targets[rows], None if self.kept is None else self.kept[rows])
 
 
-def choose_ends(names: Sequence[str] | None, count: int, keep: bool, quietly: bool = False) -> tuple[int, int]:
-    """The columns with usual names, or the only two, or with `keep` the first two."""
+def choose_ends(
+    names: Sequence[str] | None, count: int, keep: bool, own: Sequence[Any] = (), quietly: bool = False
+) -> tuple[int, int]:
+    """The columns with usual names, or the only two, or the graph's `own` two, or with `keep` the first two."""
     usual = usual_ends(names or [])
     if len(usual) == 1:
         return usual[0]
+    if count > 2 and names and len(own) == 2 and all(names.count(name) == 1 for name in own):
+        return names.index(own[0]), names.index(own[1])
     if count < 2 or (count > 2 and not keep):
         found = f"the columns {listing(names)}" if names else f"{count} values in a row"
         raise InputError(f"Pairs need two columns, or columns called source and target. These have {found}.")

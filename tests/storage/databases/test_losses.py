@@ -191,6 +191,19 @@ def test_the_users_values_never_leave_the_database(store):
 
 
 @on(WRITABLE)
+def test_a_value_never_moves_to_another_row_of_its_pair(store):
+    graph = store.put(PATH).connect()
+    found = graph.resistances(pa.table({"a": [1, 1], "b": [3, 3], "day": [1, 2]}), keep=True)
+    graph.write(found, "far")
+    if store.name == "neo4j":
+        store.server.query("MATCH ()-[r:far]->() SET r.note = r.day")
+    else:
+        store.run("ALTER TABLE far ADD COLUMN note int", "UPDATE far SET note = day")
+    with pytest.raises(er.InputError, match="your own values in 'note'"):
+        graph.write(found[::-1], "far")
+
+
+@on(WRITABLE)
 def test_a_kept_column_does_not_take_the_place_of_the_users(store):
     graph = store.put(PATH).connect()
     graph.write(graph.resistance(1, 3), "far")

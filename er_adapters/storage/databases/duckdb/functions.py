@@ -114,7 +114,7 @@ class Functions:
             return self.engine.run_pairs(partial(with_missing, resistances, missing), sources, targets, options)
         except NodeNotFound as error:
             error.row = None  # DuckDB's batches are not the user's rows.
-            error._remedy = " For NULL in its place, put try_ before the function's name."
+            error._remedy += " For NULL in its place, put try_ before the function's name."
             raise
 
     def _by_tolerance(self, eps: np.ndarray, rtol: np.ndarray) -> list[tuple[Options, np.ndarray]]:

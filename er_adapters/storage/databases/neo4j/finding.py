@@ -39,6 +39,8 @@ def find_pattern(read: Read, mapping: Mapping) -> Pattern:
         raise unfinished_import(label)
     types = _choose_types(read, labels, mapping.rel_type)
     keys = mapping.key if isinstance(mapping.key, dict) else dict.fromkeys(labels, mapping.key)
+    for stray in keys.keys() - set(labels):
+        raise InputError(f"key names {stray!r}, which is not among the labels at the ends of rel_type. Correct it.")
     kinds = tuple(NodeKind(label, _choose_key(read, label, keys.get(label), len(labels) > 1)) for label in labels)
     pattern = Pattern(kinds, types, None if mapping.weight is None else str(mapping.weight))
     _check_weight(read, pattern, mapping)

@@ -9,7 +9,9 @@ from itertools import chain as chained
 from typing import Any
 
 import numpy as np
-from neo4j.graph import Node
+from neo4j.graph import Node, Relationship
+from neo4j.spatial import Point
+from neo4j.time import Duration
 
 from er_adapters.core.errors import Changed, InputError
 from er_adapters.core.model import Edges, Price, among, as_ids, as_weights, encode, moments, qualified
@@ -197,12 +199,14 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
 
     def _cell(self, value: Any) -> Any:
         """A node stands for its id."""
+        if isinstance(value, Relationship):
+            return {name: self._cell(item) for name, item in value.items()}
         if not isinstance(value, Node):
-            return _native(value)
+            return str(value) if isinstance(value, Duration | Point) and self.id_type is not object else _native(value)
         for kind in self.pattern.kinds:
             if (kind.label is None or kind.label in value.labels) and (key := value.get(kind.key)) is not None:
                 return f"{kind.label}:{kind.spelt(key)}" if self.pattern.labels else key
-        return None
+        return f"({''.join(f':{label}' for label in sorted(value.labels))} {value.element_id})"
 
     def identity(self) -> Hashable:
         return self._client.database_id()

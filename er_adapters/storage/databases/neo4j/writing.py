@@ -112,7 +112,9 @@ def _carried_over(
     waiting = defaultdict(list)
     for a, b, note in read(query, added=sorted(added - set(columns))) if added else ():
         waiting[a, b].append(dict(note))
-    notes = [waiting[row[0], row[2]].pop() if waiting.get((row[0], row[2])) else None for row in rows]
+    pairs = [(row[0], row[2]) for row in rows]
+    single = {pair for pair, count in Counter(pairs).items() if count == 1 and len(waiting.get(pair, ())) == 1}
+    notes = [waiting.pop(pair)[0] if pair in single else None for pair in pairs]
     require_no_loss(name, {column for left in waiting.values() for note in left for column in note}, (), replace)
     return notes
 

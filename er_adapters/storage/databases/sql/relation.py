@@ -26,6 +26,8 @@ def as_clause(code: Code, around: str = "{}") -> sa.TextClause:
     values: list[sa.BindParameter[Any]] = []
 
     def bound(slot: Slot) -> str:
+        if slot.value is None:  # PostgreSQL could not tell its type.
+            return " NULL "
         values.append(sa.bindparam(f"er_value_{next(_numbers)}", slot.value, Untyped(), expanding=slot.listed))
         return f" :{values[-1].key} "
 

@@ -8,11 +8,12 @@ from uuid import UUID
 
 import sqlalchemy as sa
 
-from er_adapters.core.errors import InputError
+from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import whole_numbers
 from er_adapters.storage.databases.contract import notify_of_two_tables, root_table
 from er_adapters.storage.databases.remote import SAMPLE_ROWS, common_type
 from er_adapters.storage.mapping import Mapping, choose_columns, listing
+from er_adapters.storage.selection.code import Code, double_quoted
 from .dialects.base import SqlDialect, StoredType
 from .marks import check_format, is_staging, mark_of
 from .relation import SqlRelation, as_clause, sql_relation
@@ -39,13 +40,23 @@ def find_relation(
         chosen = [names[at] for at in choose_columns(names, mapping, "The query") if at is not None]
         if repeated := [name for name in chosen if names.count(name) > 1]:
             raise InputError(f"The query has several columns called {repeated[0]!r}. Name each with AS.")
+        _check_quotes(dialect, connection, condition, names)
         return sql_relation(query, chosen, True, condition), None
     schema, name = find_table(dialect, connection, mapping, where)
     names = list(dialect.column_types(connection, schema, name))
     chosen = [names[at] for at in choose_columns(names, mapping, f"The table {name!r}") if at is not None]
+    _check_quotes(dialect, connection, condition, names)
     is_view = name in sa.inspect(connection).get_view_names(schema)
     # Another connection, of the pool or of a worker, may look for an unqualified name elsewhere.
     return sql_relation((schema or dialect.schema_of(connection, name), name), chosen, is_view, condition), schema
+
+
+def _check_quotes(dialect: SqlDialect, connection: sa.Connection, condition: Code | None, columns: list[str]) -> None:
+    """Some databases compare the word itself, and every row then passes."""
+    for word in () if condition is None else double_quoted(dialect.language, condition):
+        if dialect.taken_for_text(connection, word, word.casefold() in map(str.casefold, columns)):
+            fix = "Put a column in backticks, and text in single quotes."
+            notify(f'{dialect.product} reads "{word}" in where as text. {fix}')
 
 
 def check_schema(dialect: SqlDialect, inspector: sa.Inspector, schema: str | None) -> None:

@@ -61,6 +61,10 @@ class SqlDialect:
         """The user's SQL in each of some options."""
         return parse(self.language, params, **texts)
 
+    def taken_for_text(self, connection: sa.Connection, word: str, is_column: bool) -> bool:
+        """Whether this word in double quotes is read as text, where a column was probably meant."""
+        return False
+
     def is_new(self) -> bool:
         """Whether connecting would create the database."""
         return False

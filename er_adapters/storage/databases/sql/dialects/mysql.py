@@ -48,6 +48,9 @@ class MySql(SqlDialect):
     def ignores_case(self) -> bool:
         return bool(getattr(self.engine.dialect, "_casing", False))
 
+    def taken_for_text(self, connection: sa.Connection, word: str, is_column: bool) -> bool:
+        return is_column and "ANSI_QUOTES" not in str(connection.exec_driver_sql("SELECT @@sql_mode").scalar())
+
     def is_too_long(self, name: str) -> bool:
         return len(name) > _LONGEST_NAME
 

@@ -5,16 +5,20 @@ import os
 import re
 from collections.abc import Hashable
 from contextlib import suppress
+from datetime import date, time
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, ClassVar
+from uuid import UUID
 
 import sqlalchemy as sa
 
 from er_adapters.core.errors import InputError
 from er_adapters.core.model import INT64
 from er_adapters.storage.databases.sql.relation import SqlRelation
+from er_adapters.storage.mapping import Params
 from er_adapters.storage.peek import Stamp, first_bytes, stamp_of
-from er_adapters.storage.selection.code import NILADIC, SQLITE, called, expanded
+from er_adapters.storage.selection.code import NILADIC, SQLITE, Code, called, expanded, mentions
 from .base import OPAQUE, Sight, SqlDialect, StoredType
 
 _HEADER_BYTES, _LOG_HEADER_BYTES = 100, 48
@@ -37,6 +41,12 @@ class Sqlite(SqlDialect):
     ids_per_request = 15_000  # Sent twice, within the usual cap of 32,766 parameters, if JSON cannot carry them.
 
     _judged: tuple[Any, bool] = (None, False)  # a schema, and whether the relation is steady under it
+
+    def parse(self, params: Params | None, **texts: str | None) -> list[Code | None]:
+        return super().parse(_bindable(params), **texts)
+
+    def taken_for_text(self, connection: sa.Connection, word: str, is_column: bool) -> bool:
+        return not is_column and not any(mentions(sql, word) for _, sql in _schema(connection))
 
     def is_new(self) -> bool:
         path = Path(self.engine.url.database or "")
@@ -120,6 +130,15 @@ class Sqlite(SqlDialect):
 
     def estimate_rows(self, connection: sa.Connection, relation: SqlRelation) -> int | None:
         return None if relation.is_view else connection.scalar(relation.unfiltered().select(sa.func.count()))
+
+
+def _bindable(value: Any) -> Any:
+    """SQLite has only numbers, text and bytes."""
+    if isinstance(value, dict | list):
+        return {k: _bindable(v) for k, v in value.items()} if isinstance(value, dict) else list(map(_bindable, value))
+    return (
+        float(value) if isinstance(value, Decimal) else str(value) if isinstance(value, date | time | UUID) else value
+    )
 
 
 def _files(connection: sa.Connection) -> dict[str, str]:
