@@ -2,7 +2,8 @@
 
 One server holds DBLP twice: under one label, and split between two by the parity of the ids, with a property on each
 relationship. The filter reads that property and passes every edge, so both sides answer the same question.
-The two sides take turns on each pair.
+The two sides take turns on each pair. One round's ratio moves by several percent, so a pair's cost is its median
+over some rounds.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from .harness import data, duration, publish, timed, times
 from .neo4j_cold import EPS, WARM_UP_ROUNDS
 
 LABELS = ("Author", "Editor")
+ROUNDS = 7
 
 
 def cold_query(graph, s, t, truth):
@@ -26,12 +28,14 @@ def measure(url):
     known = data.reference("dblp")
     filtered = {"where": "r.year >= $first", "params": {"first": 2000}}
     with er.connect(url, label="Person") as one, er.connect(url, label=LABELS, **filtered) as two:
-        for _ in range(WARM_UP_ROUNDS + 1):
-            costs = [
+        rounds = [
+            [
                 [cold_query(one, s, t, truth), cold_query(two, *(f"{LABELS[n % 2]}:{n}" for n in (s, t)), truth)]
                 for (s, t), truth in zip(known.pairs.tolist(), known.resistance, strict=True)
             ]
-    medians = np.median(costs, axis=0)
+            for _ in range(WARM_UP_ROUNDS + ROUNDS)
+        ]
+    medians = np.median(np.median(rounds[WARM_UP_ROUNDS:], axis=0), axis=0)
     publish(
         "neo4j-labels",
         ["DBLP in Neo4j, eps 0.01, empty cache", "Median time", "Round trips", "Edges sent", "Ratio"],

@@ -1,9 +1,8 @@
 """The hot subgraph: adjacency lists fetched from a store, in arrays that kernels read directly."""
 
 import threading
-from collections import defaultdict
 from collections.abc import Callable
-from itertools import count
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -31,19 +30,22 @@ class _Codes:
     def nbytes(self) -> int:
         return len(self.ids) * (_NODE_BYTES + (0 if self._code_of is None else _OBJECT_ID_BYTES))
 
-    def assign(self, ids: np.ndarray) -> np.ndarray:
+    def assign(self, ids: np.ndarray, distinct: bool) -> np.ndarray:
         """The codes of these ids, new ones included."""
         if self._code_of is None and ids.dtype != object:
             return self._assign_integers(ids)
         if self._code_of is None:
             self.ids = self.ids.astype(object)
-            self._code_of = defaultdict(count(len(self.ids)).__next__, zip(self.ids.tolist(), count()))
-        code_of = self._code_of
-        codes = np.fromiter(map(code_of.__getitem__, ids.tolist()), np.int32, len(ids))
-        fresh = codes >= len(self.ids)
-        if fresh.any():
-            self.ids = np.concatenate([self.ids, np.empty(len(code_of) - len(self.ids), object)])
-            self.ids[codes[fresh]] = ids[fresh]
+            self._code_of = dict(zip(self.ids.tolist(), count()))
+        codes = np.fromiter(map(self._code_of.get, ids.tolist(), repeat(-1)), np.int32, len(ids))
+        unseen = np.flatnonzero(codes < 0)
+        if not len(unseen):
+            return codes
+        first = len(self.ids)
+        fresh = ids[unseen] if distinct else np.fromiter(dict.fromkeys(ids[unseen].tolist()), object)
+        self.ids = np.concatenate([self.ids, fresh], dtype=object)
+        self._code_of.update(zip(fresh.tolist(), count(first)))
+        codes[unseen] = np.arange(first, len(self.ids)) if distinct else [self._code_of[id] for id in ids[unseen]]
         return codes
 
     def _assign_integers(self, ids: np.ndarray) -> np.ndarray:
@@ -101,7 +103,7 @@ class HotSubgraph:
 
     def codes_of(self, ids: np.ndarray) -> np.ndarray:
         with self._lock:
-            return self._assign(ids)
+            return self._assign(ids, distinct=False)
 
     def ids_of(self, codes: np.ndarray) -> np.ndarray:
         ids = self._codes.ids[codes]
@@ -123,7 +125,7 @@ class HotSubgraph:
 
     def _admit(self, batch: WholeGraph, rows: np.ndarray, missing: np.ndarray, pinned: np.ndarray, held: Lists) -> None:
         entries = batch.entries_of(rows)
-        neighbors = self._assign(batch.ids)[batch.neighbors[entries]]
+        neighbors = self._assign(batch.ids, distinct=True)[batch.neighbors[entries]]
         if batch.weights is not None and self._weights is None:
             self._weights = np.ones(len(self._neighbors))
         self._clock += 1
@@ -150,8 +152,8 @@ class HotSubgraph:
         weights = np.empty(0) if self._weights is None else self._weights[: self._used]
         return Lists(self._span[:count], self._neighbors[: self._used], weights, self._degree[:count])
 
-    def _assign(self, ids: np.ndarray) -> np.ndarray:
-        codes = self._codes.assign(ids)
+    def _assign(self, ids: np.ndarray, distinct: bool) -> np.ndarray:
+        codes = self._codes.assign(ids, distinct)
         if len(self._codes.ids) > len(self._span):
             size = len(self._codes.ids) * 3 // 2
             self._span = grown(self._span, size, UNFETCHED)

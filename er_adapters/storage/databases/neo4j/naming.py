@@ -14,11 +14,9 @@ def coded_ids(pattern: Pattern, kinds: np.ndarray, keys: list[Any]) -> CodedIds:
     prefixes = [f"{label}:" for label in pattern.labels]
     if set(map(type, keys)) == {int}:
         numbers = np.fromiter(keys, np.int64, len(keys))
-        if (order := _text_order(prefixes, kinds, numbers)) is not None:
-            distinct, codes = np.unique(order, return_inverse=True)
-            holder = np.empty(len(distinct), np.intp)
-            holder[codes] = np.arange(len(codes))
-            return CodedIds(_names(prefixes, kinds[holder], numbers[holder]), codes)
+        width = len(str(numbers.max()))
+        if numbers.min() >= 0 and len(prefixes) * 10**width * (width + 1) < 2**63:
+            return _coded_numbers(prefixes, kinds, numbers, width)
     pairs = zip(kinds.tolist(), keys, strict=True)
     ids, (codes,) = encode(
         [[prefixes[at] + (key if type(key) is str else pattern.kinds[at].spelt(key)) for at, key in pairs]]
@@ -26,20 +24,25 @@ def coded_ids(pattern: Pattern, kinds: np.ndarray, keys: list[Any]) -> CodedIds:
     return CodedIds(ids.astype(object), codes)
 
 
-def _names(prefixes: list[str], kinds: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """For ids in order. One long format is several times faster than one for each."""
-    counts = np.bincount(kinds, minlength=len(prefixes)).tolist()
-    form = "".join(
-        f"{prefix.replace('%', '%%')}%d\0" * count for prefix, count in sorted(zip(prefixes, counts, strict=True))
-    )
-    return np.fromiter((form % tuple(numbers.tolist())).split("\0"), object, len(numbers))
+def _coded_numbers(prefixes: list[str], kinds: np.ndarray, numbers: np.ndarray, width: int) -> CodedIds:
+    """Each id is packed into an integer that sorts as its text does, so that no text is hashed or compared."""
+    ordered = sorted(prefixes)
+    rank = np.array([ordered.index(prefix) for prefix in prefixes])
+    digits = np.searchsorted(_POWERS[1:width], numbers, side="right") + 1
+    packed = (rank[kinds] * 10**width + numbers * _POWERS[width - digits]) * (width + 1) + digits
+    distinct, codes = np.unique(packed, return_inverse=True)
+    stops = np.searchsorted(distinct, np.arange(1, len(ordered) + 1) * 10**width * (width + 1)).tolist()
+    keys, names = _characters(distinct, width), np.empty(len(distinct), object)
+    for prefix, start, stop in zip(ordered, [0, *stops], stops, strict=False):
+        text = np.empty((stop - start, len(prefix) + width), np.uint32)
+        text[:, : len(prefix)], text[:, len(prefix) :] = list(map(ord, prefix)), keys[start:stop]
+        names[start:stop] = text.view(f"U{len(prefix) + width}").ravel()
+    return CodedIds(names, codes)
 
 
-def _text_order(prefixes: list[str], kinds: np.ndarray, numbers: np.ndarray) -> np.ndarray | None:
-    """Integers that sort as the ids do, so that no text need be hashed or compared. None if they would not fit."""
-    width = len(str(numbers.max()))
-    if numbers.min() < 0 or len(prefixes) * 10**width * (width + 1) >= 2**63:
-        return None
-    digits = np.searchsorted(_POWERS[1:], numbers, side="right") + 1
-    rank = np.array([sorted(prefixes).index(prefix) for prefix in prefixes])
-    return (rank[kinds] * 10**width + numbers * _POWERS[width - digits]) * (width + 1) + digits
+def _characters(packed: np.ndarray, width: int) -> np.ndarray:
+    """A row for each key, padded with zeros. This is several times faster than formatting the numbers."""
+    padded = packed // (width + 1)
+    leading = np.array([padded // 10**power for power in range(width, -1, -1)])
+    used = np.arange(width)[:, None] < packed - padded * (width + 1)
+    return ((leading[1:] - 10 * leading[:-1] + ord("0")).astype(np.uint8) * used).T

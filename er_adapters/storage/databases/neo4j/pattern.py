@@ -22,6 +22,7 @@ IMPORT_MARK = "ErUnfinishedImport"
 # With several labels. Comparing a key with such a value finds those of its type.
 KEY_TYPES = {str: "''", int: "-1e308", date: "date('0001-01-01')"}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_SHORT_INTEGERS = re.compile(r"[1-9][0-9]{0,17}+(?: [1-9][0-9]{0,17}+)*+")
 
 
 def quoted(name: object) -> str:
@@ -114,10 +115,12 @@ class Pattern:
 
     def by_kind(self, node: str, values: Sequence[str]) -> str:
         """One of some expressions, by the kind of a node that has one of the labels."""
+        if len(set(values)) == 1:
+            return values[0]
         cases = "".join(
             f"WHEN {node}{k.on_label} THEN {value} " for k, value in zip(self.kinds, values[:-1], strict=False)
         )
-        return f"CASE {cases}ELSE {values[-1]} END" if cases else values[0]
+        return f"CASE {cases}ELSE {values[-1]} END"
 
     def id_of(self, node: str) -> str:
         keys = [node + kind.dot_key for kind in self.kinds]
@@ -168,10 +171,17 @@ class Pattern:
         for at, prefix in enumerate(f"{label}:" for label in self.labels):
             texts = [id.removeprefix(prefix) for id in given if id.startswith(prefix)]
             held = types[at] if types else KEY_TYPES
-            numbers = map(int, filter(_INTEGER.fullmatch, texts if int in held else ()))
+            numbers = _integers(texts) if int in held else []
             days = [convert(text, date) for text in texts if len(text) == 10] if date in held else []
-            keys.append([*(texts if str in held else ()), *filter(INT64.__contains__, numbers), *filter(None, days)])
+            keys.append([*(texts if str in held else ()), *numbers, *filter(None, days)])
         return keys
+
+
+def _integers(texts: list[str]) -> list[int]:
+    """Those of some texts that spell a whole number as Neo4j would. As a rule all do, which one test can tell."""
+    if _SHORT_INTEGERS.fullmatch(joined := " ".join(texts)) and joined.count(" ") < len(texts):
+        return list(map(int, texts))
+    return list(filter(INT64.__contains__, map(int, filter(_INTEGER.fullmatch, texts))))
 
 
 def _is_key(node: Any) -> bool:

@@ -20,12 +20,13 @@ def batch_query(pattern: Pattern, unique: bool) -> str:
     if len(set(keys)) > 1:
         far_key = f"CASE er_k {' '.join(f'WHEN {at} THEN {key}' for at, key in enumerate(keys))} END"
     edges = f"MATCH (er_n)-[{r}{pattern.on_types}]-(er_m{'' if several else pattern.on_label}) WHERE "
-    found = pattern.id_of("er_n")
+    own_key = pattern.by_kind("er_n", [f"er_n{kind.dot_key}" for kind in kinds])
+    own_kind = pattern.by_kind("er_n", list(map(str, range(len(kinds)))))
+    own_kinds = f"[er_n IN er_found | {own_kind}]" if several else "[]"
     edges += pattern.is_edge(r, None if several else "er_m")
     if several:  # Telling the kind also tests the labels.
         kind = " ".join(f"WHEN er_m{kind.on_label} THEN {at}" for at, kind in enumerate(kinds))
         edges += f" WITH *, CASE {kind} END AS er_k WHERE er_k IS NOT NULL AND {pattern.is_node('er_m')}"
-        found = pattern.by_kind("er_n", [f"[{at}, er_n{kind.dot_key}]" for at, kind in enumerate(kinds)])
     code = f"CASE WHEN startNode({r}) = er_n THEN er_i ELSE -{len(kinds)} - er_i END{' + er_k' * several}"
     far, holders = "", "CALL { RETURN 0 AS er_holders }"
     if not unique:
@@ -46,7 +47,7 @@ def batch_query(pattern: Pattern, unique: bool) -> str:
                 collect({far_key}) AS er_others, {weights} AS er_weights{far}
         }}
         {holders}
-        RETURN [er_n IN er_found | {found}], er_codes, er_others, er_weights, er_holders"""
+        RETURN [er_n IN er_found | {own_key}], {own_kinds}, er_codes, er_others, er_weights, er_holders"""
 
 
 def scan_query(pattern: Pattern) -> str:

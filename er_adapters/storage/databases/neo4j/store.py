@@ -136,8 +136,7 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
         is_plain = nodes.dtype != object and not pattern.labels
         wanted = [nodes.tolist()] if is_plain else pattern.keys_of(nodes.tolist(), facts.types)
         query = batch_query(pattern, facts.unique)
-        ((found, codes, others, weights, holders),) = read(query, er_keys=wanted, er_limit=limit + 1)
-        found_kinds, found = map(list, zip(*found, strict=True)) if pattern.labels and found else ([], found)
+        ((found, found_kinds, codes, others, weights, holders),) = read(query, er_keys=wanted, er_limit=limit + 1)
         if None in found:
             raise Changed
         if len(others) < len(codes):
