@@ -13,18 +13,10 @@ from er_adapters.core.runtime.progress import Advance, Reporter
 from .flags import AccuracyFlags, GraphFlags, SeriesFlags
 
 _BAR_DELAY_SECONDS = 0.5
-_OWN_FLAGS: tuple[str, ...] = (
-    "method",
-    "replace",
-    "cuts",
-    "hops",
-    "among",
-    "check",
-    "max_size",
-    "exclude_neighbors",
-    "from_table",
-)
-_OWN_FLAGS += ("pairs_query", "keep", "missing")
+_OWN_FLAGS = (
+    "method", "replace", "cuts", "hops", "among", "check", "max_size", "exclude_neighbors", "from_table",
+    "pairs_query", "keep", "missing",
+)  # fmt: skip
 _FLAGS = [*(flag.name for group in (GraphFlags, AccuracyFlags, SeriesFlags) for flag in fields(group)), *_OWN_FLAGS]
 _KEYWORDS = "|".join(name for name in _FLAGS if "_" in name)  # These cannot be words of a sentence.
 _SETTING = re.compile(rf"(?<![\w?&;/'\"-])({'|'.join(_FLAGS)})=(True|False|'[\w.-]+'|)")
