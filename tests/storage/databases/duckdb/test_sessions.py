@@ -12,7 +12,8 @@ from .helpers import NO_DOWNLOADS, ask, make_file
 # The edge 1-3 dates from 2 January in Tokyo, and from the day before in UTC.
 TIMED = """
 CREATE TABLE edges AS SELECT a AS source, b AS target, CAST(ts AS TIMESTAMPTZ) AS ts
-FROM (VALUES (1, 2, '2020-01-01 00:00+00'), (2, 3, '2020-01-01 00:00+00'), (1, 3, '2020-01-01 20:00+00')) t(a, b, ts);
+FROM (VALUES (1, 2, '2020-01-01 00:00:00+00'), (2, 3, '2020-01-01 00:00:00+00'),
+    (1, 3, '2020-01-01 20:00:00+00')) t(a, b, ts);
 CREATE VIEW early AS FROM edges WHERE ts::date <= '2020-01-01';
 """
 WAYS = [{"table": "early"}, {"query": "FROM early"}, {"table": "edges", "where": "ts::date <= '2020-01-01'"}]
@@ -49,7 +50,7 @@ def test_a_pending_result_stays_open(timed):
 
 def test_variables_other_settings_and_the_search_path():
     with duckdb.connect(config=NO_DOWNLOADS) as connection:
-        connection.execute(f"CREATE TABLE edges AS SELECT 1 source, 3 target; CREATE SCHEMA s; USE s; {TIMED}")
+        connection.execute(f"CREATE TABLE edges AS SELECT 1 AS source, 3 AS target; CREATE SCHEMA s; USE s; {TIMED}")
         connection.execute("SET integer_division = true")
         assert r13(er.connect(connection, query="FROM edges WHERE (target - source) / 2 = 0")) == 2
         connection.execute("CREATE VIEW chosen AS FROM edges WHERE target - source <= coalesce(getvariable('gap'), 1)")
