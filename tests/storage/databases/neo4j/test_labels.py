@@ -37,6 +37,7 @@ def movies(neo4j):
         BOTH,
         {"rel_type": "ACTED_IN"},
         BOTH | {"key": ["name", "title"]},
+        BOTH | {"key": None},
         BOTH | {"label": None, "key": {"Movie": "title"}},
     ],
 )
@@ -66,6 +67,8 @@ def test_a_node_with_two_labels_is_one_node_under_the_first(movies):
     options = {"rel_type": "ACTED_IN", "key": {"Star": "born", "Person": "name", "Movie": "title"}}
     assert resistance(movies, "Star:1970", "Person:Ada", **options) == 1
     assert resistance(movies, 1970, "Heat", **options) == 3 / 4
+    with pytest.raises(er.NodeNotFound):
+        resistance(movies, "Person:Bob", "Heat", **options)
     with pytest.raises(er.NodeNotFound, match="Did you mean 'Star:Bob'"):
         resistance(movies, "Person:Bob", "Heat", rel_type="ACTED_IN", label=["Star", "Person", "Movie"])
     assert resistance(movies, "Person:Bob", "Heat", **options, label=["Person", "Movie", "Star"]) == 3 / 4
