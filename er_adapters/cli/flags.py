@@ -64,10 +64,10 @@ class GraphFlags:
 
     def options(self) -> dict[str, Any]:
         """The arguments of `connect`. Repeated filters must all hold."""
-        options = given(self) | ({"params": _named_values(self.params)} if self.params else {})
+        options: dict[str, Any] = given(self) | ({"params": _named_values(self.params)} if self.params else {})
         for name in options.keys() & {"where", "node_where"}:
-            first, *more = filters = options[name]
-            options[name] = " AND ".join(f"({condition}\n)" for condition in filters) if more else first
+            filters = options[name]
+            options[name] = filters[0] if len(filters) == 1 else " AND ".join(f"({text}\n)" for text in filters)
         return options
 
 

@@ -88,8 +88,8 @@ def checked_params(params: Any) -> Params | None:
     def copied(value: Any) -> Any:
         if isinstance(value, abc.Mapping):
             return {name: copied(item) for name, item in value.items()}
-        if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "mM":  # Nanoseconds would be integers.
-            value = value.astype(f"{value.dtype.kind}8[us]") if value.dtype.str.endswith("[ns]") else value
+        if isinstance(value, np.generic | np.ndarray) and value.dtype.str.endswith("[ns]"):
+            value = value.astype(f"{value.dtype.kind}8[us]")  # Nanoseconds would become integers.
         value = value.to_pydatetime() if hasattr(value, "to_pydatetime") else value
         value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, list | tuple | abc.Set | range):

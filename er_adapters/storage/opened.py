@@ -21,6 +21,7 @@ from .selection.pairs import PairTable, choose_ends, kept_names, kept_table
 from .wrappers import underlying
 
 DEFAULT_CACHE_MB = 1024
+_ALL_COLUMNS = re.compile(r"(?i)(select|return|[,.])\s*\*|^\s*(from|table)\b")
 
 
 def open_graph(graph: Any, cache_mb: float = DEFAULT_CACHE_MB, **options: Any) -> "OpenGraph":
@@ -99,9 +100,10 @@ class OpenGraph(Engine):
             own, params = self.mapping.params, checked_params(asked.params)
             params = own | params if isinstance(own, dict) and isinstance(params, dict) else params or own
             names, columns = self.run(lambda _: store.select(query, params), Options(timeout=timeout))
-        is_query, facts = asked.query is not None, self.access.describe() if len(columns) > 2 else {}
-        is_ordered = is_query and not re.search(r"(?i)(select|return|[,.])\s*\*|^\s*(from|table)\b", str(asked.query))
-        own_names = [facts[end] for end in ("source", "target") if end in facts and not is_ordered]
+        is_query = asked.query is not None
+        is_ordered = is_query and not _ALL_COLUMNS.search(str(asked.query))  # Its author has put the columns in order.
+        facts = self.access.describe() if len(columns) > 2 and not is_ordered else {}
+        own_names = [facts[end] for end in ("source", "target") if end in facts]
         ends = choose_ends(names, len(columns), asked.keep or is_query, own_names, quietly=is_ordered)
         kept = kept_names(names, len(columns), ends) if asked.keep else {}
         sources, targets = (_query_ids(columns[at]) if is_query else as_ids(columns[at]) for at in ends)

@@ -21,7 +21,6 @@ RESULT_MARK = "er_results"
 IMPORT_MARK = "ErUnfinishedImport"
 # With several labels. Comparing a key with such a value finds those of its type.
 KEY_TYPES = {str: "''", int: "-1e308", date: "date('0001-01-01')"}
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 _SHORT_INTEGERS = re.compile(r"[1-9][0-9]{0,17}+(?: [1-9][0-9]{0,17}+)*+")
 
 
@@ -181,7 +180,7 @@ def _integers(texts: list[str]) -> list[int]:
     """Those of some texts that spell a whole number as Neo4j would. As a rule all do, which one test can tell."""
     if _SHORT_INTEGERS.fullmatch(joined := " ".join(texts)) and joined.count(" ") < len(texts):
         return list(map(int, texts))
-    return list(filter(INT64.__contains__, map(int, filter(_INTEGER.fullmatch, texts))))
+    return [number for text in texts if (number := convert(text, int)) is not None and number in INT64]
 
 
 def _is_key(node: Any) -> bool:

@@ -134,11 +134,13 @@ class Sqlite(SqlDialect):
 
 def _bindable(value: Any) -> Any:
     """SQLite has only numbers, text and bytes."""
-    if isinstance(value, dict | list):
-        return {k: _bindable(v) for k, v in value.items()} if isinstance(value, dict) else list(map(_bindable, value))
-    return (
-        float(value) if isinstance(value, Decimal) else str(value) if isinstance(value, date | time | UUID) else value
-    )
+    if isinstance(value, dict):
+        return {name: _bindable(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_bindable, value))
+    if isinstance(value, Decimal):
+        return float(value)
+    return str(value) if isinstance(value, date | time | UUID) else value
 
 
 def _files(connection: sa.Connection) -> dict[str, str]:
