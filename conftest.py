@@ -1,9 +1,13 @@
 import os
 import signal
+from importlib.util import find_spec
 
 import pytest
 
 pytest_plugins = ["tests.support.fixtures", "tests.support.servers", "tests.support.stores"]
+
+# PyTorch is too large for the test extra. `.ci/check-torch` runs these.
+collect_ignore_glob = [] if find_spec("torch_geometric") else ["*/test_torch.py"]
 
 # A shell's background job starts with Ctrl-C ignored, and so would the processes that the Ctrl-C tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -44,7 +44,7 @@ class GraphFlags:
     target: Annotated[str | None, _graph("The column of the other end.")] = None
     weight: Annotated[str | None, _graph("The column or property of weights. Without it, edges count 1.")] = None
     weight_is: Annotated[str | None, _graph("conductance (a strength; default) or resistance (a length).")] = None
-    parallel: Annotated[str | None, _graph("How repeated pairs merge: sum, max, min or mean.")] = None
+    parallel: Annotated[str | None, _graph("How repeated pairs merge: sum, paired, max, min or mean.")] = None
     default_weight: Annotated[float | None, _graph("The weight of edges that have none.")] = None
     bipartite: Annotated[bool | None, _graph("Keep the two sides apart, as source:ID and target:ID.")] = None
     where: Annotated[list[str] | None, _graph("Keep the edges that meet this: SQL, or Cypher over r.")] = None

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .errors import Changed, NodeNotFound, TooLarge
-from .model import Edges, EstimateColumns, GraphAccess, HotSubgraph, Lists, WholeGraph, concatenate, shares
+from .model import Edges, EstimateColumns, GraphAccess, HotSubgraph, Intervals, Lists, WholeGraph, concatenate, shares
+from .model.spread import cover_spread
 from .runtime import progress
 from .runtime.budget import Budget, free_memory, require_memory
 from .runtime.options import Options
@@ -41,6 +42,7 @@ class Cache:
         self.whole: WholeGraph | None = None
         self.loading = threading.Lock()
         self.too_big = False
+        self.spread = 0.0  # of the rows fetched so far
         self.spent = Spent()
 
 
@@ -147,12 +149,19 @@ class Job:
         return rows * (_MOST_ENTRIES_PER_ROW if surely else _FEWEST_ENTRIES_PER_ROW) <= most if rows else not surely
 
     def charge(self, estimates: EstimateColumns) -> EstimateColumns:
-        """Share this call's fetches and time among the rows, so that the columns add up to the totals."""
+        """Finish a result: `cover` it, and share this call's fetches and time among its rows."""
+        self.cover(Intervals(estimates.value, estimates.lower, estimates.upper), estimates.converged)
         if self.reads.round_trips:
             estimates.entries_fetched[:] = shares(self.reads.entries_fetched, len(estimates))
             estimates.round_trips[:] = shares(self.reads.round_trips, len(estimates))
         estimates.seconds[:] = self.budget.elapsed / max(len(estimates), 1)
         return estimates
+
+    def cover(self, scores: Intervals, converged: np.ndarray) -> None:
+        """Widen in place, so that the intervals hold for either weight of an edge whose two rows differ slightly."""
+        spread = self.subgraph.tally.spread if isinstance(self.subgraph, WholeGraph) else self.cache.spread
+        if spread:
+            cover_spread(scores, converged, spread, self.options)
 
     def is_consistent(self) -> bool:
         """Whether all that this call used belongs to one state of the data.
@@ -192,6 +201,7 @@ class Job:
         self.reads.round_trips += 1
         batch, rows = self.access._read(ids)
         self.reads.entries_fetched += int(batch.counts[rows].sum())
+        self.cache.spread = max(self.cache.spread, batch.tally.spread)
         return batch, rows
 
     def _read_whole(self, most_rows: float) -> WholeGraph | None:

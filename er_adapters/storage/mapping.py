@@ -174,12 +174,38 @@ def find_column(wanted: Column, names: Sequence[str], option: str, where: str) -
             raise InputError(f"{where} has several columns called {wanted!r}. Give {option} as a position, from 1.")
     if re.fullmatch(r"[0-9]{1,9}", str(wanted)) and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
-    raise InputError(f"{where} has no column {wanted!r} for {option}. Its columns are: {listing(names)}.")
+    counting = " Positions count from 1." * (str(wanted) == "0")
+    raise InputError(f"{where} has no column {wanted!r} for {option}.{counting} Its columns are: {listing(names)}.")
+
+
+def are_counted(names: Sequence[Any]) -> bool:
+    """Whether these are the names that pandas, Polars or R gives to columns that have none."""
+    styles = (("", 0), ("column_", 0), ("column_", 1), ("V", 1), ("X", 1))
+    return any(all(str(name) == f"{lead}{at}" for at, name in enumerate(names, first)) for lead, first in styles)
+
+
+def check_positions(labels: Sequence[str], mapping: Mapping, by_name: bool = True) -> None:
+    """Give notice if each number given is a position and a label too. `by_name` says that text is read as a label."""
+    given = {option: at for option in Columns._fields if (at := getattr(mapping, option)) is not None}
+    numbers = {option: int(at) for option, at in given.items() if re.fullmatch(r"[0-9]{1,9}", str(at))}
+    if not all(str(number) in labels and 1 <= number <= len(labels) for number in numbers.values()):
+        return
+    for option, number in numbers.items():
+        label, place = labels[number - 1], labels.index(str(number)) + 1
+        if place == number:
+            continue
+        if not (by_name and isinstance(given[option], str)):
+            fix = f"For the one labelled {number}, set {option}={place}."
+            return notify(f"{option}={number} is a position from 1, and takes the column labelled {label}. {fix}")
+        if option != "weight":
+            fix = f"For the one at position {number}, give its label, {label}."
+            return notify(f"{option}={number} takes the column of that label, at position {place}. {fix}")
 
 
 def choose_columns(names: Sequence[str], mapping: Mapping, where: str) -> Columns:
     """The columns that the user named, or the usual ones. `where` names the table in messages."""
     mapping.require_weight_for_its_options()
+    check_positions(names, mapping)
     source, target, weight = (
         None if getattr(mapping, option) is None else find_column(getattr(mapping, option), names, option, where)
         for option in Columns._fields
@@ -187,11 +213,7 @@ def choose_columns(names: Sequence[str], mapping: Mapping, where: str) -> Column
     if source is None or target is None:
         source, target = _guess_ends(names, source, target, weight, where)
     if len({source, target, weight}) < 3:
-        raise InputError("source, target and weight must be different columns.")
-    if weight is None:
-        unused = [name for at, name in enumerate(names) if folded(name) == "weight" and at not in (source, target)]
-        if unused:
-            notify_unused_weight(unused[0])
+        raise InputError("source, target and weight must be different columns. Positions count from 1.")
     return Columns(source, target, weight)
 
 
@@ -208,14 +230,12 @@ def _guess_ends(
         free = [at for at in free if folded(names[at]) not in WEIGHT_NAMES]
     if not usual and len(free) == (source is None) + (target is None):
         return (free[0] if source is None else source), (free[-1] if target is None else target)
+    if len(free) == 3 and source is None and target is None and are_counted(names):
+        return free[0], free[1]
     raise InputError(
         f"Cannot tell which columns of {where} hold the ends of an edge. "
         f"Name them with source and target, from: {listing(names)}."
     )
-
-
-def notify_unused_weight(name: str) -> None:
-    notify(f"{name!r} is not used, so every edge counts as 1. To use it, set weight={name!r}.")
 
 
 def listing(names: Sequence[str], most: int = 30) -> str:

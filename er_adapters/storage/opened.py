@@ -10,12 +10,13 @@ import numpy as np
 
 from er_adapters.core.engine import Engine
 from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound
-from er_adapters.core.model import EstimateColumns, GraphAccess, Pairs, as_ids, whole_numbers
+from er_adapters.core.model import EstimateColumns, GraphAccess, Pairs, as_ids, is_arrow, whole_numbers
 from er_adapters.core.quantities.missing import CHOICES as MISSING_CHOICES
 from er_adapters.core.runtime.options import Options, check_choice, check_positive
 from .databases.contract import Database
 from .mapping import Mapping, check_code, checked_params
-from .memory.objects import columns_of
+from .memory.grids import transposed_ends
+from .memory.tables import computed, frame_of
 from .registry import open_store
 from .selection.pairs import PairTable, choose_ends, kept_names, kept_table
 from .wrappers import underlying
@@ -94,7 +95,9 @@ class OpenGraph(Engine):
             return
         names: Sequence[str] | None
         if asked.query is None:
-            names, columns = columns_of(asked.given, "pairs")
+            given = computed(asked.given)
+            transposed = None if asked.keep else transposed_ends(given)
+            names, columns = (None, transposed) if transposed else frame_of(given, "pairs")[:2]
         else:
             store, query = self.database("pairs_query"), asked.query
             own, params = self.mapping.params, checked_params(asked.params)
@@ -116,7 +119,7 @@ class OpenGraph(Engine):
             return read_nodes(given, header, self._has_node, self.mapping.encoding)
         if isinstance(given, str | bytes) or not hasattr(given, "__iter__") or getattr(given, "ndim", 1) != 1:
             raise InputError("Give the nodes as a list of ids, such as ['a', 'b'].")
-        return as_ids(given if hasattr(given, "type") or isinstance(given, np.ndarray) else list(given))
+        return as_ids(given if is_arrow(given) or isinstance(given, np.ndarray) else list(given))
 
     def as_stored(self, nodes: np.ndarray) -> np.ndarray:
         return self.run(lambda job: job.as_stored(nodes))

@@ -11,8 +11,8 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.model import GraphAccess
 from .index_file.container import MAGIC
 from .mapping import Mapping
-from .memory.objects import library_of
 from .memory.store import MemoryStore
+from .memory.tables import library_of
 from .peek import first_bytes
 from .wrappers import TwoSided
 
@@ -90,8 +90,15 @@ def _refuse_other_address(text: str) -> None:
 
 def open_store(graph: Any, mapping: Mapping, capacity: float) -> GraphAccess:
     mapping.rules()  # Validates them before anything is opened.
-    store = backend_of(graph).module().open_store(graph, mapping, capacity)
+    backend = backend_of(graph)
+    if backend is _FOLDERS and mapping.file_format == "matrix" and _is_parquet_file(graph):
+        backend = _PATHS
+    store = backend.module().open_store(graph, mapping, capacity)
     return TwoSided(store) if mapping.bipartite and not isinstance(store, MemoryStore) else store
+
+
+def _is_parquet_file(graph: Any) -> bool:
+    return isinstance(graph, str | os.PathLike) and first_bytes(Path(graph), 4) == b"PAR1"
 
 
 def portable(graph: Any) -> str | None:

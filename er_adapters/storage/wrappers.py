@@ -18,9 +18,10 @@ def on_side(side: str, column: Any) -> np.ndarray:
     return np.array([f"{side}:{node}" for node in ids.tolist()], object)[codes]
 
 
-def split_sides(edges: Edges) -> Edges:
-    """The same rows with their ends named by side. A node with no row has no side, and is left out."""
-    return Edges(on_side("source", edges.source), on_side("target", edges.target), edges.weight)
+def split_sides(edges: Edges, sides: Sequence[Any] | None = None) -> Edges:
+    """The same rows with their ends named by side. A node with no row is left out, unless `sides` lists it."""
+    nodes = () if sides is None else np.concatenate(list(map(on_side, SIDES, sides)))
+    return Edges(on_side("source", edges.source), on_side("target", edges.target), edges.weight, nodes)
 
 
 def _forwarded(*names: str) -> list[Any]:

@@ -19,6 +19,7 @@ from er_adapters.core.errors import InputError
 Pairs = tuple[np.ndarray, np.ndarray]  # two columns of ids
 
 CANONICAL_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,38}")
+_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,15})(\.0{1,40}|(\.[0-9]{1,40})?[eE]\+[0-9]{2})")
 INT64 = range(-(2**63), 2**63)
 _WORTH_A_KERNEL = 4_000_000
 
@@ -42,7 +43,8 @@ class CodedIds:
 
 
 def plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    """A NumPy scalar, or one element of an array or a tensor, as a Python value."""
+    return value.item() if getattr(value, "shape", None) == () and value is not np.ma.masked else value
 
 
 def not_an_id(error: TypeError) -> InputError:
@@ -70,7 +72,7 @@ def as_ids(column: Any) -> np.ndarray:
         else:
             column = column.tolist()
     kinds = set(map(type, column))
-    if any(issubclass(kind, np.generic) for kind in kinds):
+    if any(hasattr(kind, "shape") for kind in kinds):
         column = [plain(value) for value in column]
         kinds = set(map(type, column))
     if float in kinds and kinds <= {int, float} and all(map(_is_exact_integer, column)):
@@ -86,6 +88,12 @@ def as_ids(column: Any) -> np.ndarray:
 def whole_numbers(values: Iterable[Any]) -> list[Any]:
     """NUMERIC is a usual type for integer ids."""
     return [int(v) if type(v) is Decimal and v.is_finite() and v == v.to_integral_value() else v for v in values]
+
+
+def spelt_number(text: str) -> int | None:
+    """The whole number that a program has written as a float, such as `7.0` or `7.000e+00`."""
+    number = Decimal(text) if _FLOAT.fullmatch(text) else None
+    return int(number) if number is not None and abs(number) < 2**53 and number == int(number) else None
 
 
 def _is_exact_integer(value: float) -> bool:

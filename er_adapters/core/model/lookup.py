@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import AmbiguousId, notify
-from .ids import CANONICAL_INTEGER, INT64, as_ids, convert, plain
+from .ids import CANONICAL_INTEGER, INT64, as_ids, convert, plain, spelt_number
 
 
 def moments(node: Any) -> list[Any]:
@@ -39,11 +39,13 @@ def notify_of_twins(node: Any) -> None:
 
 
 def _other_spellings(node: Any) -> list[Any]:
-    """How a store may hold what a user types: accents apart (macOS), 7 as 7.0 (pandas, NumPy), or a date."""
+    """How a store may hold what a user types: accents apart (macOS), or a date."""
     text = convert(node, str) or ""
-    if CANONICAL_INTEGER.fullmatch(text) and len(text) < 16:
-        return [f"{text}.0", f"{int(text):.18e}"]
     return moment_texts(node) if text.isascii() else [unicodedata.normalize(form, text) for form in ("NFC", "NFD")]
+
+
+def _whole_number(node: Any) -> int | None:
+    return spelt_number(node) if isinstance(node, str) and not CANONICAL_INTEGER.fullmatch(node) else convert(node, int)
 
 
 def near_matches(node: Any, candidates: Sequence[Any]) -> list[Any]:
@@ -53,6 +55,8 @@ def near_matches(node: Any, candidates: Sequence[Any]) -> list[Any]:
     by_text = {str(candidate): plain(candidate) for candidate in candidates}
     sided = f":{wanted}", f":{wanted.partition(':')[2] or wanted}"  # after a side, or another label
     same = [text for text in by_text if text.strip().casefold().lstrip("0") == bare or text.casefold().endswith(sided)]
+    if not same and (number := _whole_number(node)) is not None:
+        same = [text for text in by_text if spelt_number(text) == number]
     if not same and not wanted.isdigit():
         same = difflib.get_close_matches(str(node)[:200], list(by_text)[:50_000], n=3, cutoff=0.75)
     return [by_text[text] for text in same[:3]]
@@ -97,7 +101,8 @@ class NodeTable:
         codes = chain(
             map(finder, fitting or _other_spellings(node)), (self._code_of_moment.get(m, -1) for m in moments(node))
         )
-        return next((code for code in codes if code >= 0), -1)
+        code, number = next((code for code in codes if code >= 0), -1), _whole_number(node)
+        return code if code >= 0 or number is None else self._code_of_float.get(number, -1)
 
     def twin_of(self, codes: np.ndarray) -> Any:
         """One of these nodes whose id the graph has both as a number and as text, or None."""
@@ -138,6 +143,15 @@ class NodeTable:
     @cached_property
     def _code_of_text(self) -> dict[str, int]:
         return {str(node): code for code, node in enumerate(self.ids.tolist())}
+
+    @cached_property
+    def _code_of_float(self) -> dict[int, int]:
+        """Whole numbers that the ids spell as floats, in one way each."""
+        codes: dict[int, int] = {}
+        for code, node in enumerate(self.ids.tolist()):
+            if type(node) is str and (number := spelt_number(node)) is not None:
+                codes[number] = -1 if number in codes else code
+        return codes
 
     @cached_property
     def _code_of_moment(self) -> dict[Any, int]:

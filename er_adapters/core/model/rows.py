@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from .ids import as_ids, is_arrow, not_an_id
+from .ids import as_ids, is_arrow, not_an_id, plain
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def as_weights(column: Any) -> np.ma.MaskedArray:
 
 def _number(value: Any) -> float:
     try:
-        return float(value)
+        return float(plain(value))  # NumPy's own complex numbers would lose their imaginary part.
     except (TypeError, ValueError, OverflowError):
         return np.nan
 

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from er_adapters.core.errors import InputError, StoreError, notify
-from er_adapters.core.model import GraphAccess, WholeGraph
+from er_adapters.core.errors import InputError, StoreError
+from er_adapters.core.model import GraphAccess, WholeGraph, whole_numbers
 from er_adapters.storage.mapping import Mapping, Params
+from er_adapters.storage.selection.hints import name_two_kinds, notify_of_shared_ids, notify_of_two_kinds, shared_id
 
 Closable = TypeVar("Closable", bound=Any)
 Ends = dict[str, np.ndarray]
+
+_ROWS_TO_COMPARE = 20_000
 
 
 class Database(GraphAccess):
@@ -117,11 +120,18 @@ def feeds_the_graph(name: str, surely: bool = True) -> InputError:
     return InputError(f"The graph's edges {cause} {name!r}, and would be lost. Use another name.")
 
 
-def notify_of_two_tables(columns: Sequence[str], tables: Sequence[str]) -> None:
-    notify(
-        f"{columns[0]!r} refers to {tables[0]!r} and {columns[1]!r} to {tables[1]!r}, yet equal ids are read as one "
-        "node. To keep the two apart, set bipartite=True; if they are one, set bipartite=False."
-    )
+def check_sides(columns: Sequence[str], tables: Sequence[str], sample: Callable[[int], Sequence[Any]]) -> None:
+    """Give notice if the two ends may be two kinds of thing. Foreign keys to `tables` say so, or else the names do.
+
+    `sample` reads the ends of at most so many rows.
+    """
+    if len(tables) == 2:
+        if tables[0].casefold() != tables[1].casefold():
+            notify_of_shared_ids(f"{columns[0]!r} refers to {tables[0]!r} and {columns[1]!r} to {tables[1]!r}")
+    elif name_two_kinds(*columns) and (rows := sample(_ROWS_TO_COMPARE)):
+        source, target = (whole_numbers(row[at] for row in rows) for at in (0, 1))
+        if (node := shared_id(source, target, are_samples=len(rows) == _ROWS_TO_COMPARE)) is not None:
+            notify_of_two_kinds(columns, node)
 
 
 def root_table(table: str, column: str, references: Callable[[str, str], tuple[str, str] | None]) -> str | None:

@@ -1,6 +1,7 @@
 """Cells as ids and as numbers."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -22,6 +23,18 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
+
+
+def rough_numbers(cells: Iterable[str | None]) -> list[Any]:
+    """For judging a column: its numbers under either decimal mark, and other text as it is. Gaps are left out."""
+    values: list[Any] = []
+    for cell in cells:
+        if cell is not None and cell.casefold() not in NO_VALUE:
+            try:
+                values.append(float(cell.replace(",", "" if "." in cell else ".")) if is_number(cell) else cell)
+            except ValueError:
+                values.append(cell)
+    return values
 
 
 def count_true(mask: Any) -> int:

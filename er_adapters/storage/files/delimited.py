@@ -91,9 +91,12 @@ class Delimited(Table):
                 if too_few
                 else "Quote any value that has the delimiter in it"
             )
+            lists = " If each line is a node and its neighbours, set file_format='adjlist'."
             raise InputError(
                 f"A row has {count} value{'s' * (count != 1)}, not {plan.least if too_few else plan.width} "
                 f"({self.place(row.line)}). {fix}. The delimiter was taken to be: {self.facts['delimiter']}."
+                + lists
+                * (len({len(other.cells) for other in self.head}) > 2 and len(plan.ends) == 2)
             )
         if too_few and count != plan.weight:
             self._notify_once("short", "A row stops short, and its last columns are taken to be empty ({}).", row.line)

@@ -12,9 +12,19 @@ import pyarrow.compute as pc
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.selection.hints import SAMPLE
 from .delimited import Delimited
 from .edge_table import judge_for, read_edge_table
-from .parsed import EVERY_FORMAT, Parsed, check_attribute, numbered_nodes, same_name, text_column, with_attributes
+from .parsed import (
+    EVERY_FORMAT,
+    Attributes,
+    Parsed,
+    attribute,
+    check_attribute,
+    numbered_nodes,
+    text_column,
+    with_attributes,
+)
 from .sniffing import sniff
 from .table import narrowed
 from .text import Text
@@ -36,7 +46,7 @@ def read_edge_list(text: Text, mapping: Mapping) -> Parsed:
     banner = comments and (_KONECT.fullmatch(comments[0][1]) or _REPOSITORY.fullmatch(comments[0][1]))
     if banner:
         table.facts["format"] = "KONECT" if banner.re is _KONECT else "Network Repository"
-    parsed = read_edge_table(table, mapping)
+    parsed = read_edge_table(table, mapping, is_edge_list=bool(banner))
     if banner:
         parsed.two_sided = banner[1].startswith("bip")
     for number, line in comments:
@@ -73,27 +83,32 @@ def is_networkx_list(text: Text) -> bool:
     return bool(rows) and bool(_NETWORKX_ROW.fullmatch(rows[0]))
 
 
+def networkx_attributes(inside_braces: str) -> Attributes:
+    """They are matched as text, and never evaluated."""
+    return dict(_NETWORKX_ATTRIBUTE.findall(inside_braces))
+
+
 def read_networkx_list(text: Text, mapping: Mapping) -> Parsed:
-    """Rows such as `1 2 {'weight': 3}`. The attributes are matched as text, and never evaluated."""
+    """Rows such as `1 2 {'weight': 3}`."""
     mapping.allow_only("a NetworkX edge list", "weight", *EVERY_FORMAT)
     sources, targets, weights, lines = [], [], [], []
     records: list[Any] = []
-    names: dict[str, str] = {}
+    names: Attributes = {}
     for number, line in text.filled_lines():
         if row := _NETWORKX_ROW.fullmatch(line):
-            attributes = dict(_NETWORKX_ATTRIBUTE.findall(row[3] or ""))
+            attributes = networkx_attributes(row[3] or "")
             names |= attributes
             sources.append(row[1])
             targets.append(row[2])
-            weights.append(next((value for name, value in attributes.items() if same_name(name, mapping.weight)), None))
+            weights.append(attribute(attributes, mapping.weight))
             lines.append(number)
-            records += [attributes] * (mapping.where is not None)
+            records += [attributes] * (mapping.where is not None or len(records) < SAMPLE)
         elif line[0] != "#":
             raise InputError(
                 f"A row is not two ids and their attributes in braces ({text.place(number)}). "
                 "If ids have spaces in them, save the graph as GraphML."
             )
-    check_attribute(mapping, list(names), text.name)
+    check_attribute(mapping, list(names), records, text.name)
     locate = text.locator(np.array(lines))
     source, target = narrowed([text_column(sources, text.name), text_column(targets, text.name)])
     weight = None if mapping.weight is None else text_column(weights, text.name)

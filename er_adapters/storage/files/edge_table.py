@@ -14,8 +14,15 @@ from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Columns, Mapping, choose_columns, folded, usual_ends
 from er_adapters.storage.output.marks import unguard_formulas
 from er_adapters.storage.selection.frames import passing_rows, with_roles
-from .cells import as_numbers, count_true, is_number, typed_cells
-from .layout import FirstRow, HeaderJudge, TableLayout, all_numbers, find_layout
+from er_adapters.storage.selection.hints import (
+    could_weigh,
+    notify_if_two_kinds,
+    notify_unused_columns,
+    notify_unused_positions,
+)
+from .cells import as_numbers, count_true, is_number, rough_numbers, typed_cells
+from .layout import FirstRow, HeaderJudge, TableLayout, all_numbers, counted, find_layout
+from .matrix_tables import read_matrix
 from .parquet import ParquetTable
 from .parsed import Parsed
 from .suspect_ids import check_integer_columns
@@ -36,9 +43,12 @@ def judge_for(mapping: Mapping) -> HeaderJudge:
     return HeaderJudge([column for column in columns if isinstance(column, str) and not column.isdigit()], ends)
 
 
-def read_edge_table(table: Table, mapping: Mapping) -> Parsed:
+def read_edge_table(table: Table, mapping: Mapping, is_edge_list: bool = False) -> Parsed:
+    """`is_edge_list` says that the file declares it, so that it is no matrix."""
     told = mapping.source is not None or mapping.weight is not None
     layout = find_layout(table, mapping.header, judge_for(mapping), widest=told)
+    if not is_edge_list and (matrix := read_matrix(table, layout, mapping)):
+        return matrix
     if not layout.rows:
         raise InputError(f"{table.name} has no edges: {_why_empty(table, layout)}.")
     if layout.width < 2:
@@ -46,8 +56,6 @@ def read_edge_table(table: Table, mapping: Mapping) -> Parsed:
             f"An edge needs two columns, and this has one ({table.place(layout.rows[0].line)}). "
             "If something separates them, name it, as in delimiter=':'."
         )
-    if mapping.source is None:
-        _refuse_labelled_matrix(table, layout)
     names = layout.names or [str(at + 1) for at in range(layout.width)]
     spaces = _neo4j_ends(names)
     columns = _choose(table, layout, mapping, spaces)
@@ -76,6 +84,8 @@ def read_edge_table(table: Table, mapping: Mapping) -> Parsed:
     if dialect := "neo4j-admin CSV" if spaces else "Gephi CSV" if names[:3] == ["Source", "Target", "Type"] else None:
         facts["format"] = dialect
     two_sided = columns.source in spaces and columns.target in spaces and len(set(spaces.values())) == 2
+    if mapping.bipartite is None and not spaces:
+        notify_if_two_kinds([names[at] if at < len(names) else "" for at in columns[:2]], *ends)
     return Parsed(Edges(*ends, weights), rows.locate, facts, two_sided, rows_read=rows_read)  # type: ignore[call-arg]
 
 
@@ -96,17 +106,6 @@ def _why_empty(table: Table, layout: TableLayout) -> str:
     if layout.top:
         return f"its one row is a header ({table.place(layout.top)}). If that row is an edge, set header=False"
     return "it is empty, or all comments. Check the step that wrote it"
-
-
-def _refuse_labelled_matrix(table: Table, layout: TableLayout) -> None:
-    across = (layout.names or layout.rows[0].cells)[1:]
-    down = [row.cells[0] for row in layout.rows[layout.names is None :]]
-    labelled = layout.names is not None or not layout.rows[0].cells[0]
-    if labelled and len(down) > 1 and down == across[: len(down)]:
-        raise InputError(
-            f"{table.name} is a matrix, with the same labels across and down. Save it as a list with an edge "
-            "in each row, or as Matrix Market."
-        )
 
 
 def _neo4j_ends(names: list[str]) -> dict[int, str]:
@@ -134,7 +133,10 @@ def _choose(table: Table, layout: TableLayout, mapping: Mapping, spaces: dict[in
             ends = [at for at in ends if len(ends) == 2 or folded(names[at]) != "weight"]
             if len(ends) == 2:
                 mapping = replace(mapping, source=ends[0] + 1, target=ends[1] + 1)
-    return choose_columns([*names, *[""] * (layout.width - len(names))], mapping, table.name)
+    names = [*names, *[""] * (layout.width - len(names))]
+    chosen = choose_columns(names, mapping, table.name)
+    notify_unused_columns(names, chosen, lambda at: could_weigh(names[at], rough_numbers(layout.column(at))))
+    return chosen
 
 
 def _choose_unnamed(table: Table, layout: TableLayout, mapping: Mapping) -> Columns:
@@ -155,7 +157,8 @@ def _choose_unnamed(table: Table, layout: TableLayout, mapping: Mapping) -> Colu
         if len(free) >= 2:
             mapping = replace(mapping, source=free[0] + 1, target=free[1] + 1)
         if mapping.weight is None and len(free) > 2 and all_numbers(layout.column(free[2])):
-            notify(f"Column {free[2] + 1} is not used, so every edge counts as 1. To use it, set weight={free[2] + 1}.")
+            shape = (len(layout.rows), layout.width) if all_numbers(layout.column(0)) else None
+            notify_unused_positions([at + 1 for at in free[2:]], True, shape)
     where = f"{table.name}, which has no header,"
     return choose_columns([str(at + 1) for at in range(layout.width)], mapping, where)
 
@@ -163,20 +166,11 @@ def _choose_unnamed(table: Table, layout: TableLayout, mapping: Mapping) -> Colu
 def _first_two_are_ends(layout: TableLayout, free: list[int]) -> bool:
     """They are if only numbers follow, as a weight and a time do, or if they alone share ids."""
     first, second, *others = (layout.column(at) for at in free)
-    if _is_square_matrix([first, second, *others]):
-        return False
     fractions = [any(is_number(value) and not value.lstrip("-").isdigit() for value in end) for end in (first, second)]
     if all(map(all_numbers, others)):
         return len(free) <= 4 and fractions[0] == fractions[1]
     words = {value for other in others if not all_numbers(other) for value in other}
     return bool(set(first) & set(second)) and not words & {*first, *second}
-
-
-def _is_square_matrix(columns: list[list[str]]) -> bool:
-    if any(len(column) != len(columns) or not all_numbers(column) for column in columns):
-        return False
-    is_symmetric = columns == [list(row) for row in zip(*columns, strict=True)]
-    return is_symmetric and len({column[at] for at, column in enumerate(columns)}) == 1
 
 
 def _settle_first_row(
@@ -185,8 +179,10 @@ def _settle_first_row(
     """Check the judgement of the first row against all the rows, and drop repeats of the header."""
     source, target = rows.columns[:2]
     if source.type != pa.string():
-        if layout.names is None and mapping.header is None and layout.width == 2 and not source.null_count:
-            _check_for_counts(source, target, rows)
+        if layout.names is None and mapping.header is None and not source.null_count:
+            _check_for_numbered_header(rows, table, layout)
+            if layout.width == 2:
+                _check_for_counts(source, target, rows)
         return rows
     if layout.first is FirstRow.MAYBE_DATA and _mentions(rows, [source[0].as_py(), target[0].as_py()]) == 1:
         notify(f"The first row is read as an edge, but no other row has its ids ({rows.locate(0)}). {_HEADER_FLAGS}")
@@ -214,6 +210,26 @@ def _settle_first_row(
 def _mentions(rows: RowBatch, ids: list[str]) -> int:
     found = [pc.or_(*(pc.equal(end, node) for node in ids)) for end in rows.columns[:2]]
     return count_true(pc.or_(*found))
+
+
+def _check_for_numbered_header(rows: RowBatch, table: Table, layout: TableLayout) -> None:
+    """pandas calls unnamed columns 0 and 1, which is also how a sorted list of edges begins."""
+    (line, cells), source, target = layout.rows[0], *rows.columns[:2]
+    delimiter = table.facts.get("delimiter", "comma")
+    if cells != counted(cells) or line > 1 or table.typed_ids or len(source) < 2:
+        return
+    around = [_neighbors(node, source[1:], target[1:]) for node in (0, 1)]
+    if len(cells) == 2 and (1 in around[0] or delimiter == "spaces" or (delimiter == "tab" and around[0] & around[1])):
+        return
+    if delimiter != "spaces" or all("." in value for value in layout.column(2)[1:]):
+        notify(
+            f"The first row is read as an edge, but may be the header that pandas writes ({rows.locate(0)}). "
+            f"{_HEADER_FLAGS}"
+        )
+
+
+def _neighbors(node: int, source: Any, target: Any) -> set[int]:
+    return {*source.filter(pc.equal(target, node)).to_pylist(), *target.filter(pc.equal(source, node)).to_pylist()}
 
 
 def _check_for_counts(source: Any, target: Any, rows: RowBatch) -> None:

@@ -7,11 +7,10 @@ import pyarrow.compute as pc
 from er_adapters.core.errors import InputError
 from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Mapping, listing
+from er_adapters.storage.selection.hints import SAMPLE
 from .cells import first_true
-from .parsed import EVERY_FORMAT, Parsed, check_attribute, labelled, same_name, text_column, with_attributes
+from .parsed import EVERY_FORMAT, Attributes, Parsed, attribute, check_attribute, labelled, text_column, with_attributes
 from .table import narrowed
-
-Attributes = dict[str, str | None]
 
 
 class Elements:
@@ -35,7 +34,7 @@ class Elements:
             fault = f"The node id {node!r} is declared twice" if node else "A node has no id"
             raise InputError(f"{fault} ({self._place(mark)}). Give each node an id of its own.")
         self._node_names |= attributes
-        self._labels[node] = _attribute(attributes, self._key)
+        self._labels[node] = attribute(attributes, self._key)
 
     def add_edge(self, source: str | None, target: str | None, attributes: Attributes, mark: int) -> None:
         if not source or not target:
@@ -44,15 +43,15 @@ class Elements:
         self._sources.append(source)
         self._targets.append(target)
         self._marks.append(mark)
-        if self._mapping.where is not None:
+        if self._mapping.where is not None or len(self._attributes) < SAMPLE:
             self._attributes.append(attributes)
         if self._mapping.weight is not None:
-            self._weights.append(_attribute(attributes, self._mapping.weight))
+            self._weights.append(attribute(attributes, self._mapping.weight))
 
     def parsed(self) -> Parsed:
         if not self._labels and not self._marks:
             raise InputError(f"{self._name} has no nodes and no edges. Check the step that wrote it.")
-        check_attribute(self._mapping, list(self._edge_names), self._name)
+        check_attribute(self._mapping, list(self._edge_names), self._attributes, self._name)
         declared = list(self._labels)
         nodes, source, target = (text_column(ids, self._name) for ids in (declared, self._sources, self._targets))
         places = [self._declared(end, nodes) for end in (source, target)] if self._labels else []
@@ -87,9 +86,3 @@ class Elements:
                 f"Nodes have: {listing(['id', *self._node_names])}."
             )
         return found
-
-
-def _attribute(attributes: Attributes, wanted: object) -> str | None:
-    if isinstance(wanted, str) and wanted in attributes:
-        return attributes[wanted]
-    return next((value for name, value in attributes.items() if same_name(name, wanted)), None)

@@ -12,14 +12,16 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.model import Edges, WholeGraph, is_arrow
 from er_adapters.core.runtime.options import check_choice
 from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.memory.grids import RASTERS
+from er_adapters.storage.memory.objects import SHAPES, read_object
 from er_adapters.storage.memory.store import MemoryStore
-from er_adapters.storage.wrappers import SIDES, on_side, split_sides
-from . import edge_lists, gml, json_files, metis, numbered, pajek, xml_graphs
+from er_adapters.storage.wrappers import split_sides
+from . import adjacency_lists, arrays, edge_lists, gml, json_files, metis, numbered, pajek, xml_graphs
 from .cells import checked_decimal
 from .edge_table import judge_for, read_edge_table
 from .npz import read_npz
 from .parquet import ParquetTable, is_parquet
-from .parsed import Parsed, filtered
+from .parsed import Held, Parsed, filtered
 from .source import ByteSource, FileName, can_reread, open_source
 from .suspect_ids import respell, respellings
 from .text import Text
@@ -29,7 +31,7 @@ from .workbook import Worksheet
 class Format(NamedTuple):
     title: str
     recognises: Callable[[Text], bool]
-    read: Callable[[Text, Mapping], Parsed]
+    read: Callable[[Text, Mapping], Parsed | Held]
 
 
 # In the order in which they are tried. The first three look only at the opening, since they may be one long line.
@@ -41,14 +43,19 @@ _TEXT_FORMATS = {
     "pajek": Format("Pajek", pajek.is_pajek, pajek.read_pajek),
     "dimacs": Format("DIMACS", numbered.is_dimacs, numbered.read_dimacs),
     "metis": Format("METIS", metis.is_metis, metis.read_metis),
+    "adjlist": Format("adjacency list", adjacency_lists.is_adjacency_list, adjacency_lists.read_adjacency_list),
+    "sif": Format("SIF", adjacency_lists.is_sif, adjacency_lists.read_sif),
     "networkx": Format("NetworkX edge list", edge_lists.is_networkx_list, edge_lists.read_networkx_list),
     "edgelist": Format("edge list", lambda text: True, edge_lists.read_edge_list),
 }
 _ALIASES = {
     **dict.fromkeys(("csv", "tsv", "snap", "konect"), "edgelist"),
     **{"jsonl": "json", "gexf": "graphml", "pace": "dimacs", "matrixmarket": "mtx"},
+    **{"arrow": "feather", "cyjs": "json"},
 }
-_PACKAGES = ("xlsx", "npz")
+_PACKAGES = ("xlsx", "npz", *arrays.TITLES)
+_UNMARKED = ("metis", "adjlist", "sif")  # Any option for a table rules these out.
+_RASTER = re.compile(r"(?i)(ncols|nrows)\s+\d+\s+(ncols|nrows)\s+\d+\s+[xy]ll|north:\s*\S+\s+south:")
 _UNREAD = {
     r"version https://git-lfs": "a Git LFS pointer, not the file itself. Fetch that with `git lfs pull`",
     r"(strict\s+)?(di)?graph\s*(\S+\s*)?\{": "in Graphviz's DOT language. Convert it with `gv2gml`",
@@ -68,28 +75,35 @@ def open_store(path: FileName, mapping: Mapping, capacity: float) -> MemoryStore
 
 def _load(path: FileName, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any]]:
     checked_decimal(mapping.decimal)
+    if mapping.file_format is not None:
+        spelt = str(mapping.file_format).lower().lstrip(".")
+        mapping = replace(mapping, file_format=_ALIASES.get(spelt, spelt))
     with open_source(path, mapping.table) as source:
-        parsed = filtered(_parse(source, mapping), mapping)
-        two_sided = parsed.two_sided if mapping.bipartite is None else mapping.bipartite
-        graph = _build(parsed, two_sided, mapping, source.name)
+        parsed = _parse(source, mapping)
+        if isinstance(parsed, Held):
+            graph, facts = _build_held(parsed, mapping, source.name)
+            two_sided = mapping.bipartite
+        else:
+            parsed = filtered(parsed, mapping)
+            two_sided = parsed.two_sided if mapping.bipartite is None else mapping.bipartite
+            graph, facts = _build(parsed, two_sided, mapping, source.name), parsed.facts
     description = {
         "store": "file",
         "format": None,
         "compression": ", ".join(source.wrappers) or None,
         "member": source.member,
-        **parsed.facts,
-        **{name: value for name, value in mapping.given().items() if name not in (*parsed.facts, "file_format")},
+        **facts,
+        **{name: value for name, value in mapping.given().items() if name not in (*facts, "file_format")},
         "bipartite": two_sided or None,
     }
     return graph, {name: value for name, value in description.items() if value is not None}
 
 
-def _parse(source: ByteSource, mapping: Mapping) -> Parsed:
-    asked = None if mapping.file_format is None else str(mapping.file_format).lower().lstrip(".")
-    asked = _ALIASES.get(asked or "", asked)
+def _parse(source: ByteSource, mapping: Mapping) -> Parsed | Held:
+    asked, package = mapping.file_format, source.package or arrays.kind_of(source)
     if asked is not None:
-        check_choice("file_format", asked, (*_TEXT_FORMATS, *_PACKAGES))
-        if asked != source.package and (source.package or asked in _PACKAGES):
+        check_choice("file_format", asked, (*_TEXT_FORMATS, "matrix", *_PACKAGES))
+        if asked not in (package, "matrix") and (package or asked in _PACKAGES):
             raise InputError(f"{source.name} is not in the {asked} format. Leave file_format out.")
     if source.package == "xlsx":
         mapping.allow_only("a workbook", *edge_lists.TABLE_OPTIONS)
@@ -97,13 +111,18 @@ def _parse(source: ByteSource, mapping: Mapping) -> Parsed:
     if mapping.table is not None and source.member is None:
         raise InputError(f"table names a worksheet or a file in an archive, and {source.name} has none. Leave it out.")
     if source.package == "npz":
-        parsed = read_npz(source, mapping)
-        return replace(parsed, facts={"format": "SciPy npz"})
-    if is_parquet(source):  # Only from a pipe or an archive.
+        return replace(read_npz(source, mapping), facts={"format": "SciPy npz"})
+    if package:
+        return Held(arrays.read_array(source, package), {"format": arrays.TITLES[package]})
+    if is_parquet(source):  # Only from a pipe or an archive, or as a matrix.
+        if asked == "matrix":
+            return Held(ParquetTable(source).whole(), {"format": "Parquet"})
         mapping.allow_only("a Parquet file", *edge_lists.TABLE_OPTIONS)
-        return read_edge_table(ParquetTable(source), mapping)
+        return read_edge_table(ParquetTable(source), mapping, is_edge_list=True)
     text = Text(source, mapping.encoding)
-    format = _TEXT_FORMATS[asked] if asked else _recognise(text, mapping)
+    if asked == "adjlist" and json_files.is_json(text):
+        asked = "json"
+    format = _TEXT_FORMATS[asked] if asked in _TEXT_FORMATS else _recognise(text, mapping)
     parsed = format.read(text, mapping)
     return replace(parsed, facts={"format": format.title, "encoding": text.encoding} | parsed.facts)
 
@@ -112,16 +131,25 @@ def _recognise(text: Text, mapping: Mapping) -> Format:
     for opening, what in _UNREAD.items():
         if re.match(opening, text.start[:200]):
             raise InputError(f"{text.name} is {what}, or set file_format='edgelist' if it is a list of edges.")
-    # METIS has no mark of its own, so any option for a table rules it out.
-    tabular = mapping.given().keys() & {"source", "target", "header", "delimiter"}
-    return next(f for name, f in _TEXT_FORMATS.items() if not (name == "metis" and tabular) and f.recognises(text))
+    if _RASTER.match(text.start):
+        raise InputError(f"{text.name} is a raster, an ASCII grid. {RASTERS}")
+    is_table = mapping.given().keys() & {"source", "target", "header", "delimiter", "file_format"}
+    formats = (format for name, format in _TEXT_FORMATS.items() if not (is_table and name in _UNMARKED))
+    return next(format for format in formats if format.recognises(text))
+
+
+def _build_held(held: Held, mapping: Mapping, name: str) -> tuple[WholeGraph, dict[str, Any]]:
+    shape = mapping.file_format if mapping.file_format in SHAPES else None
+    graph, facts = read_object(held.content, replace(mapping, file_format=shape, table=None, encoding=None), name)
+    kind = facts.pop("store")
+    return graph, facts | held.facts | ({} if kind == "edges in memory" else {"holds": kind})
 
 
 def _build(parsed: Parsed, two_sided: bool, mapping: Mapping, name: str) -> WholeGraph:
     rules, edges = mapping.rules(), parsed.edges
 
     def graph_of(rows: Edges) -> WholeGraph:
-        return WholeGraph.from_rows(_by_side(rows, parsed) if two_sided else rows, rules, parsed.locate)
+        return WholeGraph.from_rows(split_sides(rows, parsed.sides) if two_sided else rows, rules, parsed.locate)
 
     graph = graph_of(edges)
     if not (is_arrow(edges.source) and edges.source.type == pa.string()):
@@ -132,10 +160,3 @@ def _build(parsed: Parsed, two_sided: bool, mapping: Mapping, name: str) -> Whol
         return graph
     source, target = (respell(end, replacements) for end in (edges.source, edges.target))
     return graph_of(replace(edges, source=source, target=target))
-
-
-def _by_side(edges: Edges, parsed: Parsed) -> Edges:
-    if parsed.sides is None:
-        return split_sides(edges)
-    nodes = [on_side(side, ids) for side, ids in zip(SIDES, parsed.sides, strict=True)]
-    return replace(split_sides(edges), nodes=np.concatenate(nodes))

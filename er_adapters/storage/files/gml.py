@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from er_adapters.core.errors import InputError
 from er_adapters.storage.mapping import Mapping
 from . import limits
-from .elements import Attributes, Elements
-from .parsed import Parsed
+from .elements import Elements
+from .parsed import Attributes, Parsed
 from .text import PADDING, Text
 
 _OPENING = re.compile(r'(?:#[^\r\n]*[\r\n]\s*|\w+[ \t]+(?:"[^"]*"|[\w.]+)\s+){0,200}?graph\s*\[', re.IGNORECASE)

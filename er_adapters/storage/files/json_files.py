@@ -1,4 +1,4 @@
-"""JSON: an object or an array a line, one array of them, or a node-link document as NetworkX and D3 write it."""
+"""JSON: an object or an array a line, one array of them, or a document that holds a whole graph or frame."""
 
 import json
 import re
@@ -9,22 +9,24 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.storage.mapping import Mapping, listing
+from er_adapters.core.model import convert
+from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.memory.dicts import frame_in, is_nested, saved_frame
 from er_adapters.storage.selection.frames import arrow_column
 from . import limits
+from .arrays import list_table
 from .cells import id_text, weight_text
 from .edge_lists import TABLE_OPTIONS
 from .edge_table import read_edge_table
-from .elements import Elements
-from .parsed import Parsed, text_column
+from .node_link import EDGE_LISTS, edges_of, item_places, read_declared
+from .parsed import Held, Parsed, text_column
 from .table import BATCH_ROWS, HEAD_ROWS, ReadPlan, Row, RowBatch, Table, narrowed
-from .text import Text, shorten
+from .text import Text
 
 _OPENING = re.compile(r'\{\s*["}]|\[\s*([\[{\]]|("[^"]*"|-?[0-9][0-9.]*)\s*[,\]])')
 _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?')
 # Comments and code fences on lines of their own. No line of valid JSON starts like this.
 _REMARK = re.compile(r"^[ \t]*(?:#|//|```)[^\r\n]*", re.MULTILINE)
-_EDGE_LISTS = ("edges", "links")
 
 Records = Callable[[], Iterator[tuple[int, Any]]]
 
@@ -37,17 +39,41 @@ def _start(text: Text) -> str:
     return _REMARK.sub("", text.start.replace("\r", "\n")).lstrip()
 
 
-def read_json(text: Text, mapping: Mapping) -> Parsed:
+def read_json(text: Text, mapping: Mapping) -> Parsed | Held:
     document = _document(text)
-    if isinstance(document, dict) and isinstance(document.get("nodes"), list):
-        return _read_node_link(document, text.name, mapping)
+    if parsed := read_declared(document, text.name, mapping):
+        return parsed
+    if _is_keyed(document):
+        return Held(_keyed_by_ids(document), {"format": "JSON"})
     mapping.allow_only("a JSON file", *TABLE_OPTIONS)
     return read_edge_table(_table_of(document, text, every_key=mapping.where is not None), mapping)
 
 
 def json_table(text: Text, single_values: bool, every_key: bool) -> Table:
     """With `single_values`, the items of a lone, flat array are its rows."""
-    return _table_of(_document(text, single_values), text, every_key)
+    document = _document(text, single_values)
+    if _is_keyed(document):
+        return list_table(saved_frame(document) or frame_in(document, "a list"), text.name)
+    return _table_of(document, text, every_key)
+
+
+def _is_keyed(document: Any) -> bool:
+    """Whether it is a frame as pandas writes it, or the neighbours of each node."""
+    if not isinstance(document, dict) or any(isinstance(document.get(name), list) for name in ("nodes", *EDGE_LISTS)):
+        return False
+    return is_nested(document) or "edge_index" in document or saved_frame(document) is not None
+
+
+def _keyed_by_ids(document: dict[str, Any]) -> Any:
+    """JSON has only text for keys. Where all are integers, the nodes are."""
+    inner = [value for value in document.values() if isinstance(value, dict)]
+    listed = [node for value in document.values() if isinstance(value, list) for node in value]
+    if any(convert(key, int) is None for keyed in (document, *inner) for key in keyed) or str in set(map(type, listed)):
+        return document
+    return {
+        int(key): {int(other): data for other, data in value.items()} if isinstance(value, dict) else value
+        for key, value in document.items()
+    }
 
 
 def _document(text: Text, single_values: bool = False) -> Any:
@@ -65,8 +91,10 @@ def _document(text: Text, single_values: bool = False) -> Any:
         if all(isinstance(item, list | dict) for item in document):
             return document
         return [[item] for item in document] if single_values or rest.strip() else None
-    if isinstance(document, dict) and any(isinstance(document.get(name), list) for name in ("nodes", *_EDGE_LISTS)):
-        return document
+    if isinstance(document, dict):
+        has_lists = any(isinstance(document.get(name), list) for name in ("nodes", *EDGE_LISTS))
+        if has_lists or isinstance(document.get("elements"), list | dict) or _is_keyed(document):
+            return document
     if document is not None and rest.strip():
         raise InputError(f"{text.name} has no list called edges or links. Save one object a line, or an array of them.")
     return None
@@ -101,19 +129,8 @@ def _table_of(document: Any, text: Text, every_key: bool) -> Table:
                     yield number, _loads(line, lambda _: text.place(number))  # noqa: B023
 
         return _JsonTable(text, lines, text.place, "JSON Lines", every_key)
-    items = document if isinstance(document, list) else _edges_of(document, text.name)
-    return _JsonTable(text, lambda: enumerate(items, 1), _item_places(items, text.name), "JSON", every_key)
-
-
-def _edges_of(document: dict[str, Any], name: str) -> list[Any]:
-    for key in _EDGE_LISTS:
-        if isinstance(document.get(key), list):
-            return document[key]
-    raise InputError(f"{name} has no list called edges or links, only: {listing(list(document))}. Add one.")
-
-
-def _item_places(items: list[Any], name: str) -> Callable[[int], str]:
-    return lambda number: f"{name}, item {number}: {shorten(json.dumps(items[number - 1]))}"
+    items = document if isinstance(document, list) else edges_of(document, text.name)
+    return _JsonTable(text, lambda: enumerate(items, 1), item_places(items, text.name), "JSON", every_key)
 
 
 class _JsonTable(Table):
@@ -161,24 +178,3 @@ class _JsonTable(Table):
         if any(isinstance(cell, list | dict) for cell in wanted[: len(wanted) - len(plan.extra)]):
             raise InputError(f"An id or a weight must be text or a number ({self._place(number)}). Flatten the record.")
         return wanted
-
-
-def _read_node_link(document: dict[str, Any], name: str, mapping: Mapping) -> Parsed:
-    nodes, links = document["nodes"], _edges_of(document, name)
-    place = _item_places([*nodes, *links], name)
-    elements = Elements(name, mapping, place)
-    # Older D3 files give their nodes no ids, and refer to them by position.
-    by_position = not any("id" in node for node in nodes if isinstance(node, dict))
-    for mark, node in enumerate(nodes, 1):
-        fields = node if isinstance(node, dict) else {"id": node}
-        attributes = {key: id_text(value) for key, value in fields.items() if key != "id"}
-        node_id = str(mark - 1) if by_position and fields is node else id_text(fields.get("id"))
-        elements.add_node(node_id, attributes, mark)
-    for mark, link in enumerate(links, len(nodes) + 1):
-        fields = dict(zip(("source", "target", "weight"), link, strict=False)) if isinstance(link, list) else link
-        fields = dict(fields) if isinstance(fields, dict) else {}
-        ends = [id_text(fields.pop(end, fields.get(other))) for end, other in (("source", "from"), ("target", "to"))]
-        elements.add_edge(ends[0], ends[1], {key: weight_text(value) for key, value in fields.items()}, mark)
-    parsed = elements.parsed()
-    parsed.facts["format"] = "node-link JSON"
-    return parsed

@@ -82,8 +82,8 @@ class HeaderJudge:
         if _is_indexed(cells, below):
             return FirstRow.LIKELY_HEADER
         if any(map(is_number, ends)):
-            over_words = len(cells) > 1 and ids and not any(map(is_number, ids))
-            return FirstRow.GUESSED_HEADER if over_words and cells == _counted(cells) else FirstRow.DATA
+            unlike = len(cells) > 1 and ids and not any(value.lstrip("-").isdigit() for value in ids)
+            return FirstRow.GUESSED_HEADER if unlike and cells == counted(cells) else FirstRow.DATA
         if set(ends) & set(ids):
             return FirstRow.DATA
         over_numbers = [at for at, cell in enumerate(cells) if _names_numbers(cell, _values(below, at))]
@@ -148,11 +148,11 @@ def _names_numbers(cell: str, values: list[str]) -> bool:
 def _is_indexed(cells: list[str], below: list[Row]) -> bool:
     """Data frames write their row numbers first, under an empty name."""
     index = _values(below, 0)
-    named = cells[1:] == _counted(cells[1:]) or not any(map(is_number, cells))
+    named = cells[1:] == counted(cells[1:]) or not any(map(is_number, cells))
     return len(cells) > 2 and not cells[0] and named and len(index) == len(below) > 0 and all(map(str.isdigit, index))
 
 
-def _counted(cells: list[str]) -> list[str]:
+def counted(cells: list[str]) -> list[str]:
     """The names that pandas gives to unnamed columns."""
     return [str(at) for at in range(len(cells))]
 

@@ -1,6 +1,6 @@
 """Files of pairs and of nodes. Here the graph itself can say whether the first row is a header."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,17 @@ from er_adapters.core.model import Pairs, as_ids
 from er_adapters.storage.mapping import WEIGHT_NAMES, folded, listing, usual_ends
 from er_adapters.storage.output.marks import unguard_formulas
 from er_adapters.storage.selection.pairs import PairTable, choose_ends, kept_names, kept_table
+from .arrays import kind_of, list_table, read_array
 from .cells import blank_as_null, first_true, is_number, whole_numbers
 from .delimited import Delimited
 from .json_files import is_json, json_table
 from .layout import FirstRow, HeaderJudge, TableLayout, find_layout
+from .list_columns import HasNode, list_dialect
 from .parquet import ParquetTable, is_parquet
-from .sniffing import sniff
 from .source import ByteSource, FileName, open_source
-from .splitting import SPACES, WHOLE_LINE, WIDE_SPACES, TextDialect
 from .table import ReadPlan, Row, RowBatch, Table, join_batches, narrowed
 from .text import Text
 from .workbook import Worksheet
-
-HasNode = Callable[[Any], bool] | None
 
 _NODE_NAMES = ("node", "nodes", "nodeid", "id", "ids", "vertex", "name", "label")
 _FLAGS = "Settle it with --list-header or --no-list-header."
@@ -169,21 +167,12 @@ def _table_of(source: ByteSource, judge: _ListJudge, encoding: str | None, keep:
         return Worksheet(source, None, judge)
     if is_parquet(source):
         return ParquetTable(source)
+    if kind := kind_of(source):
+        return list_table(read_array(source, kind), source.name)
     text = Text(source, encoding, prefer_utf8=True)
     if is_json(text):
         return json_table(text, single_values=judge.count == 1, every_key=keep)
-    lines = [line for _, line in text.head[:5] if line[0] not in "#%"]
-    if judge.count == 1 and judge.has_node and any(judge.has_node(line) for line in lines):
-        return Delimited(text, TextDialect(WHOLE_LINE))
-    dialect = sniff(text, None, judge.is_usual)
-    # A list of names, such as `Ann Lee`, is far likelier than a table between spaces.
-    if judge.count == 1 and dialect.delimiter in (SPACES, WIDE_SPACES) and not _starts_with_node(lines, judge):
-        dialect = TextDialect(WHOLE_LINE)
-    return Delimited(text, dialect)
-
-
-def _starts_with_node(lines: list[str], judge: _ListJudge) -> bool:
-    return judge.has_node is not None and any(judge.has_node(line.split()[0]) for line in lines)
+    return Delimited(text, list_dialect(text, judge.count, judge.has_node, judge.is_usual))
 
 
 def _tell_of_first_row(table: Table, layout: TableLayout, judge: _ListJudge) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from er_adapters.core.errors import Error, InputError
 from er_adapters.core.model import Edges
 from er_adapters.storage.mapping import Mapping
-from er_adapters.storage.memory.objects import entries_of
+from er_adapters.storage.memory.matrices import entries_of
 from . import limits
 from .numbered import matrix_graph
 from .parsed import Parsed, uses_builtin_weight

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges, Locate
 from er_adapters.storage.mapping import Mapping
+from er_adapters.storage.memory.matrices import check_square
 from .cells import as_numbers, first_true
 from .delimited import Delimited
 from .parsed import Parsed, check_range, numbered_nodes, uses_builtin_weight
@@ -85,11 +86,7 @@ def matrix_graph(
     entries: Edges, shape: tuple[int, int], locate: Locate, mapping: Mapping, where: str, half: bool, first: int = 1
 ) -> Parsed:
     """`half` says that only one triangle is given, and `first` is the number of the first row and column."""
-    if shape[0] != shape[1] and not mapping.bipartite:
-        raise InputError(
-            f"A {shape[0]} x {shape[1]} matrix is not square ({where}). "
-            "If rows and columns are two sides, set bipartite=True."
-        )
+    check_square(shape, mapping, where)
     rows, columns = (numbered_nodes(count, len(entries), where) + (first - 1) for count in shape)
     if mapping.bipartite:
         entries, locate = _with_mirror(entries, locate) if half else (entries, locate)

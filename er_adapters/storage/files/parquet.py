@@ -1,4 +1,4 @@
-"""A Parquet file of pairs or nodes as a table. As a graph, Parquet is read in place by DuckDB."""
+"""A Parquet file as a table. One of edges that lies on the disk is read in place by DuckDB instead."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,6 +32,10 @@ class ParquetTable(Table):
         check_version((schema.metadata or {}).get(VERSION_KEY.encode()), self.name)
         self.head = [Row(1, self.names)] if self._file.metadata.num_rows else []
 
+    def whole(self) -> Any:
+        with self._reading():
+            return self._file.read(use_threads=False)
+
     def place(self, line: int) -> str:
         return f"{self.name}, row {line}"
 
@@ -40,7 +44,7 @@ class ParquetTable(Table):
         first = 1
         with self._reading():
             for batch in self._file.iter_batches(BATCH_ROWS, columns=list(dict.fromkeys(names)), use_threads=False):
-                ends = [_ids(batch[name]) for name in names[: len(plan.ends)]]
+                ends = [ids_in(batch[name]) for name in names[: len(plan.ends)]]
                 weights = [] if plan.weight is None else [batch[names[len(ends)]].cast(pa.string())]
                 extra = [batch[name] for name in names[len(ends + weights) :]]
                 yield RowBatch(ends + weights + extra, partial(self._place_in_batch, first))
@@ -57,9 +61,9 @@ class ParquetTable(Table):
             raise InputError(f"Cannot read {self.name} as Parquet: {error}. Write it again.") from error
 
 
-def _ids(column: Any) -> Any:
+def ids_in(column: Any) -> Any:
     if pa.types.is_dictionary(column.type):
-        return _ids(column.dictionary_decode())
+        return ids_in(column.dictionary_decode())
     if pa.types.is_integer(column.type) and column.type != pa.uint64():
         return column.cast(pa.int64())
     if column.type in (pa.string(), pa.large_string(), pa.string_view()):

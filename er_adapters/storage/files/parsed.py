@@ -10,13 +10,16 @@ import pyarrow as pa
 
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges, Locate, as_weights, is_arrow
-from er_adapters.storage.mapping import WEIGHT_NAMES, Mapping, listing, notify_unused_weight
+from er_adapters.storage.mapping import Mapping, listing
 from er_adapters.storage.selection.frames import passing_rows, taken
+from er_adapters.storage.selection.hints import SAMPLE, could_weigh, notify_unused_weight
 from . import limits
-from .cells import as_numbers, typed_cells
+from .cells import as_numbers, rough_numbers, typed_cells
 from .table import narrowed
 
 EVERY_FORMAT = ("file_format", "encoding", "bipartite", "table", "where")
+
+Attributes = dict[str, str | None]
 
 
 @dataclass
@@ -34,7 +37,15 @@ class Parsed:
     rows_read: int | None = None
 
 
-def filtered(parsed: Parsed, mapping: Mapping, attributes: Sequence[dict[str, str | None]] = ()) -> Parsed:
+@dataclass
+class Held:
+    """A file's content as an object, which is then read as if it had been passed to `connect`."""
+
+    content: Any
+    facts: dict[str, Any]
+
+
+def filtered(parsed: Parsed, mapping: Mapping, attributes: Sequence[Attributes] = ()) -> Parsed:
     """The edges that pass `where`, which sees `source`, `target` and their `attributes`, or else their `weight`."""
     edges, locate = parsed.edges, parsed.locate
     if mapping.where is None or parsed.rows_read is not None:
@@ -51,7 +62,7 @@ def filtered(parsed: Parsed, mapping: Mapping, attributes: Sequence[dict[str, st
 
 
 def with_attributes(
-    parsed: Parsed, attributes: Sequence[dict[str, str | None]], mapping: Mapping, decimal: str | None = None
+    parsed: Parsed, attributes: Sequence[Attributes], mapping: Mapping, decimal: str | None = None
 ) -> Parsed:
     """Finish a format whose edges have named attributes. Its weights are text until `where` has been applied."""
     parsed = filtered(parsed, mapping, attributes)
@@ -67,7 +78,7 @@ def uses_builtin_weight(mapping: Mapping, format: str, present: bool, *options: 
     mapping.require_weight_for_its_options()
     if mapping.weight is None:
         if present:
-            notify_unused_weight("weight")
+            notify_unused_weight(["weight"])
         return False
     if not present:
         raise InputError(f"This {format} file has no weights. Leave weight out.")
@@ -76,15 +87,26 @@ def uses_builtin_weight(mapping: Mapping, format: str, present: bool, *options: 
     return True
 
 
-def check_attribute(mapping: Mapping, names: Sequence[str], name: str) -> None:
-    """For a format whose edges have named attributes."""
+def check_attribute(mapping: Mapping, names: Sequence[str], first: Sequence[Attributes], name: str) -> None:
+    """For a format whose edges have named attributes. `first` are those of the first edges."""
     mapping.require_weight_for_its_options()
     if mapping.weight is None:
-        unused = [found for found in names if found.casefold() in (*WEIGHT_NAMES, "value")]
-        if unused:
-            notify_unused_weight(unused[0])
+        samples = {found: rough_numbers(record.get(found) for record in first[:SAMPLE]) for found in names}
+        notify_unused_weight(names, [found for found in names if could_weigh(found, samples[found])])
     elif not any(same_name(found, mapping.weight) for found in names):
         raise InputError(f"No edge of {name} has the attribute {mapping.weight!r}. Edges have: {listing(names)}.")
+
+
+def attribute_weights(records: Sequence[Attributes], mapping: Mapping, name: str) -> Any:
+    """As text, or None if none are asked for."""
+    check_attribute(mapping, list(dict.fromkeys(found for record in records for found in record)), records, name)
+    return None if mapping.weight is None else text_column([attribute(r, mapping.weight) for r in records], name)
+
+
+def attribute(attributes: Attributes, wanted: object) -> str | None:
+    if isinstance(wanted, str) and wanted in attributes:
+        return attributes[wanted]
+    return next((value for name, value in attributes.items() if same_name(name, wanted)), None)
 
 
 def same_name(found: str, wanted: object) -> bool:

@@ -30,9 +30,9 @@ def sniff(text: Text, delimiter: str | None, is_header: IsHeader) -> TextDialect
     rows = [line for line in lines if not plain.is_comment(line)][:HEAD_ROWS]
     rows = rows if len(rows) > 1 else [line for line in lines if line in rows or _HASHTAG.match(line)]
     if delimiter is not None:
-        found = _checked(delimiter)
+        found = checked_delimiter(delimiter)
     elif lines and (hint := EXCEL_HINT.fullmatch(lines[0])):
-        found = _checked(hint[1])
+        found = checked_delimiter(hint[1])
     else:
         found = None
     dialect = TextDialect(found or _find_delimiter(rows, is_header, text))
@@ -54,7 +54,7 @@ def _rejoined(lines: list[str]) -> list[str]:
     return lines if open_quote and len(joined) < 3 else joined
 
 
-def _checked(delimiter: str) -> str:
+def checked_delimiter(delimiter: str) -> str:
     mark = _SPELLINGS.get(str(delimiter).lower(), delimiter)
     if mark != SPACES and not (isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'):
         raise InputError(f"The delimiter must be one ASCII character, 'tab' or 'space', not {delimiter!r}.")

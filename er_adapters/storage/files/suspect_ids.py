@@ -64,7 +64,7 @@ def _judge_non_integers(values: Any, rows: np.ndarray, ends: Sequence[Any], loca
             )
     value, place = values[0].as_py(), locate(int(rows[0]))
     if not whole.null_count:
-        return f"Ids such as {value} are read as text, and results spell them that way ({place})."
+        return f"Ids such as {value} are read as text, and results spell them so. Integers find them too ({place})."
     if len(rows) <= max(1, _RARE * len(ends[0])) and len(ends[0]) > 2:
         return f"{value!r} is read as a node, among ids that are numbers ({place})."
     return None

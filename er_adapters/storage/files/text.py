@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from er_adapters.core.errors import InputError, notify
+from er_adapters.storage.memory.grids import RASTERS
 from . import charsets, limits
 from .source import ByteSource
 
@@ -17,7 +18,7 @@ SMALL_BLOCK_BYTES = 1 << 16
 PADDING = " \t\xa0\u2007\u2009\u202f\u3000\u200b\ufeff\x0c\x1a"
 BLANK = PADDING + "\r\n"
 
-_HEAD_LINES, _HEAD_BYTES = 500, 1 << 20
+HEAD_LINES, _HEAD_BYTES = 500, 1 << 20
 _SHOWN = 120
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 
@@ -57,7 +58,7 @@ class Text:
         for number, line in self.filled_lines():
             head.append((number, line))
             size, rows = size + len(line), rows + (line[0] not in "#%c")
-            if rows >= _HEAD_LINES or size >= _HEAD_BYTES:
+            if rows >= HEAD_LINES or size >= _HEAD_BYTES:
                 break
         return head
 
@@ -171,5 +172,7 @@ def _without_lines(block: bytes, count: int) -> bytes:
 def _refuse_binary(start: bytes, name: str) -> None:
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or a password-protected Excel file. Save it as plain xlsx or CSV.")
+    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        raise InputError(f"{name} is a TIFF raster. {RASTERS}")
     if start.startswith(b"%PDF-") or len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 25:
         raise InputError(f"{name} is not text, nor a binary format that er reads. Save its edges as CSV.")

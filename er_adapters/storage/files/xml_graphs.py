@@ -7,8 +7,8 @@ from xml.parsers import expat
 from er_adapters.core.errors import InputError
 from er_adapters.storage.mapping import Mapping
 from . import limits
-from .elements import Attributes, Elements
-from .parsed import Parsed
+from .elements import Elements
+from .parsed import Attributes, Parsed
 from .text import Text
 
 _OPENING = re.compile(r"<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf|html)\b)", re.IGNORECASE)

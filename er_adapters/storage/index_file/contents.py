@@ -19,7 +19,7 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
 from er_adapters.core.methods.index.labels import Labels, Tree
 from er_adapters.core.methods.index.lookup import STORED_INDEX
-from er_adapters.core.model import WholeGraph, gather
+from er_adapters.core.model import RowTally, WholeGraph, gather
 from er_adapters.storage.mapping import CODE, Mapping
 from er_adapters.storage.memory.store import MemoryStore
 from .container import CHUNK_BYTES, VERSION, Container, size_bound
@@ -96,6 +96,7 @@ def index_contents(
     arrays |= {} if graph.weights is None else {"weights": graph.weights}
     header: dict[str, Any] = {"fingerprint": graph.fingerprint(), "kind": kind, "mapping": _recorded(mapping)}
     header |= {"node_labels": list(graph.table.labels)} if graph.table.labels else {}
+    header |= {"weight_spread": graph.tally.spread} if graph.tally.spread else {}
 
     def structure(labels: Labels) -> dict[str, np.ndarray]:
         return arrays | labels.tree._asdict() | {"block": labels.block}
@@ -149,7 +150,8 @@ def _read_graph(file: Container) -> WholeGraph:
     ids = _unpack_ids(file.checked("ids"))
     offsets, neighbors = _typed(file, "offsets", "<i4"), _typed(file, "neighbors", "<i4")
     weights = _typed(file, "weights", "<f8") if "weights" in file.header["arrays"] else None
-    graph = WholeGraph(ids, offsets, neighbors, weights, labels=list(map(str, file.header.get("node_labels", ()))))
+    tally = RowTally(len(neighbors) // 2, spread=abs(float(file.header.get("weight_spread", 0))))
+    graph = WholeGraph(ids, offsets, neighbors, weights, tally, list(map(str, file.header.get("node_labels", ()))))
     ends_fit = len(offsets) == len(ids) + 1 and offsets[0] == 0 and offsets[-1] == len(neighbors)
     weights_fit = weights is None or len(weights) == len(neighbors)
     if not (ends_fit and weights_fit and _within(graph.counts, 0, len(ids)) and _within(neighbors, 0, len(ids))):

@@ -1,5 +1,6 @@
-"""Live Python objects as graphs: SciPy matrices, NetworkX graphs, data frames, and lists or arrays of edges."""
+"""Live Python objects as graphs: telling what one is, and building the graph of a network or a table."""
 
+from collections import abc
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -7,121 +8,171 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.core.model import Edges, RowTally, Rules, WholeGraph, as_ids, convert
-from er_adapters.storage.mapping import Mapping, choose_columns, listing, notify_unused_weight
+from er_adapters.core.model import Edges, WholeGraph, as_ids, convert
+from er_adapters.core.runtime.options import check_choice
+from er_adapters.storage.mapping import Columns, Mapping, check_positions, choose_columns, listing
 from er_adapters.storage.selection.frames import passing_rows, taken, with_roles
+from er_adapters.storage.selection.hints import (
+    could_weigh,
+    first_values,
+    notify_if_two_kinds,
+    notify_unused_columns,
+    notify_unused_positions,
+    notify_unused_weight,
+)
 from er_adapters.storage.wrappers import split_sides
+from .dicts import read_dict
+from .grids import is_asked, matrix_in, may_be_matrix, transposed_ends
+from .libraries import AttributedGraph, from_records, network_of
+from .matrices import dense_graph, sparse_graph
 from .store import MemoryStore
+from .tables import Frame, arrow_table, computed, frame_of, is_arrow_stream, library_of
 
-_WORTH_A_KERNEL = 20_000
+Loaded = tuple[WholeGraph, dict[str, Any]]
+
+SHAPES = ("matrix", "adjlist")
 _COLUMN_OPTIONS = ("source", "target", "weight", "bipartite", "where")
-
-
-def library_of(value: Any) -> set[str]:
-    """The top-level packages of an object's classes, which tell what it is without importing them."""
-    return {kind.__module__.partition(".")[0].lstrip("_") for kind in type(value).__mro__}
+_FEWEST_DOUBLED = 3
 
 
 def open_store(graph: Any, mapping: Mapping, capacity: float) -> MemoryStore:
-    if isinstance(graph, Iterator):
+    if is_arrow_stream(graph) and (isinstance(graph, Iterator) or hasattr(graph, "read_all")):  # It is read only once.
+        graph = arrow_table(graph, "a graph")
+    elif isinstance(graph, Iterator):
         graph = list(graph)
-    libraries = library_of(graph)
-    if "scipy" in libraries:
-        return MemoryStore(lambda: (_from_matrix(graph, mapping), {"store": "SciPy matrix"}))
-    if "networkx" in libraries and hasattr(graph, "is_multigraph"):
-        return MemoryStore(lambda: (_from_networkx(graph, mapping), {"store": "NetworkX graph", **mapping.given()}))
-    return MemoryStore(lambda: _from_table(graph, mapping))
+    if mapping.file_format is not None:
+        check_choice("For an object, file_format", mapping.file_format, SHAPES)
+    return MemoryStore(lambda: read_object(graph, mapping))
 
 
-def build(edges: Edges, mapping: Mapping, rules: Rules) -> WholeGraph:
-    return WholeGraph.from_rows(split_sides(edges) if mapping.bipartite else edges, rules)
+def read_object(given: Any, mapping: Mapping, name: str | None = None) -> Loaded:
+    """`name` is that of the file that held it."""
+    found = given if isinstance(given, Frame | AttributedGraph) else network_of(given, mapping) or computed(given)
+    if "scipy" in library_of(found):
+        return sparse_graph(found, mapping), {"store": "SciPy matrix"}
+    if isinstance(found, abc.Mapping) and not isinstance(found, abc.Set):  # NetworkX's view of edges is both.
+        found = read_dict(found, mapping, name or "this dict")
+    elif not isinstance(found, Frame | AttributedGraph):
+        found = _rows_of(found, mapping, is_tensor=found is not given)
+    if isinstance(found, AttributedGraph):
+        return _from_network(found, mapping), {"store": found.title, **mapping.given()}
+    name = name or ("The array" if found.names is None and found.labels is None else "The table")
+    if (grid := matrix_in(found, mapping, name)) is not None:
+        return dense_graph(grid, mapping, name), {"store": "adjacency matrix", **mapping.given()}
+    return _from_table(found, mapping)
 
 
-def _from_matrix(matrix: Any, mapping: Mapping) -> WholeGraph:
-    mapping.allow_only("a SciPy matrix, whose values are the weights", "bipartite")
-    if matrix.ndim != 2 or matrix.dtype.kind == "c":
-        raise InputError("A SciPy matrix must be two-dimensional and real to be a graph.")
-    rows, columns = matrix.shape
-    if rows != columns and not mapping.bipartite:
-        raise InputError(
-            f"A {rows} x {columns} matrix is not square. If rows and columns are two sides, set bipartite=True."
-        )
-    rules = mapping.rules()
-    csr = matrix.tocsr()
-    if not mapping.bipartite and rules == Rules() and (graph := _as_it_is(csr, rules)):
-        return graph
-    entries = entries_of(csr)
-    if not mapping.bipartite:
-        return WholeGraph.from_rows(Edges(entries.row, entries.col, entries.data, np.arange(rows)), rules)
-    sided = split_sides(Edges(entries.row, entries.col, entries.data))
-    nodes = [f"source:{row}" for row in range(rows)] + [f"target:{column}" for column in range(columns)]
-    return WholeGraph.from_rows(replace(sided, nodes=nodes), rules)
+def _rows_of(table: Any, mapping: Mapping, is_tensor: bool) -> Frame | AttributedGraph:
+    if isinstance(table, np.ndarray) and table.dtype.kind == "c":
+        raise InputError("An array must be real to be a graph. Take its real part, or its absolute values.")
+    if may_be_matrix(mapping) and not is_asked(mapping) and (ends := transposed_ends(table)):
+        if isinstance(table[0], tuple) and len(table[0]) == 4:
+            notify("These two rows are read as sources and targets. If each is an edge, set source=1 and target=2.")
+        return Frame(None, ends)
+    frame = frame_of(table, "a graph", (mapping.source, mapping.target, mapping.weight))
+    if frame.names is not None or mapping.source is not None:
+        return frame
+    if len(frame.columns) in (3, 4) and all(isinstance(value, dict) for value in frame.columns[-1]):
+        rows = list(zip(*frame.columns, strict=True))  # As G.edges(data=True) gives them.
+        return from_records("edges in memory", (), rows)._replace(options=("bipartite",))
+    if is_tensor and getattr(table, "shape", None) == (2, 2) and table[0, 1] != table[1, 0] and not is_asked(mapping):
+        notify("Each row of this 2 x 2 tensor is read as an edge. Transpose an edge_index, or else set source=1.")
+    return frame
 
 
-def _as_it_is(csr: Any, rules: Rules) -> WholeGraph | None:
-    """A large symmetric matrix needs only checking and copying."""
-    if not _WORTH_A_KERNEL < csr.nnz < 2**31 - 1:
-        return None
-    from er_adapters.core.model.symmetry import is_adjacency
-
-    least, most = float(csr.data.min()), float(csr.data.max())
-    if least <= 0 or rules.invalid(np.array([least, most])).any():
-        return None
-    offsets, columns = csr.indptr.astype(np.int32), csr.indices[: csr.nnz].astype(np.int32)
-    weights = None if least == most == 1 else csr.data[: csr.nnz].astype(np.float64)
-    if not is_adjacency(offsets, columns, np.empty(0) if weights is None else weights):
-        return None
-    return WholeGraph(np.arange(csr.shape[0]), offsets, columns, weights, RowTally(csr.nnz, mirrors=csr.nnz // 2))
-
-
-def _from_networkx(graph: Any, mapping: Mapping) -> WholeGraph:
-    mapping.allow_only("a NetworkX graph", "weight", "where")
+def _from_network(network: AttributedGraph, mapping: Mapping) -> WholeGraph:
+    mapping.allow_only(f"this {network.title}", "weight", "where", *network.options)
     mapping.require_weight_for_its_options()
-    rows = list(graph.edges(data="weight" if mapping.weight is None else mapping.weight))
-    source, target, weights = ([row[at] for row in rows] for at in range(3))
-    has_weights = any(weight is not None for weight in weights)
-    if mapping.weight is None and has_weights:
-        notify_unused_weight("weight")
-    if mapping.weight is not None and rows and not has_weights:
-        names = sorted({str(name) for _, _, data in graph.edges(data=True) for name in data})
-        if mapping.default_weight is None or names:
-            raise InputError(f"No edge has the attribute {mapping.weight!r}. Edge attributes are: {listing(names)}.")
+    source, target, weights = network.source, network.target, _weights_of(network, mapping)
     if mapping.where is not None:
-        records = [record for _, _, record in graph.edges(data=True)]
-        attributes = dict.fromkeys(name for record in records for name in record if name not in ("source", "target"))
-        columns = [(str(name), [record.get(name) for record in records]) for name in attributes]
+        columns = [(str(name), get()) for name, get in network.attributes.items() if name not in ("source", "target")]
         passing = passing_rows([("source", source), ("target", target), *columns], mapping)
         source, target, weights = (taken(column, passing) for column in (source, target, weights))
-    edges = Edges(source, target, None if mapping.weight is None else weights, list(graph))
-    return WholeGraph.from_rows(edges, mapping.rules("sum" if graph.is_multigraph() else None))
+    edges = Edges(source, target, weights, network.nodes)
+    if network.is_two_sided if mapping.bipartite is None else mapping.bipartite:
+        edges = split_sides(edges, network.sides)
+    graph = WholeGraph.from_rows(edges, mapping.rules(network.parallel))
+    if mapping.parallel is None:
+        _notify_of_parallel_edges(graph, edges, network.parallel, mapping)
+    return graph
 
 
-def _from_table(table: Any, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any]]:
-    mapping.allow_only("edges in memory", *_COLUMN_OPTIONS)
-    names, columns = columns_of(table, "a graph")
-    is_named = names is not None
-    if names is None:
-        if mapping.source is None and mapping.weight is None and _looks_like_adjacency(columns):
-            raise InputError(
-                "A square array is read as rows of edges. For an adjacency matrix, pass scipy.sparse.csr_array(a)."
+def _weights_of(network: AttributedGraph, mapping: Mapping) -> Any:
+    attributes, weight = network.attributes, mapping.weight
+    if weight is None:
+        samples = {name: first_values(get()) for name, get in attributes.items() if isinstance(name, str)}
+        present = [name for name in samples if name != "weight" or any(v is not None for v in attributes[name]())]
+        notify_unused_weight(present, [name for name in present if could_weigh(name, samples[name])])
+        return None
+    if weight == "weight" and weight not in attributes and "edge_weight" in attributes:
+        weight = "edge_weight"
+    if weight in attributes:
+        weights = attributes[weight]()
+        if isinstance(weights, list) and weights and isinstance(weights[0], list):
+            raise InputError(f"{weight!r} has {len(weights[0])} values for each edge. Store one of them by itself.")
+        return weights
+    if len(network.source) and (mapping.default_weight is None or attributes):
+        names = listing(sorted(map(str, attributes)))
+        raise InputError(f"No edge has the attribute {weight!r}. Edge attributes are: {names}.")
+    return [None] * len(network.source)
+
+
+def _notify_of_parallel_edges(graph: WholeGraph, edges: Edges, parallel: str | None, mapping: Mapping) -> None:
+    tally = graph.tally
+    if tally.unmatched:
+        notify(
+            f"Opposite arcs of unequal weight are read as separate resistors, in {tally.unmatched:,} of the pairs. If "
+            "that is right, set parallel='paired'. For one edge a pair, set parallel='mean'."
+        )
+    if parallel == "sum" and _FEWEST_DOUBLED <= graph.edge_count == tally.repeats:
+        once = WholeGraph.from_rows(edges, replace(mapping, parallel="max").rules())
+        if np.array_equal(graph.conductances(), 2 * once.conductances()):
+            notify(
+                "Every edge is there twice, and counts as two resistors. If it is only listed from both ends, "
+                "set parallel='max'; if not, parallel='sum'."
             )
-        if len(columns) == 3 and mapping.weight is None and mapping.source is None:
-            notify_unused_weight("3")
-        names = [str(at + 1) for at in range(len(columns))]
-        by_name = 3 if mapping.weight == "weight" else mapping.weight
-        mapping = replace(mapping, source=mapping.source or 1, target=mapping.target or 2, weight=by_name)
-    chosen = source, target, weight = choose_columns(names, mapping, "the table")
+
+
+def _from_table(frame: Frame, mapping: Mapping) -> Loaded:
+    mapping.allow_only("edges in memory", *_COLUMN_OPTIONS)
+    names, columns = frame.names or [str(at + 1) for at in range(len(frame.columns))], frame.columns
+    if frame.names is None:
+        mapping, chosen = _choose_unnamed(frame, names, mapping)
+    else:
+        chosen = choose_columns(names, mapping, "the table")
+        notify_unused_columns(names, chosen, lambda at: could_weigh(names[at], first_values(columns[at])))
+    source, target, weight = chosen
     if mapping.where is not None:
-        named = list(zip(names, columns, strict=True)) if is_named else with_roles(columns, chosen)
+        named = with_roles(columns, chosen) if frame.names is None else list(zip(names, columns, strict=True))
         passing = passing_rows(named, mapping)
         columns = [taken(column, passing) if at in chosen else None for at, column in enumerate(columns)]
     edges = Edges(columns[source], columns[target], None if weight is None else columns[weight])
-    graph = build(edges, mapping, mapping.rules())
+    graph = _build(edges, mapping)
+    if mapping.bipartite is None:
+        notify_if_two_kinds([names[source], names[target]], edges.source, edges.target)
     if twin := _number_also_as_text(graph.ids):
         notify(f"Ids such as {twin} occur both as numbers and as text. They are taken for the same nodes, as text.")
         edges = replace(edges, source=_numbers_as_text(edges.source), target=_numbers_as_text(edges.target))
-        graph = build(edges, mapping, mapping.rules())
+        graph = _build(edges, mapping)
     return graph, {"store": "edges in memory", **mapping.given(), **chosen.named(names)}
+
+
+def _choose_unnamed(frame: Frame, positions: list[str], mapping: Mapping) -> tuple[Mapping, Columns]:
+    columns = frame.columns
+    if frame.labels is not None:
+        check_positions([str(label) for label in frame.labels], mapping, by_name=False)
+    by_name = 3 if mapping.weight == "weight" else mapping.weight
+    told = replace(mapping, source=mapping.source or 1, target=mapping.target or 2, weight=by_name)
+    chosen = choose_columns(positions, told, "the table")
+    if len(columns) > 2 and mapping.weight is None and mapping.source is None:
+        is_numeric = all(isinstance(value, int | float | None) for value in as_ids(columns[2][:20]).tolist())
+        shape = (len(columns[0]), len(columns)) if is_numeric and isinstance(columns[0], np.ndarray) else None
+        notify_unused_positions(range(3, len(columns) + 1), is_numeric, shape)
+    return told, chosen
+
+
+def _build(edges: Edges, mapping: Mapping) -> WholeGraph:
+    return WholeGraph.from_rows(split_sides(edges) if mapping.bipartite else edges, mapping.rules())
 
 
 def _number_also_as_text(ids: np.ndarray) -> str | None:
@@ -134,65 +185,3 @@ def _number_also_as_text(ids: np.ndarray) -> str | None:
 
 def _numbers_as_text(column: Any) -> list[Any]:
     return [convert(node, str) or node for node in as_ids(column).tolist()]
-
-
-def _looks_like_adjacency(columns: list[Any]) -> bool:
-    size = len(columns)
-    if size < 3 or size != len(columns[0]) or isinstance(columns[0][0], str):
-        return False
-    return size > 3 or all(columns[i][j] == (columns[j][i] if i != j else 0) for i in range(3) for j in range(3))
-
-
-def columns_of(table: Any, purpose: str) -> tuple[list[str] | None, list[Any]]:
-    """The names, if it has any, and the columns of a data frame, an array or a sequence of rows."""
-    libraries = library_of(table)
-    if "pandas" in libraries and hasattr(table, "columns"):
-        numbered = list(table.columns) == list(range(table.shape[1]))
-        columns = [_from_series(table.iloc[:, at]) for at in range(table.shape[1])]
-        return None if numbered else [str(name) for name in table.columns], columns
-    if "polars" in libraries and hasattr(table, "collect"):
-        table = table.collect()
-    if hasattr(table, "__arrow_c_stream__") and not libraries & {"pandas"}:
-        import pyarrow as pa
-
-        try:
-            arrow = pa.table(table)
-        except (pa.ArrowException, TypeError) as error:
-            raise InputError(f"Cannot read this {type(table).__name__} as {purpose}: it needs two columns.") from error
-        columns = [c.cast(pa.large_string()) if c.type == pa.string_view() else c for c in arrow.columns]
-        return arrow.column_names, columns
-    if isinstance(table, np.ndarray) and table.dtype.names:
-        return list(table.dtype.names), [table[name] for name in table.dtype.names]
-    if isinstance(table, np.ndarray) and table.ndim == 2:
-        return None, list((table if np.ma.isMaskedArray(table) else np.asarray(table)).T)
-    return None, _transpose(table, purpose)
-
-
-def _from_series(series: Any) -> Any:
-    """pandas marks a missing value as NaN, so here NaN is NULL."""
-    if hasattr(series.array, "__arrow_array__"):
-        return series.array.__arrow_array__()
-    series = series.astype(object) if series.dtype.kind in "mM" else series
-    missing = series.isna().to_numpy()
-    return np.ma.array(series.to_numpy(), mask=missing) if missing.any() else series.to_numpy()
-
-
-def _transpose(rows: Any, purpose: str) -> list[Any]:
-    try:
-        rows = None if isinstance(rows, str | bytes | dict) else list(rows)
-        widths = {-1 if isinstance(row, str | bytes | dict) else len(row) for row in rows}
-    except TypeError:
-        widths = {-1}
-    if -1 in widths:
-        raise InputError(f"Cannot read this as {purpose}. Give rows such as [('a', 'b'), ('b', 'c')], or a data frame.")
-    if len(widths) > 1:
-        raise InputError(f"Cannot read this as {purpose}: its rows have different lengths, {sorted(widths)}.")
-    return [list(column) for column in zip(*rows, strict=True)] if rows else [[], []]
-
-
-def entries_of(matrix: Any) -> Any:
-    """In SciPy, entries stored twice add up, and a stored zero is the same as none."""
-    csr = matrix.astype(np.float64, copy=True).tocsr()
-    csr.sum_duplicates()
-    csr.eliminate_zeros()
-    return csr.tocoo()

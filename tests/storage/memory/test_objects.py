@@ -59,7 +59,6 @@ def test_networkx_agrees_on_its_own_graphs():
      ([("a", pd.NA)], {}, "no node id"), (np.ma.masked_equal([[1, 2], [2, 3]], 3), {}, "no node id"),
      (PAW, {"table": "t"}, "does not apply"), (PAW, {"weight_is": "resistance"}, "without weights"),
      (PAW, {"parallel": "add"}, "sum, max"), (np.ones((5, 5)), {}, "adjacency"),
-     (np.ones((3, 3)) - np.eye(3), {}, "adjacency"),
      (pd.DataFrame({"x": [1], "y": [2], "z": [3]}), {}, "'x', 'y', 'z'"), (PAW, {"cache_mb": 0}, "cache_mb"),
      ([(1, 2, "heavy")], {"weight": 3}, "1 - 2"), ([(1, 2, 1e-320)], {"weight": 3}, "Rescale")],
 )  # fmt: skip

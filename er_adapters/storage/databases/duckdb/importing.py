@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from er_adapters.core.errors import InputError
 from er_adapters.core.model import GraphAccess, Rules, SimpleEdges, WholeGraph, arrow_ids, simplify
+from er_adapters.core.model.repeats import ADDING
 from er_adapters.core.runtime import progress
 from er_adapters.storage.databases.contract import EdgeImporter, Imported, feeds_the_graph, importable_ids, taken
 from er_adapters.storage.output.atomic import check_writable
@@ -82,7 +83,7 @@ class DuckDBImporter(EdgeImporter):
         source = store.state().source
         with _opened(self.destination) as host:
             place = self._place(host)
-            weighted = source.weighted or rules.parallel == "sum"
+            weighted = source.weighted or rules.parallel in ADDING
             return self._fill(host, place, closing(_parts(store, rules)), source.id_sql, weighted)
 
     @property

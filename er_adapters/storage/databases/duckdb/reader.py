@@ -14,12 +14,13 @@ import pyarrow as pa
 
 from er_adapters.core.errors import Changed, TooLarge
 from er_adapters.core.model import Edges, GraphAccess, Price, as_ids, is_utf8, near_matches
-from er_adapters.storage.databases.contract import notify_of_two_tables, twins_message
+from er_adapters.storage.databases.contract import check_sides, twins_message
 from er_adapters.storage.mapping import Mapping, choose_columns
-from .catalog import calls_an_aggregate, fold, referred_tables
+from er_adapters.storage.selection.hints import notify_unused_columns
+from .catalog import calls_an_aggregate, referred_tables
 from .hosts import Host
 from .origins import EdgeState, Origin, TableOrigin
-from .relation import ColumnNames
+from .relation import ColumnNames, holds_numbers
 from .session import Session, quote
 from .settings import SessionSettings
 
@@ -69,8 +70,10 @@ class DuckDBReader(GraphAccess):
             if is_untried := private and bool(mapping.code):
                 session.fetch("BEGIN TRANSACTION READ ONLY")
                 stack.callback(session.fetch, "ROLLBACK")
-            columns = [name for name, _ in session.columns(origin.relation())]
-            self.names = ColumnNames(**choose_columns(columns, mapping, origin.where).named(columns))
+            columns, types = zip(*session.columns(origin.relation()), strict=True)
+            chosen = choose_columns(columns, mapping, origin.where)
+            notify_unused_columns(columns, chosen, lambda at: holds_numbers(types[at]))
+            self.names = ColumnNames(**chosen.named(columns))
             source = origin.source(session, self.names)
             self.id_type = source.id_type
             if is_untried:  # Later calls on this connection cannot be kept from writing, so the code is run once now.
@@ -84,11 +87,11 @@ class DuckDBReader(GraphAccess):
     def _check_ids(self, session: Session) -> None:
         """Give notice where the database and we disagree about which ids are the same."""
         ends = self.names[:2]
-        if isinstance(self.origin, TableOrigin) and self._mapping.bipartite is None and self.id_type is not UUID:
-            tables = referred_tables(session, self.origin.entry, ends)
-            if len(set(map(fold, tables))) == 2:
-                notify_of_two_tables(ends, tables)
         relation = self.origin.filtered(self.origin.relation())
+        if self._mapping.bipartite is None and self.id_type is not UUID:
+            tables = referred_tables(session, self.origin.entry, ends) if isinstance(self.origin, TableOrigin) else ()
+            rows = f"SELECT {', '.join(map(quote, ends))} FROM {self.origin.relation()}"
+            check_sides(ends, tables, lambda most: session.fetch(f"{rows} LIMIT {most}"))
         texts = [quote(name) for name, kind in session.columns(relation) if name in ends and kind.startswith("VARCHAR")]
         for column in texts:
             stand_in = f"coalesce((SELECT {column} FROM {relation} LIMIT 0), 'a')"

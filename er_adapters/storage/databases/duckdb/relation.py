@@ -22,6 +22,10 @@ _FRACTIONAL = re.compile(r"FLOAT|DOUBLE|DECIMAL\(.*\)")
 _NESTED = re.compile(r".*\]|(STRUCT|MAP|UNION)\(.*", re.DOTALL)
 
 
+def holds_numbers(kind: str) -> bool:
+    return kind in _RANGES or bool(_FRACTIONAL.fullmatch(kind))
+
+
 class ColumnNames(NamedTuple):
     source: str
     target: str

@@ -9,9 +9,10 @@ from typing import Any
 from er_adapters.core.errors import InputError, notify
 from er_adapters.storage.databases.contract import blaming
 from er_adapters.storage.databases.remote import SAMPLE_ROWS
-from er_adapters.storage.mapping import Mapping, Params, listing, notify_unused_weight
+from er_adapters.storage.mapping import Mapping, Params, listing
 from er_adapters.storage.selection.code import CYPHER, Slot, parse
 from er_adapters.storage.selection.frames import notify_none_pass
+from er_adapters.storage.selection.hints import could_weigh, notify_unused_weight
 from .keys import indexes
 from .pattern import (
     ANY_LABEL,
@@ -209,11 +210,13 @@ def _is_anywhere(read: Read, match: str, variable: str, name: str) -> bool:
 
 def _check_weight(read: Read, pattern: Pattern, mapping: Mapping) -> None:
     edges = f"MATCH ({pattern.on_label})-[r{pattern.on_types}]->({pattern.on_label})"
-    names = _column(read(f"{edges} WITH r LIMIT {SAMPLE_ROWS} UNWIND keys(r) AS name RETURN DISTINCT name"))
+    properties = f"{edges} WITH r LIMIT {SAMPLE_ROWS} UNWIND keys(r) AS name"
     if pattern.weight is None:
-        for name in [name for name in names if name.casefold() == "weight"][:1]:
-            notify_unused_weight(name)
+        numbers = "collect(CASE WHEN r[name] < 0 OR r[name] >= 0 THEN r[name] END)"  # Other types compare as null.
+        values = {row[0]: row[1] for row in read(f"{properties} RETURN name, {numbers} ORDER BY name")}
+        notify_unused_weight(values, [name for name in values if could_weigh(name, values[name])])
         return
+    names = _column(read(f"{properties} RETURN DISTINCT name"))
     quoted(pattern.weight)
     all_default = mapping.default_weight is not None and not names
     if not (pattern.weight in names or all_default or _is_anywhere(read, edges, "r", pattern.weight)):

@@ -31,7 +31,7 @@ from er_adapters.storage.mapping import Mapping, Params
 from .client import Snapshot, SqlClient
 from .relation import as_clause
 from .results import check_replaceable, write_results
-from .tables import IdColumn, check_foreign_keys, find_ends, find_relation
+from .tables import IdColumn, check_ends, find_ends, find_relation
 from .twins import find_twins
 from .writing import check_name, create_index
 
@@ -69,8 +69,8 @@ class SqlStore(RemoteStore[SqlClient, Snapshot]):
             with self._view(deadline) as snapshot:
                 snapshot.run(lambda connection: connection.execute(self._relation.select().limit(0)).all())
                 self._follow(snapshot)
-                if (table := self._relation.table) is not None and mapping.bipartite is None:
-                    snapshot.run(lambda connection: check_foreign_keys(connection, table, self._ends))
+                if mapping.bipartite is None:
+                    snapshot.run(lambda connection: check_ends(connection, self._relation, self._ends))
 
     def _follow(self, snapshot: Snapshot) -> None:
         """Learn the columns again if they have changed, or had no values to learn from."""

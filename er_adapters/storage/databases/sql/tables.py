@@ -10,10 +10,11 @@ import sqlalchemy as sa
 
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import whole_numbers
-from er_adapters.storage.databases.contract import notify_of_two_tables, root_table
+from er_adapters.storage.databases.contract import check_sides, root_table
 from er_adapters.storage.databases.remote import SAMPLE_ROWS, common_type
 from er_adapters.storage.mapping import Mapping, choose_columns, listing
 from er_adapters.storage.selection.code import Code, double_quoted
+from er_adapters.storage.selection.hints import names_a_weight, notify_unused_columns
 from .dialects.base import SqlDialect, StoredType
 from .marks import check_format, is_staging, mark_of
 from .relation import SqlRelation, as_clause, sql_relation
@@ -37,18 +38,30 @@ def find_relation(
     if query is not None:
         with connection.execute(as_clause(query, "SELECT * FROM ({}) edges WHERE 1 = 0")) as result:
             names = list(result.keys())
-        chosen = [names[at] for at in choose_columns(names, mapping, "The query") if at is not None]
+        chosen = _chosen(names, [sa.types.NullType()] * len(names), mapping, "The query")
         if repeated := [name for name in chosen if names.count(name) > 1]:
             raise InputError(f"The query has several columns called {repeated[0]!r}. Name each with AS.")
         _check_quotes(dialect, connection, condition, names)
         return sql_relation(query, chosen, True, condition), None
     schema, name = find_table(dialect, connection, mapping, where)
-    names = list(dialect.column_types(connection, schema, name))
-    chosen = [names[at] for at in choose_columns(names, mapping, f"The table {name!r}") if at is not None]
+    types = dialect.column_types(connection, schema, name)
+    names = list(types)
+    chosen = _chosen(names, list(types.values()), mapping, f"The table {name!r}")
     _check_quotes(dialect, connection, condition, names)
     is_view = name in sa.inspect(connection).get_view_names(schema)
     # Another connection, of the pool or of a worker, may look for an unqualified name elsewhere.
     return sql_relation((schema or dialect.schema_of(connection, name), name), chosen, is_view, condition), schema
+
+
+def _chosen(names: list[str], types: list[Any], mapping: Mapping, where: str) -> list[str]:
+    def is_numeric(at: int) -> bool:
+        if isinstance(types[at], sa.types.NullType):
+            return names_a_weight(names[at])
+        return isinstance(types[at], sa.Integer | sa.Numeric | sa.Float)
+
+    chosen = choose_columns(names, mapping, where)
+    notify_unused_columns(names, chosen, is_numeric)
+    return [names[at] for at in chosen if at is not None]
 
 
 def _check_quotes(dialect: SqlDialect, connection: sa.Connection, condition: Code | None, columns: list[str]) -> None:
@@ -128,8 +141,15 @@ def find_ends(
     return ends
 
 
-def check_foreign_keys(connection: sa.Connection, table: sa.TableClause, ends: list[IdColumn]) -> None:
-    """Ids that come from two tables are two kinds of thing, and only UUIDs cannot clash."""
+def check_ends(connection: sa.Connection, relation: SqlRelation, ends: list[IdColumn]) -> None:
+    """Only UUIDs cannot clash. A selective filter would turn the sample into a scan."""
+    if ends[0].kind is not UUID:
+        names, rows = [str(end.column.name) for end in ends], relation.unfiltered().select(*relation.columns[:2])
+        tables = [] if relation.table is None else _referred_tables(connection, relation.table, names)
+        check_sides(names, tables, lambda most: connection.execute(rows.limit(most)).all())
+
+
+def _referred_tables(connection: sa.Connection, table: sa.TableClause, names: list[str]) -> list[str]:
     inspector = sa.inspect(connection)
     places: dict[str, tuple[str | None, str]] = {"": (table.schema and str(table.schema), str(table.name))}
 
@@ -144,7 +164,4 @@ def check_foreign_keys(connection: sa.Connection, table: sa.TableClause, ends: l
                     return shown, key["referred_columns"][0]
         return None
 
-    names = [str(end.column.name) for end in ends]
-    roots = [root for name in names if (root := root_table("", name, references))]
-    if len({root.casefold() for root in roots}) == 2 and ends[0].kind is not UUID:
-        notify_of_two_tables(names, roots)
+    return [root for name in names if (root := root_table("", name, references))]
