@@ -55,9 +55,9 @@ def connect(
     """Open a graph where it is stored.
 
     `graph` is a path, a URL (`bolt://`, `neo4j://` or SQLAlchemy's), or a live object: a DuckDB connection, a
-    Neo4j driver, a SQLAlchemy engine, a SciPy sparse matrix, a NetworkX graph, a data frame, a list or array
-    of edges, or your own `GraphAccess`. Direction and self-loops are ignored, and weights count only when
-    `weight` names them.
+    Neo4j driver, a SQLAlchemy engine, a graph of NetworkX, igraph, rustworkx, NetworKit or PyTorch Geometric, an
+    adjacency matrix, a data frame, a list, array or tensor of edges, or your own `GraphAccess`. Direction and
+    self-loops are ignored. Weights count only when `weight` names them, except that a matrix's values always do.
 
     `where` keeps some edges, and `query` is a SELECT that stands for the table. Both are your own code, and run
     read-only. Values go in `params`, as in `where="year >= :first", params={"first": 2020}`.

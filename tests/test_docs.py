@@ -10,7 +10,7 @@ import pytest
 import typer
 
 import er_adapters as er
-from er_adapters.cli.app import app
+from er_adapters.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

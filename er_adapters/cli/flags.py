@@ -60,7 +60,7 @@ class GraphFlags:
     delimiter: Annotated[str | None, _file("What separates the columns.")] = None
     decimal: Annotated[str | None, _file("The decimal mark: a point or a comma.")] = None
     encoding: Annotated[str | None, _file("The text encoding, such as cp1252.")] = None
-    file_format: Annotated[str | None, _file("The format, where the content does not settle it.")] = None
+    file_format: Annotated[str | None, _file("The format, such as matrix, if the content leaves doubt.")] = None
 
     def options(self) -> dict[str, Any]:
         """The arguments of `connect`. Repeated filters must all hold."""

@@ -16,7 +16,7 @@ import typer
 
 import er_adapters as er
 from er_adapters import testing
-from er_adapters.cli.app import app
+from er_adapters.cli.main import app
 
 PAW = [("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]
 MADE_BY_USERS = (er.Cost, er.Edges, er.Estimate, er.NodeScores, er.Price, er.NodeNotFound, er.NotConverged)

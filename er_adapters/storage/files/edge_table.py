@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges
-from er_adapters.storage.mapping import Columns, Mapping, choose_columns, folded, usual_ends
+from er_adapters.storage.mapping import Columns, Mapping, are_counted, choose_columns, folded, usual_ends
 from er_adapters.storage.output.marks import unguard_formulas
 from er_adapters.storage.selection.frames import passing_rows, with_roles
 from er_adapters.storage.selection.hints import (
@@ -131,6 +131,7 @@ def _choose(table: Table, layout: TableLayout, mapping: Mapping, spaces: dict[in
             weight = None if mapping.weight is None else str(mapping.weight).casefold()
             ends = [at for at in named if weight not in (names[at].casefold(), str(at + 1))]
             ends = [at for at in ends if len(ends) == 2 or folded(names[at]) != "weight"]
+            ends = ends[:2] if len(named) == 3 and are_counted([names[at] for at in named]) else ends
             if len(ends) == 2:
                 mapping = replace(mapping, source=ends[0] + 1, target=ends[1] + 1)
     names = [*names, *[""] * (layout.width - len(names))]

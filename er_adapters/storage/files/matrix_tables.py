@@ -1,6 +1,7 @@
 """A table that holds no edges in rows, but an adjacency matrix or an edge index."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -8,20 +9,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from er_adapters.core.errors import InputError, notify
+from er_adapters.core.errors import notify
 from er_adapters.core.model import Edges, as_ids, as_weights, convert
-from er_adapters.storage.mapping import Mapping, are_counted, usual_ends
-from er_adapters.storage.memory.grids import WIDEST_EDGE, Grid, is_asked, matrix_in, may_be_matrix, transposed_ends
+from er_adapters.storage.mapping import Mapping, are_counted
+from er_adapters.storage.memory.grids import WIDEST_EDGE, Grid, edge_index_in, is_asked, matrix_in, may_be_matrix
 from er_adapters.storage.memory.matrices import check_weight, dense_rows
 from er_adapters.storage.memory.tables import Frame
 from er_adapters.storage.selection.frames import joined
-from .cells import as_numbers, id_text, is_number, weight_text
+from .cells import as_numbers, id_text, is_number, rough_numbers, weight_text
 from .layout import TableLayout, all_numbers
 from .parsed import Parsed
 from .table import ReadPlan, Row, Table, filled_width, narrowed
 
 _STAND_INS = {"true": "1", "false": "0", "-": "", "–": "", "—": ""}
 _ROWS_TO_JUDGE = 20
+_WIDEST_TO_JUDGE = 300  # The head of a wider table may not hold all of a square.
 
 
 def read_matrix(table: Table, layout: TableLayout, mapping: Mapping) -> Parsed | None:
@@ -29,45 +31,58 @@ def read_matrix(table: Table, layout: TableLayout, mapping: Mapping) -> Parsed |
     rows = [row for row in table.head if table.names or row.line >= layout.top]
     if not rows or not may_be_matrix(mapping):
         return None
-    first, body = (table.names, rows) if table.names else (rows[0].cells, rows[1:])
-    width = max(filled_width(cells) for cells in (first, *(row.cells for row in body)))
-    if not body or not (is_asked(mapping) or _is_worth_reading(first, body, width)):
+    top, body = (Row(0, table.names), rows) if table.names else (rows[0], rows[1:])
+    width = max(filled_width(row.cells) for row in (top, *body))
+    if not body or width < 2 or not (is_asked(mapping) or _may_be_grid(top, body, width, table, mapping)):
         return None
     down, values = _read_cells(table, body, width, mapping)
-    has_header = bool(table.names) or _is_header(first, down, width, mapping)
-    if has_header:
-        names = ["", *first[: width - 1]] if filled_width(first) < width else first[:width]
-    else:
-        names, cells = None, [_STAND_INS.get(cell.casefold(), cell) for cell in (first + [""] * width)[1:width]]
-        top = as_weights(_numbers(pa.array(cells), lambda _: table.place(rows[0].line), table, mapping))
-        down, values = pa.chunked_array([[first[0]], *down.chunks]), np.ma.vstack([top, values])
-    frame = _frame(names, down, values, table, mapping)
-    is_two_rows = names is None and len(values) == 2 and width > WIDEST_EDGE and not is_asked(mapping)
-    if is_two_rows and (ends := transposed_ends([[column[at] for column in frame.columns] for at in (0, 1)])):
-        if mapping.weight is not None:
-            raise InputError(f"{table.name} is an edge index, with no weights. Leave weight out.")
-        mapping.require_weight_for_its_options()
+    names = _header(top.cells, len(down), width, table, mapping)
+    if names is None:
+        cells = _replaced(pa.array(_padded(top.cells, width)[1:]))
+        first = as_weights(_numbers(cells, lambda _: table.place(top.line), table, mapping))
+        down, values = pa.chunked_array([top.cells[:1], *down.chunks]), np.ma.vstack([first, values])
+    frame = _frame(names, [_first_column(down, names, table, mapping), *values.T])
+    if ends := _edge_index(frame, table, mapping):
         return Parsed(Edges(*ends), None, table.facts | {"format": "edge index"})
-    grid = matrix_in(frame, mapping, table.name, is_text=True)
-    if grid is None:
+    if (grid := matrix_in(frame, mapping, table.name, is_text=True)) is None:
         return None
     check_weight(mapping)
     if mapping.header is None and not table.names:
-        _check_first_row(first, grid, len(values) + has_header, table, rows[0])
+        _check_first_row(top, grid, names is not None, table)
     edges, sides = dense_rows(grid, mapping, table.name)
-    facts = table.facts | {"format": "adjacency matrix", "header": has_header, "title_rows": layout.title_rows or None}
-    return Parsed(edges, lambda _: table.name, facts, sides=sides)
+    facts = {"format": "adjacency matrix", "header": names is not None, "title_rows": layout.title_rows or None}
+    return Parsed(edges, lambda _: table.name, table.facts | facts, sides=sides)
 
 
-def _is_worth_reading(first: list[str], body: list[Row], width: int) -> bool:
-    """Whether the first rows are numbers, in a table that may be square or is too wide for plain edges."""
-    is_tall = len(body) > width
-    if width < 2 or (is_tall and (width <= WIDEST_EDGE or usual_ends(first))):
+def _may_be_grid(top: Row, body: list[Row], width: int, table: Table, mapping: Mapping) -> bool:
+    """Judged by the first rows, so that a list of edges is not read twice. Refuses a grid that is no matrix."""
+    if width > _WIDEST_TO_JUDGE:
+        cells = [cell for row in body[:_ROWS_TO_JUDGE] for cell in row.cells]
+        return 2 * sum(map(is_number, cells)) > sum(map(bool, cells))
+    names = _header(top.cells, len(body), width, table, mapping)
+    rows = [_padded(row.cells, width) for row in (body if names else [top, *body])]
+    if 2 * sum(len(row.cells) < width for row in body) > len(body):
         return False
-    if min(len(row.cells) for row in body) < width or len(first) < width - 1:
-        return False
-    cells = [cell for row in body[:_ROWS_TO_JUDGE] for cell in row.cells[1:width]]
-    return all_numbers([cell for cell in set(cells) if cell.casefold() not in _STAND_INS])
+    frame = _frame(names, [_roughly(column) for column in zip(*rows, strict=True)])
+    if width > WIDEST_EDGE and any(len(row.cells) < width for row in body):  # Reading it names the row that is short.
+        return abs(width - len(rows)) <= 1 and all(column.dtype != object for column in frame.columns[1:])
+    return bool(_edge_index(frame, table, mapping)) or matrix_in(frame, mapping, table.name, is_text=True) is not None
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
+
+
+def _roughly(cells: Sequence[str]) -> np.ndarray:
+    numbers = [next(iter(rough_numbers([_STAND_INS.get(cell.casefold(), cell)])), None) for cell in cells]
+    return np.array(cells, object) if any(isinstance(number, str) for number in numbers) else as_weights(numbers)
+
+
+def _edge_index(frame: Frame, table: Table, mapping: Mapping) -> list[Any] | None:
+    if frame.names or len(frame.columns[0]) != 2 or len(frame.columns) <= WIDEST_EDGE:
+        return None
+    rows = zip(*(column.tolist() for column in frame.columns), strict=True)
+    return edge_index_in(list(map(list, rows)), mapping, table.name)
 
 
 def _read_cells(table: Table, body: list[Row], width: int, mapping: Mapping) -> tuple[Any, np.ma.MaskedArray]:
@@ -104,46 +119,54 @@ def _numbers(text: Any, locate: Any, table: Table, mapping: Mapping) -> Any:
     return as_numbers(text, locate, mapping.decimal, table.facts.get("delimiter") == "semicolon")
 
 
-def _is_header(first: list[str], down: Any, width: int, mapping: Mapping) -> bool:
-    if mapping.header is not None:
-        return mapping.header
-    cells = [cell for cell in first[:width] if cell.casefold() not in _STAND_INS]
-    if len(first) < width or not all_numbers(cells[1:]):
+def _header(first: list[str], below: int, width: int, table: Table, mapping: Mapping) -> list[str] | None:
+    """The labels across, if the first row has them. R leaves out the corner."""
+    if not (table.names or (_is_header(first, below, width) if mapping.header is None else mapping.header)):
+        return None
+    return _padded(["", *first] if filled_width(first) == width - 1 and first[0] else first, width)
+
+
+def _is_header(first: list[str], below: int, width: int) -> bool:
+    cells = [cell for cell in first[1:width] if cell.casefold() not in _STAND_INS]
+    if not all_numbers(cells) or (len(first) == width - 1 == below and _could_be_labels(first)):
         return True
     if not _could_be_labels(first[1:width]):
         return False
     if not is_number(first[0]):  # The corner of a table, unless every row starts with its label.
-        return not first[0] or len(down) != width - 2
-    return _could_be_labels(first) and len(down) != width - 1 and (len(down) == width or are_counted(first))
+        return not first[0] or below != width - 2
+    return _could_be_labels(first) and below != width - 1 and (below == width or (are_counted(first) and below > 1))
 
 
 def _could_be_labels(cells: list[str]) -> bool:
     return None not in (convert(cell, int) for cell in cells) and len(set(cells)) == len(cells)
 
 
-def _frame(names: list[str] | None, down: Any, values: np.ma.MaskedArray, table: Table, mapping: Mapping) -> Frame:
-    cells = down.to_pylist()
-    are_numbers = all_numbers([cell or "" for cell in cells if (cell or "").casefold() not in _STAND_INS])
+def _first_column(down: Any, names: list[str] | None, table: Table, mapping: Mapping) -> np.ndarray:
+    """It holds labels or weights."""
     (column,) = narrowed([down])
-    if column.type == pa.string() and are_numbers and not (names and not names[0]):
-        column = as_weights(_numbers(_replaced(down), lambda _: table.name, table, mapping))
-    labels = names and [name if (number := convert(name, int)) is None else number for name in names]
-    if labels and len({type(label) for label in labels[1:]}) > 1:
-        labels = names
-    return Frame(names, [column if isinstance(column, np.ndarray) else as_ids(column), *values.T], labels)
+    has_words = _roughly(down.fill_null("").to_pylist()).dtype == object
+    if column.type == pa.int64() or has_words or (names and not names[0]):
+        return as_ids(column)
+    return as_weights(_numbers(_replaced(down), lambda _: table.name, table, mapping))
 
 
-def _check_first_row(first: list[str], grid: Grid, count: int, table: Table, row: Row) -> None:
+def _frame(names: list[str] | None, columns: list[Any]) -> Frame:
+    if names is None or not _could_be_labels(names[1:]):
+        return Frame(names, columns)
+    return Frame(names, columns, [name if convert(name, int) is None else int(name) for name in names])
+
+
+def _check_first_row(top: Row, grid: Grid, is_header: bool, table: Table) -> None:
     """In a symmetric matrix the first row equals the first column, just as labels do."""
-    if not _could_be_labels(first[1:]):
+    if not _could_be_labels(top.cells[1:]):
         return
-    rise = [int(cell) for cell in first[1:]]
-    if grid.down is None and grid.across is None and len(first) == len(grid.values) == count:
-        is_doubtful, role = rise == sorted(rise) and rise[0] > 0 and len(rise) > 2, "weights"
+    if is_header:
+        is_doubtful = not top.cells[0] and bool(np.ma.getmaskarray(grid.values).diagonal().all())
     else:
-        is_doubtful, role = not first[0] and bool(np.ma.getmaskarray(grid.values).diagonal().all()), "labels"
+        numbers = list(map(int, top.cells[1:]))
+        is_doubtful = grid.down is None and len(numbers) > 2 and numbers == sorted(numbers) and numbers[0] > 0
     if is_doubtful:
         notify(
-            f"The first row and column are read as {role} ({table.place(row.line)}). "
+            f"The first row and column are read as {'labels' if is_header else 'weights'} ({table.place(top.line)}). "
             "Settle it with header=True or header=False."
         )

@@ -89,15 +89,19 @@ def _are_columns(content: Any, mapping: Mapping, name: str) -> bool:
     values = list(content.values())
     if mapping.source is not None or mapping.file_format == "matrix":
         return True
-    if _has(content, abc.Mapping):
-        is_flat = not any(isinstance(cell, abc.Mapping) for value in values for cell in value.values())
-        return is_flat and len(values) > 1 and bool(values[0]) and all(v.keys() == values[0].keys() for v in values)
     keys = {convert(key, str) or key for key in content}
     listed = (node[0] if _is_weighted(node, content) else node for value in values for node in value)
     mentions_keys = any(isinstance(node, abc.Hashable) and (convert(node, str) or node) in keys for node in listed)
-    if _name_ends(list(content)) and not (mentions_keys and len(keys) > 3):
+    if _has(content, abc.Mapping):
+        inner = list(values[0])
+        is_flat = not any(isinstance(cell, abc.Mapping) for value in values for cell in value.values())
+        if not (is_flat and len(values) > 1 and inner and all(value.keys() == values[0].keys() for value in values)):
+            return False
+        if mentions_keys or _name_ends(list(content)) or _name_ends(inner) or _as_numbers(inner) is not inner:
+            return True
+    elif _name_ends(list(content)) and not (mentions_keys and len(keys) > 3):
         return True
-    if mentions_keys or len(values) < 2 or len(set(map(len, values))) > 1 or are_counted(list(content)):
+    elif mentions_keys or len(values) < 2 or len(set(map(len, values))) > 1 or are_counted(list(content)):
         return False
     raise InputError(
         f"Cannot tell whether the keys of {name} are columns or nodes: {listing(list(content))}. For columns, name the "

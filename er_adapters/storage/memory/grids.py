@@ -1,5 +1,6 @@
 """What a block of numbers is: rows of edges, an edge index, an adjacency matrix, or something else."""
 
+from collections import Counter
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from er_adapters.storage.selection.hints import first_values, names_a_weight
 from .tables import Frame, column_of, is_sequence
 
 WIDEST_EDGE = 4  # two ends, a weight and a time
+_WIDEST_WITH_ATTRIBUTES = 8
 RASTERS = "A raster is not read as a graph: list its neighbouring cells as edges."
 _CORNER = 200  # rows and columns, which are enough to tell by
 _INDEX_NAMES = ("", "Unnamed: 0", "index", "...1")
@@ -45,17 +47,39 @@ def transposed_ends(rows: Any) -> list[Any] | None:
     if not all(map(is_sequence, rows)) or not 3 < len(rows[0]) == len(rows[1]):
         return None
     ends = list(map(column_of, rows))
-    values = [value for end in ends for value in first_values(end)]
-    if all(isinstance(value, str) for value in values):  # Attributes would each keep to their own column.
-        columns = list(zip(*map(first_values, ends), strict=True))
-        later = {value for column in columns[2:] for value in column}
-        return ends if len(columns) > 2 * WIDEST_EDGE or later & {*columns[0], *columns[1]} else None
-    are_ids = as_ids(values).dtype != object and len(set(values)) > 2
-    return ends if are_ids else None
+    columns = list(zip(*map(first_values, ends), strict=True))
+    values = [value for column in columns for value in column]
+    is_text = all(isinstance(value, str) for value in values)
+    if not (is_text or as_ids(values).dtype != object) or len(set(values)) < 3:
+        return None
+    if len(columns) > _WIDEST_WITH_ATTRIBUTES:
+        return ends
+    # As edges, two years or two kinds of link would stand apart from all others, and two equal weights be a loop.
+    mentions = Counter(value for column in columns for value in set(column))
+    stands_apart = any(all(mentions[value] == 1 for value in column) for column in columns[2:])
+    has_loops = any(source == target for source, target in columns[2:])
+    if is_text or isinstance(rows[0], tuple):
+        return None if stands_apart or has_loops else ends
+    return None if stands_apart and max(values) > 2 * len(columns) else ends
 
 
-def grid_of(frame: Frame, takes_corner: bool = False) -> Grid | None:
-    """None unless all is numbers, but for a first column of labels. `takes_corner` reads only the first rows."""
+def edge_index_in(rows: Any, mapping: Mapping, name: str) -> list[Any] | None:
+    """The ends of a graph that is given as `transposed_ends`."""
+    if is_asked(mapping) or mapping.source is not None or not (ends := transposed_ends(rows)):
+        return None
+    if mapping.weight is None:
+        mapping.require_weight_for_its_options()
+        return ends
+    if len(ends[0]) > _WIDEST_WITH_ATTRIBUTES:
+        raise InputError(f"{name} is a row of sources and a row of targets, with no weights. Leave weight out.")
+    return None
+
+
+def grid_of(frame: Frame, takes_corner: bool = False, spare: bool = False) -> Grid | None:
+    """None unless all is numbers, but for a first column of labels. `takes_corner` reads only the first rows.
+
+    With `spare`, a first column of numbers is taken for labels if the rest is then square.
+    """
     across = frame.labels or frame.names
     down, columns = frame.index, frame.columns
     count = len(columns[0]) if columns else 0
@@ -64,16 +88,18 @@ def grid_of(frame: Frame, takes_corner: bool = False) -> Grid | None:
         return None
     if down is not None:
         down = as_ids(column_of(down)) if frame.axes else _labels(column_of(down[part]))
-    if (down is None or not _is_numeric(columns[0])) and _has_labels(columns, across):
+    if (down is None or not _is_numeric(columns[0])) and _has_labels(columns, across, spare):
+        across = None if across is None or are_counted(across) else across
         down, columns, across = _labels(columns[0][part]), columns[1:], across and across[1:]
-    if not all(map(_is_numeric, columns)):
-        return None
     numbers = [as_weights(column[part]) for column in columns]
     values = np.ma.array([column.data for column in numbers], mask=list(map(np.ma.getmaskarray, numbers)))
     grid = Grid(values.T, down, None if across is None else as_ids(across), frame.axes)
+    is_labelled = down is not None and across is not None and count > 2 and same_labels(grid)
+    if not (is_labelled or all(map(_is_numeric, columns))):  # In a labelled matrix, a word is a faulty weight.
+        return None
     if across is None or frame.axes or not are_counted(across):
         return grid
-    is_label = str(across[0])[0] in "VX" and (down is None or same_labels(grid))
+    is_label = str(across[0])[0] in "VX" and (down is None or is_labelled)
     return grid if is_label else grid._replace(across=None)
 
 
@@ -82,12 +108,17 @@ def _labels(column: Any) -> np.ndarray | None:
     return None if labels.dtype != object and np.array_equal(labels, np.arange(len(labels))) else labels
 
 
-def _has_labels(columns: list[Any], across: Sequence[Any] | None) -> bool:
-    """In the first column: it is text, or has an index's name, or is all that keeps the rest from being square."""
-    if len(columns) < 2 or not _is_numeric(columns[0]) or (across is not None and across[0] in _INDEX_NAMES):
+def _has_labels(columns: list[Any], across: Sequence[Any] | None, spare: bool) -> bool:
+    """In the first column: it is text, has an index's name, or has a word above it where the others have numbers."""
+    if len(columns) < 2 or not _is_numeric(columns[0]):
         return len(columns) > 1
+    words = [convert(label, int) is None for label in across or ()]
+    if across is not None and (across[0] in _INDEX_NAMES or (words[0] and not any(words[1:]))):
+        return True
+    if not spare or len(columns) != len(columns[0]) + 1:
+        return False
     ids = as_ids(first_values(columns[0]))
-    return len(columns) == len(columns[0]) + 1 and ids.dtype != object and len(np.unique(ids)) == len(ids)
+    return ids.dtype != object and len(np.unique(ids)) == len(ids)
 
 
 def _is_numeric(column: Any) -> bool:
@@ -106,24 +137,24 @@ def matrix_in(frame: Frame, mapping: Mapping, name: str, is_text: bool = False) 
     ends = usual_ends(names)
     has_ends = any(len(names[at]) > 1 or any(map(names_a_weight, names)) for at, _ in ends)  # Nodes may be a and b.
     is_pivot = frame.axes is not None and not has_ends
-    if not (is_asked(mapping) or is_pivot or width - count in (0, 1) or (width > WIDEST_EDGE and not ends)):
-        return None
-    if is_asked(mapping):
-        if (grid := grid_of(frame)) is None:
+    whole = grid_of(frame, spare=True) if width - count in (0, 1) and not is_pivot else None
+    if whole is not None and is_adjacency(whole, has_ends):
+        return whole
+    if is_asked(mapping) or is_pivot:
+        if (grid := grid_of(frame)) is None and is_asked(mapping):
             raise InputError(f"{name} is not a matrix: it must hold only numbers, apart from its labels.")
         return grid
-    is_whole = is_pivot or width - count in (0, 1)
-    if (grid := grid_of(frame, takes_corner=not is_whole)) is None:
+    if whole is not None:
+        _check_two_by_two(whole, frame, name)
+    if ends or mapping.weight is not None or (corner := grid_of(frame, takes_corner=True)) is None:
         return None
-    if is_pivot or (is_whole and is_adjacency(grid, has_ends)):
-        return grid
-    _check_two_by_two(grid, frame, name)
-    is_small_square = grid.values.shape == (WIDEST_EDGE,) * 2 == (count, width) and not (is_text or names)
-    if ends or not (is_small_square or is_shapeless(grid, count)):
+    is_small_square = corner.values.shape == (WIDEST_EDGE,) * 2 == (count, width) and not (is_text or names)
+    if not (is_small_square or is_shapeless(corner, count)):
         return None
-    if mapping.bipartite and not is_small_square:
-        return grid if is_whole else grid_of(frame)
-    raise shapeless(grid, count, name)
+    is_labelled = corner.down is not None and corner.across is not None
+    if mapping.bipartite and (is_labelled or (width > WIDEST_EDGE and not _may_be_edges(corner))):
+        return grid_of(frame)
+    raise shapeless(corner, count, name)
 
 
 def _check_two_by_two(grid: Grid, frame: Frame, name: str) -> None:
@@ -172,31 +203,58 @@ def are_whole(values: np.ndarray) -> bool:
 
 
 def is_shapeless(grid: Grid, rows: int) -> bool:
-    """Whether the first two columns cannot be the ends of edges, since they are just like the others."""
+    """Whether the first two columns cannot be the ends of edges, or are just like the others."""
     values, width = np.nan_to_num(grid.values[:_CORNER, :_CORNER].filled(0)), grid.values.shape[1]
-    if width <= WIDEST_EDGE:
-        return False
     ends, others = values[:, :2], values[:, 2:5]
-    if not are_whole(ends) or 3 * np.count_nonzero(ends[:, 0] == ends[:, 1]) > len(ends) or width > max(rows, 8):
+    if width < 2 or (grid.across is None and grid.down is not None and width <= _WIDEST_WITH_ATTRIBUTES):
+        return False
+    is_sparse = bool((3 * np.count_nonzero(ends == 0, axis=0) >= len(ends)).all())
+    if width <= WIDEST_EDGE:
+        are_points = rows > 2 and not any(map(are_whole, ends.T)) and len(np.unique(ends)) == ends.size
+        words = [] if grid.down is None or grid.down.dtype != object else grid.down[:_CORNER].tolist()
+        return are_points or (is_sparse and grid.across is not None and len(set(words)) == len(ends))
+    if is_sparse or not _may_be_ends(ends) or width > max(rows, _WIDEST_WITH_ATTRIBUTES) or _is_transposed(grid, rows):
         return True
     low, high = others.min(axis=0), others.max(axis=0)
     shared = np.minimum(high, ends.max()) - np.maximum(low, ends.min())
     return are_whole(others) and bool((4 * shared > np.maximum(high, ends.max()) - np.minimum(low, ends.min())).all())
 
 
+def _may_be_ends(ends: np.ndarray) -> bool:
+    return are_whole(ends) and bool(3 * np.count_nonzero(ends[:, 0] == ends[:, 1]) <= len(ends))
+
+
+def _may_be_edges(grid: Grid) -> bool:
+    return grid.values.shape[1] <= _WIDEST_WITH_ATTRIBUTES and _may_be_ends(grid.values[:_CORNER, :2].filled(0))
+
+
+def _is_transposed(grid: Grid, rows: int) -> bool:
+    """Whether three rows are sources, targets and weights, as `scipy.sparse.find` gives them."""
+    if rows != 3 or grid.values.shape[1] <= WIDEST_EDGE or grid.down is not None or grid.across is not None:
+        return False
+    source, target = grid.values[:2].filled(0.5)
+    if len(source) <= _WIDEST_WITH_ATTRIBUTES and (source == target).any():
+        return False
+    return are_whole(source) and are_whole(target) and bool(2 * np.isin(source, target).sum() >= len(source))
+
+
 def shapeless(grid: Grid, rows: int, name: str) -> InputError:
-    values, width = grid.values, grid.values.shape[1]
-    has_ids = are_whole(values[:_CORNER, :2].filled(0))
-    opening = f"{name} is a grid of {rows:,} x {width:,} numbers"
-    if rows == 3 and width > WIDEST_EDGE and grid.down is None and are_whole(values[:2].filled(0)):
-        fix = "If its rows are sources, targets and weights, transpose it, and set weight=3."
-    elif rows == width:
-        fix = "If it is an adjacency matrix, set file_format='matrix'."
-    elif grid.down is not None and grid.across is not None:
-        fix = "If its labels name the nodes, set file_format='matrix'."
-    else:
+    width = grid.values.shape[1]
+    if _is_transposed(grid, rows):
+        return InputError(f"{name} looks like rows of sources, targets and weights. Transpose it; then set weight=3.")
+    if grid.down is not None and grid.across is not None:
+        return InputError(
+            f"{name} looks like a matrix, with other labels down than across. If they name the nodes, set "
+            "file_format='matrix'. If each row is an edge, name its ends with source and target."
+        )
+    if width <= WIDEST_EDGE and rows != width:
+        return InputError(
+            f"{name} looks like points or measurements, not edges: no value of its first two columns comes twice. "
+            "Make a graph of them first, such as one of nearest neighbours."
+        )
+    fix = "If it is an adjacency matrix, set file_format='matrix'."
+    if rows != width:
         fix = "If its rows and columns are two sets of nodes, set file_format='matrix' and bipartite=True."
-    if has_ids and width <= 2 * WIDEST_EDGE and rows != 3:
-        fix += " If each row is one edge, give the positions of its ends as source and target."
-    raster = f" {RASTERS}" if grid.down is None else ""
-    return InputError(f"{opening}, which looks like a matrix{' or a raster' * bool(raster)}. {fix}{raster}")
+    if _may_be_edges(grid):
+        fix += " If each row is an edge, give the positions of its ends as source and target."
+    return InputError(f"{name} is a grid of numbers, {width:,} wide, like a matrix or a raster. {fix} {RASTERS}")

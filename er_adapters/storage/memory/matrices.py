@@ -121,14 +121,16 @@ def _aligned(grid: Grid, mapping: Mapping, name: str) -> tuple[np.ndarray, np.nd
     if same_labels(grid):
         place = {convert(node, str) or node: at for at, node in enumerate(across.tolist())}
         order = [place[convert(node, str) or node] for node in down.tolist()]
-        return down, down, values if order == sorted(order) else values[:, order]
+        values = values if order == sorted(order) else values[:, order]
+        may_be_sides = down.dtype != object and mapping.bipartite is None and not grid.axes
+        if may_be_sides and values.filled(0).trace() and not is_symmetric(values.filled(0)):
+            notify_of_shared_ids(f"{name} is not symmetric and has a diagonal", "rows and columns of one number")
+        return down, down, values
     if grid.down is None or grid.across is None:
-        is_counted = rows == columns or _reads_as_numbers(down if grid.across is None else across) is None
-        if is_counted:
-            check_square(values.shape, mapping, name)
-            labels = down if grid.across is None else across
-            return labels, labels, values
-    elif rows == columns > 2 and not (grid.axes or values.filled(0).trace()) and is_symmetric(values.filled(0)):
+        check_square(values.shape, mapping, name)
+        labels = down if grid.across is None else across
+        return labels, labels, values
+    if rows == columns > 2 and not (grid.axes or values.filled(0).trace()) and is_symmetric(values.filled(0)):
         if mapping.bipartite is None:
             notify(
                 f"The columns of {name} have other labels than its rows, but are read as the same nodes in the same "

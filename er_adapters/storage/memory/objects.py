@@ -22,7 +22,7 @@ from er_adapters.storage.selection.hints import (
 )
 from er_adapters.storage.wrappers import split_sides
 from .dicts import read_dict
-from .grids import is_asked, matrix_in, may_be_matrix, transposed_ends
+from .grids import WIDEST_EDGE, edge_index_in, is_asked, matrix_in
 from .libraries import AttributedGraph, from_records, network_of
 from .matrices import dense_graph, sparse_graph
 from .store import MemoryStore
@@ -65,8 +65,8 @@ def read_object(given: Any, mapping: Mapping, name: str | None = None) -> Loaded
 def _rows_of(table: Any, mapping: Mapping, is_tensor: bool) -> Frame | AttributedGraph:
     if isinstance(table, np.ndarray) and table.dtype.kind == "c":
         raise InputError("An array must be real to be a graph. Take its real part, or its absolute values.")
-    if may_be_matrix(mapping) and not is_asked(mapping) and (ends := transposed_ends(table)):
-        if isinstance(table[0], tuple) and len(table[0]) == 4:
+    if ends := edge_index_in(table, mapping, "The array"):
+        if isinstance(table[0], tuple) and len(table[0]) == WIDEST_EDGE:
             notify("These two rows are read as sources and targets. If each is an edge, set source=1 and target=2.")
         return Frame(None, ends)
     frame = frame_of(table, "a graph", (mapping.source, mapping.target, mapping.weight))
@@ -162,11 +162,12 @@ def _choose_unnamed(frame: Frame, positions: list[str], mapping: Mapping) -> tup
     if frame.labels is not None:
         check_positions([str(label) for label in frame.labels], mapping, by_name=False)
     by_name = 3 if mapping.weight == "weight" else mapping.weight
-    told = replace(mapping, source=mapping.source or 1, target=mapping.target or 2, weight=by_name)
+    source, target = (usual if at is None else at for at, usual in ((mapping.source, 1), (mapping.target, 2)))
+    told = replace(mapping, source=source, target=target, weight=by_name)
     chosen = choose_columns(positions, told, "the table")
-    if len(columns) > 2 and mapping.weight is None and mapping.source is None:
+    if len(columns) > 2 and len(columns[0]) and mapping.weight is None and mapping.source is None:
         is_numeric = all(isinstance(value, int | float | None) for value in as_ids(columns[2][:20]).tolist())
-        shape = (len(columns[0]), len(columns)) if is_numeric and isinstance(columns[0], np.ndarray) else None
+        shape = (len(columns[0]), len(columns)) if is_numeric and not isinstance(columns[0][0], str) else None
         notify_unused_positions(range(3, len(columns) + 1), is_numeric, shape)
     return told, chosen
 

@@ -126,7 +126,7 @@ def notify_unused_positions(unused: Sequence[int], is_numeric: bool, shape: tupl
         fix = "and the first two are the ends of an edge. To choose others, set source and target."
     if shape and shape[0] == shape[1]:
         fix += " If this is an adjacency matrix, set file_format='matrix'."
-    elif shape and shape[0] == 2:
+    elif shape and shape[0] < shape[1]:
         fix += " If its rows are sources and targets, transpose it."
     notify(f"Column {unused[0]} is not used{others}, {fix}")
 

@@ -171,3 +171,14 @@ def test_past_a_limit_comes_a_refusal(saved, content, cause):
 
 def test_a_metis_size_line_allocates_nothing(saved):
     assert "4,000,000,000 are declared" in refusal(saved("4000000000 1\n2\n1\n", "x.graph"))
+
+
+def test_an_array_file_that_cannot_be_trusted(saved):
+    def npy(array):
+        np.save(buffer := io.BytesIO(), array)
+        return buffer.getvalue()
+
+    assert "pickled" in refusal(saved(npy(np.array([[1, "a"]], object))))
+    assert "shorter than its shape" in refusal(saved(npy(np.ones((90, 2)))[:-8]))
+    assert "Write it again" in refusal(saved(b"ARROW1\0\0" + bytes(40)))
+    assert read(saved(gzip.compress(npy(np.array([[1, 2], [2, 3]]))))).edges == edges((1, 2), (2, 3))

@@ -2,6 +2,7 @@
 
 import pytest
 
+import er_adapters as er
 from .reading import edges, read, refusal
 
 PLAIN = "source,target,weight\nAnn Lee,José,1.5\nJosé,C#,2\nC#,007,1234.5\n"
@@ -263,3 +264,27 @@ def test_line_numbers_hold_across_blocks_and_threads(saved, end):
     rows = [f"{node},{node + 1},1" for node in range(300_000)]
     rows[10], rows[150_000], rows[280_000], rows[290_000] = "", "# note", "", "5,7,-1"
     assert "line 290001: 5,7,-1" in refusal(saved(end.join(rows)), weight=3)
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+@pytest.mark.parametrize("weights", [(), ("2", "1.0", "1.0", "1.0")])
+def test_the_header_that_pandas_gives_unnamed_columns(saved, mark, weights):
+    rows = [["0", "1"], ["0", "2"], ["2", "3"], ["3", "1"]]
+    path = saved("".join(mark.join([*row, *weights[at : at + 1]]) + "\n" for at, row in enumerate(rows)))
+    assert "header that pandas writes" in read(path).notices
+    assert read(path, header=True).edges == edges((0, 2), (2, 3), (3, 1))
+    assert "header" not in read(path, header=False).notices
+
+
+@pytest.mark.parametrize("content", ["0 1\n1 2\n", "0,1\n1,0\n1,2\n", "# edges\n0,1\n1,2\n", "0\t1\n0\t2\n1\t2\n"])
+def test_an_edge_from_0_to_1_that_is_no_header(saved, content):
+    assert read(saved(content)).notices == ""
+
+
+@pytest.mark.parametrize("spelling", ["{:.1f}", "{:.6f}", "{:.18e}", "{:.3E}"])
+def test_integers_find_ids_that_are_spelt_as_floats(saved, spelling):
+    graph = er.connect(saved("".join(f"{spelling.format(u)} {spelling.format(u + 10)}\n" for u in (0, 10, 20))))
+    for s, t in ((0, 30), ("0", "30"), (0.0, 30.0), ("0.00", "3.0e+01")):
+        assert graph.resistance(s, t).value == pytest.approx(3)
+    with pytest.raises(er.NodeNotFound):
+        graph.resistance("010", 0)

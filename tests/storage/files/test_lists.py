@@ -4,6 +4,8 @@ import gzip
 import io
 import json
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -131,3 +133,33 @@ def test_a_stream_gives_its_first_parts_before_it_meets_a_late_fault(saved):
 def test_a_stream_ends_with_the_rest(saved):
     parts = stream_pairs(saved("1,2\n2,3\n3,007\n"), None, None, None, 2)
     assert [part.targets.tolist() for part in parts] == [[2, 3], ["007"]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["a b\n1 2\n", "name\na b\n1 2\n", "node id\na b\n1 2\n", "a b,\n1 2,\n", "x\ny\nz\nu\nv\nw\na b\n1 2\n"],
+)
+def test_a_name_stays_whole_though_its_first_word_is_a_node(saved, content):
+    known = {"a", "b", "1", "a b", "1 2"}
+    assert read_nodes(saved(content), None, known.__contains__).tolist()[-2:] == ["a b", "1 2"]
+
+
+def test_an_unknown_name_stays_whole_too(saved):
+    assert read_nodes(saved("name\na Lee\nb Ray\n"), None, has_node).tolist() == ["a Lee", "b Ray"]
+
+
+@pytest.mark.parametrize("content", ["Ann Lee\nBob Ray\n", "name\nAnn Lee\nBob Ray\n", "a Ann Lee\n", "Lee, Ann\n"])
+def test_a_name_is_not_split_into_a_pair(saved, content):
+    with pytest.raises(er.InputError, match=r"columns, but '(Ann Lee|Lee, Ann)' is a single node"):
+        pairs_in(saved(content))
+
+
+def test_lists_in_arrays_and_frames(tmp_path):
+    frame, path = pd.DataFrame(PAIRS, columns=["source", "target"]), tmp_path / "list.npy"
+    for write in (frame.to_feather, frame.to_json, lambda path: np.save(path, np.array(PAIRS))):
+        write(path)
+        assert pairs_in(path) == PAIRS
+    np.save(path, np.array([[1, 2, 3, 1], [2, 3, 1, 3]]))
+    assert pairs_in(path) == [(1, 2), (2, 3), (3, 1), (1, 3)]
+    np.save(path, np.array([3.0, 1.0]))
+    assert read_nodes(path, None, has_node).tolist() == [3, 1]

@@ -3,9 +3,12 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 
+import er_adapters as er
 from tests.support.fixtures import REFERENCE_RTOL
+from tests.support.stores import no_notice
 
 FORMATS = [
     *("p2p-Gnutella08.txt", "out.moreno_lesmis", "out.moreno_crime_crime", "moreno_oz.edges", "ca-netscience.mtx"),
@@ -61,3 +64,37 @@ def test_a_published_graph(data, er_command, name, options, reference):
 def test_published_sizes(data, er_command, name, format, nodes, edges):
     info = json.loads(er_command("info", data.path(name), "--format", "json").out)
     assert (info["format"], info["nodes"], info["edges"]) == (format, nodes, edges)
+
+
+def test_a_published_matrix(data):
+    with no_notice(), er.connect(data.folder / "formats" / "strucMatrix_ctx.csv") as graph:
+        assert graph.resistance(0, 67, rtol=1e-9).value == pytest.approx(0.02629587935, rel=1e-9)
+
+
+def test_whole_numbers_that_are_published_as_floats(data, er_command):
+    graph, nodes, answers = (
+        data.folder / "formats" / f"sgNetworkVerify3_{name}"
+        for name in ("graph_resistances.txt", "focal_nodes.txt", "resistances_3columns.out")
+    )
+    published = np.loadtxt(answers)
+    truth = np.where(published[:, 2] < 0, np.inf, published[:, 2])
+    run = er_command("query", graph, "--pairs", answers, "--weight", 3, "--weight-is", "resistance", "--format", "json")
+    assert [float(json.loads(line)["value"]) for line in run.out.splitlines()] == pytest.approx(truth, rel=1e-8)
+    matrix = er.connect(graph, weight=3, weight_is="resistance").matrix(nodes)
+    places = np.searchsorted(np.loadtxt(nodes), published[:, :2])
+    assert matrix[places[:, 0], places[:, 1]] == pytest.approx(truth, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((f"graphs/{name}", {}) for name in ("facebook_combined.txt", "dblp.csv.gz", "lastfm_asia_edges.csv")),
+        *((f"formats/{name}", {}) for name in ("p2p-Gnutella08.txt", "polbooks.gml", "stock_industry.csv")),
+        ("ldbc/person_knows_person_0_0.csv", {"source": 1, "target": 2}),
+        ("graphs/CollegePlaying.csv", {"source": "playerID", "target": "schoolID", "parallel": "max"}),
+        ("graphs/routes.dat", {"source": 3, "target": 5, "parallel": "max"}),
+    ],
+)
+def test_a_clean_file_gets_no_notice(data, name, options):
+    with no_notice():
+        assert er.connect(data.folder / name, **options).info()["edges"]
