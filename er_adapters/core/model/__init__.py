@@ -7,7 +7,7 @@ from .access import GraphAccess, Price
 from .estimates import Cost, Estimate, EstimateColumns, converged_only, midpoint, remedy, shares, stack
 from .hot import HotSubgraph
 from .ids import INT64, CodedIds, Pairs, arrow_ids, as_ids, convert, encode, is_arrow, is_utf8, plain, whole_numbers
-from .intervals import Intervals, rounded_outwards
+from .intervals import WEIGHT_DOUBT, Intervals, rounded_outwards
 from .lists import Lists, gather, grown
 from .lookup import moments, near_matches, qualified
 from .rows import Edges, among, as_weights, concatenate, select

@@ -7,6 +7,12 @@ import numpy as np
 
 from er_adapters.core.runtime.options import Options
 
+WEIGHT_DOUBT = 2.0**-47
+"""How far, relatively, a conductance may be from what its rows say, after a reciprocal and a pairwise sum of repeats.
+
+By Rayleigh's law, a resistance moves by no more than that.
+"""
+
 
 class Intervals(NamedTuple):
     value: np.ndarray
@@ -19,6 +25,10 @@ class Intervals(NamedTuple):
     def within(self, certain: "Intervals") -> "Intervals":
         """Narrowed by bounds that are known to hold."""
         return Intervals(*(np.clip(column, certain.lower, certain.upper) for column in self))
+
+    def widened(self) -> "Intervals":
+        """Outwards, by enough for the rounding in the weights and in a few operations on them."""
+        return Intervals(self.value, self.lower * (1 - 2 * WEIGHT_DOUBT), self.upper * (1 + 2 * WEIGHT_DOUBT))
 
     def accurate(self, options: Options) -> np.ndarray:
         """Whether each value is as accurate as asked, wherever in its interval the truth lies.

@@ -2,7 +2,8 @@
 
 Dirichlet's principle: R >= (x_s - x_t)^2 / energy(x). Thomson's principle: R <= the energy of any unit flow
 from s to t. The flow is the one that x drives, with each node's imbalance sent along a spanning tree, which
-makes it exactly feasible. Both sums are widened by a bound on their rounding error.
+makes it exactly feasible. Flows are whole multiples of a tiny unit, so imbalances have no rounding error, which a
+light edge would magnify. Both sums are widened by a bound on their rounding error.
 """
 
 import math
@@ -10,9 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.model import Derived, WholeGraph
+from er_adapters.core.model import WEIGHT_DOUBT, Derived, WholeGraph
 from er_adapters.core.runtime.jit import kernel, signed
 from .rounding import MACHINE_EPS
+
+_UNIT_CURRENT = 2**52  # in the whole numbers that flows are counted in
+_MOST_CURRENT = 256.0  # through one node, which keeps their sums within int64
 
 
 class Network(NamedTuple):
@@ -35,7 +39,7 @@ class Forest(NamedTuple):
 
 @kernel
 def dirichlet_bound(drop: float, energy: float, terms: int) -> float:
-    bound = drop * (drop / energy) * (1.0 - (terms + 16) * MACHINE_EPS)
+    bound = drop * (drop / energy) * (1.0 - (terms + 16) * MACHINE_EPS - WEIGHT_DOUBT)
     return bound if 0.0 < bound < math.inf else 0.0
 
 
@@ -109,36 +113,38 @@ def certify(network: Network, forest: Forest, x: np.ndarray, s: int, t: int) -> 
     """A lower and an upper bound on R(s, t) in this network. s and t must be connected."""
     offsets, neighbors, weights = network
     count = len(offsets) - 1
-    imbalance, doubt = np.empty(count), np.empty(count)
-    energy = before = after = (0.0, 0.0)
-    longest = 0
+    imbalance = np.empty(count, np.int64)
+    of_potential = of_flow = (0.0, 0.0)  # the two energies
+    longest, busiest = 0, 0.0
     for node in range(count):
-        outflow = traffic = part = 0.0
+        outflow, traffic, potential_part, flow_part = 0, 0.0, 0.0, 0.0
+        parent = forest.parent[node]
         for entry in range(offsets[node], offsets[node + 1]):
-            drop = x[node] - x[neighbors[entry]]
-            flow = weights[entry] * drop if len(weights) else drop
-            outflow += flow
+            other, weight = neighbors[entry], weights[entry] if len(weights) else 1.0
+            drop = x[node] - x[other]
+            driven = weight * drop
+            potential_part += driven * drop
+            # No edge truly carries more than 1. Both ends decide alike, so the flow is the same seen from either.
+            free = (abs(driven) <= 2.0) & (other != parent) & (forest.parent[other] != node)
+            units = signed(driven * _UNIT_CURRENT if free else 0.0)
+            flow = units / _UNIT_CURRENT
+            outflow += units
             traffic += abs(flow)
-            part += flow * drop
-        length = signed(offsets[node + 1]) - signed(offsets[node])
-        supply = 1.0 if node == s else -1.0 if node == t else 0.0
-        imbalance[node] = supply - outflow
-        doubt[node] = (length + 3) * MACHINE_EPS * (traffic + abs(supply))
-        energy = _add(energy, 0.5 * part)
-        longest = max(longest, length)
+            flow_part += flow * (flow / weight) if len(weights) else flow * flow
+        imbalance[node] = (_UNIT_CURRENT if node == s else -_UNIT_CURRENT if node == t else 0) - outflow
+        of_potential, of_flow = _add(of_potential, 0.5 * potential_part), _add(of_flow, 0.5 * flow_part)
+        longest, busiest = max(longest, signed(offsets[node + 1]) - signed(offsets[node])), max(busiest, traffic)
 
     for position in range(count - 1, -1, -1):
         child = forest.order[position]
-        parent, weight = forest.parent[child], forest.weight[child]
+        parent, flow = forest.parent[child], imbalance[child] / _UNIT_CURRENT
         if parent != child:
-            flow = weight * (x[child] - x[parent])
-            routed = abs(flow + imbalance[child]) + doubt[child] + 2 * MACHINE_EPS * abs(flow)
-            before = _add(before, flow * (flow / weight))
-            after = _add(after, routed * (routed / weight))
+            of_flow = _add(of_flow, flow * (flow / forest.weight[child]))
             imbalance[parent] += imbalance[child]
-            doubt[parent] += doubt[child] + MACHINE_EPS * abs(imbalance[parent])
-    upper = (energy[0] - before[0]) + after[0] + MACHINE_EPS * ((longest + 16) * energy[0] + 8 * (before[0] + after[0]))
-    return dirichlet_bound(x[s] - x[t], energy[0], longest), upper if upper < math.inf else math.inf
+            busiest = max(busiest, abs(imbalance[parent] / _UNIT_CURRENT))
+    upper = of_flow[0] * (1.0 + (longest + 16) * MACHINE_EPS + WEIGHT_DOUBT)
+    lower = dirichlet_bound(x[s] - x[t], of_potential[0], longest)
+    return lower, upper if upper < math.inf and busiest <= _MOST_CURRENT else math.inf
 
 
 _FOREST = Derived[Forest]()
