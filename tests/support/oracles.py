@@ -1,6 +1,7 @@
 """Right answers, and graphs to ask about, that owe nothing to the library."""
 
 import math
+from decimal import Decimal, localcontext
 from fractions import Fraction
 
 import numpy as np
@@ -26,6 +27,30 @@ def fraction_resistance(edges, s, t):
             for v in star.keys() - {u}:
                 joins[u][v] = joins[u].get(v, 0) + star[u] * star[v] / total
     return 1 / joins[s][t] if joins[s].get(t) else math.inf
+
+
+def decimal_resistances(edges, digits=250):
+    """`found[s][t]` for all connected nodes, from a grounded inverse in long decimals. Rows are (u, v, conductance)."""
+    with localcontext(prec=digits):
+        joins = {}
+        for u, v, weight in edges:
+            joins.setdefault(u, {})[v] = joins.setdefault(v, {})[u] = Decimal(weight)
+        steps = []
+        for node in sorted(joins):
+            star = joins.pop(node)
+            total = sum(star.values())
+            steps.append((node, total, {u: weight / total for u, weight in star.items()}))
+            for u in star:
+                del joins[u][node]
+                for v in star.keys() - {u}:
+                    joins[u][v] = joins[u].get(v, 0) + star[u] * star[v] / total
+        inverse = {}
+        for node, total, shares in reversed(steps):
+            row = inverse[node] = {}
+            for v in list(inverse[min(shares)]) if shares else ():
+                row[v] = inverse[v][node] = sum(share * inverse[u][v] for u, share in shares.items())
+            row[node] = 1 / total + sum(share * row[u] for u, share in shares.items()) if shares else Decimal(0)
+        return {s: {t: row[s] + inverse[t][t] - 2 * row[t] for t in row} for s, row in inverse.items()}
 
 
 def dense_laplacian(edges, count):

@@ -1,5 +1,6 @@
 """Several methods on the same pairs, measured against the certified value."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.engine import Engine
-from er_adapters.core.errors import Error, InputError, NotConverged, TooLarge, notify
+from er_adapters.core.errors import Error, InputError, NotConverged, Notice, TooLarge, notify
 from er_adapters.core.job import Cache
 from er_adapters.core.methods.contract import Serves
 from er_adapters.core.methods.walks import spectrum
@@ -137,6 +138,6 @@ def _warm_up(options: Options) -> None:
     if METHODS[options.method].is_estimator:
         quick = replace(quick, max_length=8, samples=4)
     engine = Engine(_Practice(), 2.0**26)
-    with suppress(Error):
+    with suppress(Error), warnings.catch_warnings(action="ignore", category=Notice):
         engine.run(lambda job: job.whole(), quick)
         engine.run_pairs(resistances, np.array([0]), np.array([1]), quick)

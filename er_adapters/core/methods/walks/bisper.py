@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from er_adapters.core.runtime.budget import require_memory
 from .push import Push, TooWide
 from .push_kernel import LOG_END, SPREAD, TERM
 from .query import Answer, PairQuery, Series
@@ -32,11 +33,11 @@ def bisper(query: PairQuery) -> Iterator[Answer]:
     head, rows = _push_series(push, series, threshold)
     # Layers before the first that left anything only shorten the walks.
     length = series.length - (push.layer - len(rows))
-    spreads = rows[:, SPREAD]
+    spreads, log_ends = rows.T
     width = 2 * float(spreads.sum() + (length - len(rows)) * spreads[-1]) if len(rows) else 0.0
     yield series.answer(head, width / 2)
     if width:
-        draw = partial(leftover_sums, query, push.leftovers(rows[:, LOG_END]), length, series.last_weight)
+        draw = partial(leftover_sums, query, push.leftovers(log_ends), length, series.last_weight)
         for mean, error in running_mean(query, draw, width, query.tolerance / 2, 2 * length):
             yield series.answer(head + mean, error)
 
@@ -62,10 +63,12 @@ def _parameters(query: PairQuery, length: int) -> tuple[float, float]:
 
 
 def _push_series(push: Push, series: Series, threshold: float) -> tuple[float, np.ndarray]:
-    """The part of the series that the push settles, and the record from the first layer that left a residue."""
-    head, kept = 0.0, [np.empty((0, LOG_END + 1))]
+    """The part of the series that the push settles, and each layer's spread and log end once a residue is left."""
+    head, kept = 0.0, [np.empty((0, 2))]
     while push.layer < series.length and not push.drained:
         rows = push.advance(series.length - push.layer, threshold, horizon=series.length)
         head += math.fsum(rows[:, TERM].tolist())
-        kept.append(rows[rows[:, LOG_END] > 0])
+        if rows[-1, LOG_END]:
+            kept.append(rows[rows[:, LOG_END] > 0][:, [SPREAD, LOG_END]])
+            require_memory(2 * len(kept) * kept[-1].nbytes, "This push", "Loosen eps, or lower max_length.")
     return head + series.last_weight * push.term, np.concatenate(kept)

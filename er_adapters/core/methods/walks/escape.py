@@ -31,7 +31,7 @@ def mc(query: PairQuery) -> Iterator[Answer]:
 
     trials = _Trials(query, start, Ends(start, goal), lambda walks: walks.at == goal)
     for chance, lowest, highest in trials.run(lambda chance: chance * max(rtol, eps * degree * chance)):
-        answer = Answer(resistance(chance or highest), resistance(highest), resistance(lowest))
+        answer = Answer(resistance(chance or highest), resistance(highest), resistance(lowest)).widened()
         yield answer
         if query.is_met(answer) and not query.options.samples:
             return
@@ -43,7 +43,7 @@ def mc2(query: PairQuery) -> Iterator[Answer]:
     eps, rtol = query.options.tolerance
     trials = _Trials(query, start, Ends(goal, goal), lambda walks: walks.previous == start)
     for chances in trials.run(lambda chance: max(rtol * chance, eps * query.conductance)):
-        answer = Answer(*(chance / query.conductance for chance in chances))
+        answer = Answer(*(chance / query.conductance for chance in chances)).widened()
         yield answer
         if query.is_met(answer) and not query.options.samples:
             return

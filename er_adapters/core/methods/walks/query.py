@@ -24,6 +24,10 @@ class Answer(NamedTuple):
     lower: float
     upper: float
 
+    def widened(self) -> "Answer":
+        """Outwards, for the rounding in weights, degrees and a few operations on them."""
+        return Answer(self.value, self.lower - _ROUNDING * abs(self.lower), self.upper + _ROUNDING * abs(self.upper))
+
 
 class Series(NamedTuple):
     """The terms 0 to `length`, the last one weighted, which miss what is wanted by at most `tail`."""
@@ -33,8 +37,8 @@ class Series(NamedTuple):
     tail: float
 
     def answer(self, value: float, error: float) -> Answer:
-        margin = error + self.tail + _ROUNDING * abs(value)
-        return Answer(value, value - margin, value + margin)
+        margin = error + self.tail
+        return Answer(value, value - margin, value + margin).widened()
 
 
 class PairQuery:
@@ -50,6 +54,7 @@ class PairQuery:
         self.threads = threads
         most = self.options.max_length
         self.max_length = None if most is None else min(int(most), 2**60)
+        self.cut_off = False  # whether `max_length` is less than the series needs
         ends = np.array([s, t], np.int32)
         reader.load(ends)
         self.sizes = reader.count(ends).tolist()
@@ -73,15 +78,18 @@ class PairQuery:
         error = max(answer.upper - answer.value, answer.value - answer.lower)
         return error <= self._tolerance_at(max(self.least, answer.lower))
 
+    def within_max_length(self, needed: float) -> int:
+        """The length to use for a series that needs this one. Without a radius, no length is known to be enough."""
+        length = needed if self.max_length is None else min(needed, self.max_length)
+        self.cut_off |= length < needed
+        return int(length)
+
     def series(self) -> Series:
         """The shortest series that leaves out less than half of the tolerance, within `max_length`."""
-        most = self.max_length
         if self.radius is None:
-            assert most is not None
-            return Series(most, 1.0, 0.0)
+            return Series(self.within_max_length(math.inf), 1.0, 0.0)
         whole_tail = self.first_term * (1 + self.radius) / (2 * (1 - self.radius))
-        length = steps_to_shrink(self.radius, whole_tail, 0.499 * self.tolerance)
-        length = length if most is None else min(length, most)
+        length = self.within_max_length(steps_to_shrink(self.radius, whole_tail, 0.499 * self.tolerance))
         return Series(length, 0.5, whole_tail * self.radius**length)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +11,10 @@ from er_adapters.core.job import Job
 from er_adapters.core.methods.contract import Method, Needs
 from er_adapters.core.model import EstimateColumns, as_ids, plain
 from er_adapters.core.runtime import progress
+from er_adapters.core.runtime.options import Options
 from er_adapters.core.runtime.random import key_of
+from er_adapters.core.solvers.dense import DENSE_NODES
+from er_adapters.core.solvers.exact import exact_pairs
 from . import spectrum
 from .allowance import Allowance
 from .connectivity import connected
@@ -18,6 +22,14 @@ from .query import Answer, PairQuery, conductance_between
 from .reader import EntriesSpent, ListReader
 
 _PAIRS_PER_LOOK_UP = 2048
+
+
+@dataclass
+class _Setbacks:
+    """What the caller is told of a batch, once all threads are done."""
+
+    refusals: dict[int, TooLarge] = field(default_factory=dict)  # by row
+    cut_off: list[int] = field(default_factory=list)  # rows whose series needed more than `max_length`
 
 
 def estimate(job: Job, method: Method, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
@@ -29,21 +41,42 @@ def estimate(job: Job, method: Method, sources: np.ndarray, targets: np.ndarray)
     same = np.asarray(estimates.source == estimates.target, np.bool_)
     _settle(estimates, same, 0.0)
     rows = np.flatnonzero(~same)
-    refusals: dict[int, TooLarge] = {}
+    setbacks = _Setbacks()
     with suppress(TimeoutError):
         if len(rows):
             _read_whole_graph_if_needed(job, method)
         if job.subgraph.complete:
             rows = _settle_disconnected(job, estimates, rows)
         if len(rows):
-            _answer_all(job, method, estimates, rows, refusals)
-    if refusals:
+            _answer_all(job, method, estimates, rows, setbacks)
+    if setbacks.cut_off and not _are_accurate_anyway(job, estimates[setbacks.cut_off]):
+        notify(_cut_off_notice(job.options))
+    if refusals := setbacks.refusals:
         first = min(refusals)
         if len(refusals) == len(rows):
             raise refusals[first]
         pair = f"{plain(estimates.source[first])!r}, {plain(estimates.target[first])!r}"
         notify(f"{len(refusals):,} of {len(estimates):,} pairs were refused. The first is {pair}: {refusals[first]}")
     return estimates
+
+
+def _are_accurate_anyway(job: Job, cut_off: EstimateColumns) -> bool:
+    """Without a radius the intervals cannot tell, but on a small graph the exact values cost next to nothing."""
+    if job.options.spectral_radius is not None:
+        return bool(cut_off.converged.all())
+    if job.subgraph.complete and job.whole().node_count <= DENSE_NODES:
+        with suppress(InputError, TimeoutError):
+            exact = exact_pairs(job.whole(), job.locate(cut_off.source), job.locate(cut_off.target), job.budget)
+            return bool(exact.intervals()._replace(value=cut_off.value).accurate(job.options).all())
+    return False
+
+
+def _cut_off_notice(options: Options) -> str:
+    if options.spectral_radius is None:
+        loss, more = "so the value is a truncated sum, which may be far from the resistance", "give spectral_radius"
+    else:
+        loss, more = "short of what the tolerance needs", "raise it"
+    return f"The sum was cut off at max_length={options.max_length}, {loss}. Leave out max_length, or {more}."
 
 
 def _read_whole_graph_if_needed(job: Job, method: Method) -> None:
@@ -113,9 +146,7 @@ def _radius(job: Job, method: Method) -> float | None:
     return radius
 
 
-def _answer_all(
-    job: Job, method: Method, estimates: EstimateColumns, rows: np.ndarray, refusals: dict[int, TooLarge]
-) -> None:
+def _answer_all(job: Job, method: Method, estimates: EstimateColumns, rows: np.ndarray, setbacks: _Setbacks) -> None:
     """Threads take a pair each if there are enough, and otherwise share a pair's walks. A store gets one thread."""
     radius = _radius(job, method)
     threads = job.budget.threads if job.subgraph.complete else 1
@@ -125,9 +156,9 @@ def _answer_all(
 
         def answer(row: int) -> None:
             try:
-                _answer(job, method, estimates, row, radius, threads_each)
+                _answer(job, method, estimates, row, radius, threads_each, setbacks)
             except TooLarge as refusal:
-                refusals[row] = refusal.with_traceback(None)
+                setbacks.refusals[row] = refusal.with_traceback(None)
             advance(1)
 
         if by_pair:
@@ -137,13 +168,22 @@ def _answer_all(
                 answer(row)
 
 
-def _answer(job: Job, method: Method, estimates: EstimateColumns, row: int, radius: float | None, threads: int) -> None:
+def _answer(
+    job: Job,
+    method: Method,
+    estimates: EstimateColumns,
+    row: int,
+    radius: float | None,
+    threads: int,
+    setbacks: _Setbacks,
+) -> None:
     job.budget.check()
     job.recycle()
     # The key and the order of the ends come from the ids, so neither the batch nor the direction matters.
     ids = sorted((plain(estimates.source[row]), plain(estimates.target[row])), key=str)
     s, t = job.locate(as_ids(ids)).tolist()
     reader, allowance = ListReader(job), Allowance(job.options, job.budget, Needs.RADIUS in method.needs)
+    cut_off = False
     try:
         if not connected(reader, allowance, s, t):
             _settle(estimates, row, math.inf)
@@ -151,10 +191,13 @@ def _answer(job: Job, method: Method, estimates: EstimateColumns, row: int, radi
         query = PairQuery(reader, allowance, s, t, key_of(job.options.seed, *ids), radius, threads)
         for answer in method.load()(query):
             _record(estimates, row, method, query, answer)
+            cut_off = query.cut_off
     except EntriesSpent:
         pass
     finally:
         estimates.entries_read[row] = reader.entries_read
+        if cut_off:
+            setbacks.cut_off.append(row)
 
 
 def _record(estimates: EstimateColumns, row: int, method: Method, query: PairQuery, answer: Answer) -> None:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from er_adapters.core.errors import InputError
+from er_adapters.core.model import WEIGHT_DOUBT
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 from .push import MOST_LAYERS, Push
 from .push_kernel import PRODUCT, SQUARE
@@ -52,9 +53,9 @@ def _bounded(query: PairQuery, radius: float) -> Iterator[Answer]:
         even_sum = before - 2 * mean + last / 2
         value = even_sum if 2 * push.layer - 1 > most else even_sum + mean
         lower, upper = even_sum + mean / (1 + radius) - rounding, even_sum + mean / (1 - radius) + rounding
-        answer = Answer(value, min(lower, value), upper)
+        answer, query.cut_off = Answer(value, min(lower, value), upper), 2 * push.layer > most
         yield answer
-        if query.is_met(answer) or 2 * push.layer > most or mean / (1 - radius) <= rounding / 8:
+        if query.is_met(answer) or query.cut_off or mean / (1 - radius) <= rounding / 8:
             return
 
 
@@ -67,7 +68,7 @@ def _rounding(query: PairQuery, push: Push, radius: float, norms: float, last_sq
     codes = push.codes
     longest = int(query.reader.marks[codes, SIZE].max())
     norms_with_tail = 2 * norms + math.sqrt(last_square) / (1 - radius)
-    return MACHINE_EPS * norms * norms_with_tail * (4 * (longest + 8) + len(codes))
+    return norms * norms_with_tail * (MACHINE_EPS * (4 * (longest + 8) + len(codes)) + WEIGHT_DOUBT)
 
 
 def _check_radius(radius: float, means: np.ndarray, rounding: float) -> None:

@@ -9,11 +9,11 @@ The merged graph keeps an edge s-t as a loop. That changes no tree, and its seco
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from er_adapters.core.model import as_ids
-from er_adapters.core.runtime.budget import require_memory
 from er_adapters.core.runtime.random import draw, key_of
 from .query import Answer, PairQuery, steps_to_shrink
 from .sampling import least_count, running_mean
@@ -24,6 +24,7 @@ _TAIL_SHARE = 0.1
 _PILOT_ERROR = 0.3  # in log R
 _DRAW_STEPS = 40  # What drawing a node and a length costs, in steps.
 _LARGEST_LOG = 700.0
+_TABULATED_LENGTHS = 2**20  # Past these, ln(k + 1/2) + gamma is the k-th harmonic number to 14 digits.
 
 
 def st(query: PairQuery) -> Iterator[Answer]:
@@ -64,16 +65,33 @@ def _log_resistance(
 
 def _series(query: PairQuery, nodes: int, goal: float) -> tuple[int, float]:
     """The longest walk, and a bound on what longer ones would add to log R."""
-    most = query.max_length
     if query.radius is None:
-        assert most is not None
-        return most, 0.0
+        return query.within_max_length(math.inf), 0.0
     # Both sums are cut short on the same side, so their difference is off by no more than the larger remainder.
     rate = (1 + query.radius) / 2
     whole = nodes / (1 - rate)
-    length = steps_to_shrink(rate, whole, goal)
-    length = length if most is None else min(length, most)
+    length = query.within_max_length(steps_to_shrink(rate, whole, goal))
     return length, whole * rate ** (length + 1) / (length + 1)
+
+
+class HarmonicLengths:
+    """The lengths 1 to `longest`, of which k has probability 1 / (k total). Memory does not grow with `longest`."""
+
+    def __init__(self, longest: int) -> None:
+        self._longest = longest
+
+    @cached_property
+    def _sums(self) -> np.ndarray:
+        return np.cumsum(1 / np.arange(1, min(self._longest, _TABULATED_LENGTHS) + 1))
+
+    @property
+    def total(self) -> float:
+        return float(self._sums[-1]) + math.log((self._longest + 0.5) / (len(self._sums) + 0.5))
+
+    def at(self, quantiles: np.ndarray) -> np.ndarray:
+        sums, wanted = self._sums, self.total * quantiles
+        beyond = np.ceil((len(sums) + 0.5) * np.exp(wanted - sums[-1]) - 0.5).astype(np.int64)
+        return np.where(wanted <= sums[-1], 1 + np.searchsorted(sums, wanted), np.minimum(beyond, self._longest))
 
 
 class TreeCount:
@@ -89,7 +107,7 @@ class TreeCount:
         self._members[query.t] = not merge
         self._nodes = int(self._members.sum())
         degrees = self._degrees(np.flatnonzero(self._members))
-        self._harmonic: np.ndarray | None = None
+        self._lengths = HarmonicLengths(length)
         harmonic_bound = 1 + math.log(length) if length else 0.0
         self.width = self._nodes * (math.log(degrees.max()) - math.log(degrees.min()) + harmonic_bound)
         self.steps = length / max(2 * harmonic_bound, 1) + _DRAW_STEPS * len(members) / self._nodes
@@ -101,16 +119,12 @@ class TreeCount:
         values = self._nodes * np.log(2 * self._degrees(starts)) - self._log_volume
         if not self._length:
             return values
-        if self._harmonic is None:
-            require_memory(16.0 * self._length, "ST's table of walk lengths", "Set max_length.")
-            self._harmonic = np.cumsum(1 / np.arange(1, self._length + 1))
-        # The length k is drawn with probability 1 / (k total). A lazy walk moves on a binomial number of its steps.
-        total = self._harmonic[-1]
-        moves = rng.binomial(1 + np.searchsorted(self._harmonic, total * rng.random(count)), 0.5)
+        # A lazy walk moves on a binomial number of its steps.
+        moves = rng.binomial(self._lengths.at(rng.random(count)), 0.5)
         ends = Ends(query.s, query.t, query.degrees[0] / sum(query.degrees)) if self._merge else Ends()
         stops = walk(query, starts, moves, key_of(int(self._key), "walks"), first, ends).at
         returned = (stops == starts) | (self._merge & (starts == query.s) & (stops == query.t))
-        return values - total * (self._nodes * returned - 1)
+        return values - self._lengths.total * (self._nodes * returned - 1)
 
     def _degrees(self, nodes: np.ndarray) -> np.ndarray:
         degrees = self._graph.lists.degree[nodes]

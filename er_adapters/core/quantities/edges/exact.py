@@ -16,7 +16,7 @@ def certain_bounds(graph: WholeGraph, edges: SimpleEdges) -> Intervals:
     degree = graph.lists.degree * (1 + 2 * UNIT_ROUNDOFF * (graph.counts + 1))
     detour = 1 / (1 / (degree[edges.low] - own) + 1 / (degree[edges.high] - own))
     lower = 1 / (own + detour)
-    return Intervals(lower, lower * (1 - 8 * UNIT_ROUNDOFF), (1 + 2 * UNIT_ROUNDOFF) / own)
+    return Intervals(lower, lower, 1 / own).widened()
 
 
 def exact_scores(graph: WholeGraph, edges: SimpleEdges, budget: Budget) -> Intervals:

@@ -16,7 +16,6 @@ from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import Options
 from er_adapters.core.runtime.random import key_of
-from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF
 from .exact import certain_bounds
 from .wilson import arrows_of, count_trees
 
@@ -31,8 +30,8 @@ class TreeSampler:
         self._weights = edges.conductances()
         self._certain = certain_bounds(graph, edges)
         bridges = self._arrows.bridges()
-        self._certain.value[bridges] = 1 / self._weights[bridges]
-        self._certain.lower[bridges] = (1 - 2 * UNIT_ROUNDOFF) / self._weights[bridges]
+        alone = Intervals(*[1 / self._weights[bridges]] * 3).widened()
+        self._certain.value[bridges], self._certain.lower[bridges] = alone.value, alone.lower
         self._miss = job.options.delta / (2 * len(self._weights))  # for each side of each interval
         self.samples = job.options.samples or self._trees_needed(job.options)
         self.work = f"Drawing {self.samples:,} spanning trees"
@@ -65,7 +64,8 @@ class TreeSampler:
         seen, row = np.unique(counts, return_inverse=True)
         lower = np.where(seen > 0, betaincinv(np.maximum(seen, 1), trees - seen + 1, self._miss), 0.0)
         upper = 1 - np.where(seen < trees, betaincinv(np.maximum(trees - seen, 1), seen + 1, self._miss), 0.0)
-        return Intervals(*(share[row] / self._weights for share in (seen / trees, lower, upper))).within(self._certain)
+        sampled = Intervals(*(share[row] / self._weights for share in (seen / trees, lower, upper)))
+        return sampled.widened().within(self._certain)
 
     def _count(self, budget: Budget) -> tuple[np.ndarray, int]:
         arrows, key = self._arrows, key_of(self._job.options.seed, "trees")

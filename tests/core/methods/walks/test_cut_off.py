@@ -1,0 +1,86 @@
+"""Series that are very long, and series that `max_length` cuts short."""
+
+import math
+import tracemalloc
+import warnings
+
+import numpy as np
+import pytest
+
+import er_adapters as er
+from er_adapters.core.methods.contract import Needs
+from er_adapters.core.methods.walks.tree_count import HarmonicLengths
+from er_adapters.core.planning.table import METHODS
+from er_adapters.core.runtime import budget
+from tests.support import awkward
+from .helpers import PAW, connect, dense_radius
+
+SERIES = [name for name, method in METHODS.items() if Needs.RADIUS in method.needs]
+RING = [(node, (node + 1) % 9) for node in range(9)]
+
+
+def cut_off_notices(call):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call()
+    return [str(warning.message) for warning in caught if "cut off" in str(warning.message)]
+
+
+def test_bisper_says_that_its_sum_on_facebook_was_cut_off(data):
+    graph = er.connect(data.edges("facebook"))
+    with pytest.warns(er.Notice, match="cut off at max_length=100"):
+        found = graph.resistance(1, 1000, method="bisper", max_length=100, eps=0.01, seed=1)
+    assert found.value == pytest.approx(0.1517248077, abs=0.01)
+
+
+@pytest.mark.parametrize("method", SERIES)
+def test_a_batch_gets_one_notice_and_only_if_the_cut_matters(method):
+    graph, radius = connect(RING), dense_radius(RING, 9) + 1e-9
+
+    def notices(pairs=((0, 4), (1, 3), (2, 7)), **options):
+        return cut_off_notices(lambda: graph.resistances(pairs, method=method, eps=0.3, samples=20, seed=1, **options))
+
+    (alone,), (with_radius,) = notices(max_length=3), notices(max_length=3, spectral_radius=radius)
+    assert "truncated sum" in alone and "raise it" in with_radius
+    assert notices() == notices(max_length=10_000, spectral_radius=radius) == notices([(0, 0)], max_length=3) == []
+
+
+@pytest.mark.parametrize("method", ["smm", "geer", "bisper"])
+def test_a_long_enough_sum_on_a_small_graph_gets_no_notice(method):
+    assert cut_off_notices(lambda: connect(RING).resistance(0, 4, method=method, max_length=200, seed=1)) == []
+
+
+@pytest.mark.parametrize("method", ["auto", "mc"])
+def test_methods_with_no_series_say_nothing(method):
+    assert cut_off_notices(lambda: connect(PAW).resistance("a", "d", method=method, eps=0.3, max_length=1)) == []
+
+
+def test_a_comparison_says_nothing_of_its_own_practice_runs():
+    assert cut_off_notices(lambda: connect(PAW).compare([("a", "d")], ["smm", "geer"], eps=0.2, seed=1)) == []
+
+
+@pytest.mark.parametrize("longest", [1, 1000, 3_000_000])
+def test_lengths_follow_the_harmonic_sums(longest):
+    sums, lengths = np.cumsum(1 / np.arange(1, longest + 1)), HarmonicLengths(longest)
+    quantiles = np.random.default_rng(0).random(10_000)
+    assert lengths.total == pytest.approx(sums[-1], rel=1e-12)
+    np.testing.assert_array_equal(lengths.at(quantiles), 1 + np.searchsorted(sums, sums[-1] * quantiles))
+
+
+def test_very_long_walks_need_no_long_table():
+    assert HarmonicLengths(10**15).total == pytest.approx(math.log(1e15) + np.euler_gamma, rel=1e-12)
+    graph = connect(awkward.spread_grid(60, 4, 14))
+    graph.resistances([(0, 239)], method="st", samples=2, max_length=2)  # Loads the kernels.
+    tracemalloc.start()
+    try:
+        graph.resistances([(0, 239)], method="st", samples=2000, max_length=10**8, timeout=0.3, seed=1)
+        assert 1e6 < tracemalloc.get_traced_memory()[1] < 1e8
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_record_of_a_long_push_counts_against_free_memory(monkeypatch):
+    monkeypatch.setattr(budget, "fits", lambda needed: needed < 1e6)
+    graph = connect([(0, 1, 1.0), (1, 2, 1e-30), (2, 3, 1.0)])
+    with pytest.raises(er.TooLarge, match="This push"):
+        graph.resistance(0, 3, method="bisper", samples=20, max_length=40_000)
