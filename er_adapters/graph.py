@@ -13,7 +13,7 @@ import numpy as np
 from .core.engine import PairQuantity
 from .core.errors import InputError, NotConverged
 from .core.methods.contract import Serves
-from .core.model import Estimate, GraphAccess, arrow_ids, as_ids, converged_only, remedy
+from .core.model import Estimate, GraphAccess, arrow_ids, as_ids, converged_only, first_unconverged, remedy
 from .core.planning.pairs import resistances
 from .core.planning.table import options_for
 from .core.quantities.commute import commute_times
@@ -128,8 +128,9 @@ class Graph:
 
         chosen, asked = self._opened.nodes(nodes), options_for(Serves.PAIRS, options)
         values, estimates = self._opened.run(lambda job: matrix(job, chosen), asked)
-        if not estimates.converged.all():
-            raise NotConverged(f"Some entries are less accurate than asked. {remedy(asked)}", published(estimates))
+        if missed := first_unconverged(estimates):
+            advice = remedy(asked, missed)
+            raise NotConverged(f"Some entries are less accurate than asked. {advice}", published(estimates))
         return values
 
     def edge_resistances(

@@ -18,6 +18,7 @@ from .printing import print_estimates, print_table
 from .terminal import say
 
 if TYPE_CHECKING:
+    from er_adapters.core.model import Estimate
     from er_adapters.graph import Graph
     from er_adapters.storage.opened import OpenGraph
 
@@ -35,6 +36,7 @@ class Call:
     options: dict[str, Any]
     defaults: dict[str, Any] = field(default_factory=dict)  # for the arguments of `connect` that no flag sets
     opened: "OpenGraph" = field(init=False)
+    _example: "Estimate | None" = field(default=None, init=False)  # of the rows that did not converge
 
     @contextmanager
     def graph(self, list_file: Path | None = None, columns: Sequence[str] = ("source", "target")) -> Iterator["Graph"]:
@@ -71,7 +73,7 @@ class Call:
             self._stream(table(), header=True)
         elif self.output.out is None and printed:
             print_estimates(result, title) if isinstance(result, Estimates) else print_table(table())
-        self._finish(lambda: (table(), stored_ends(result)), len(result), _unconverged(result))
+        self._finish(lambda: (table(), stored_ends(result)), len(result), self._unconverged(result))
 
     def deliver_parts(self, parts: Iterable[Any], has_fixed_types: bool) -> None:
         """`deliver`, passing each part on as it arrives. What goes into the database waits on disk, to go in whole.
@@ -95,7 +97,7 @@ class Call:
                     self._stream(table, header=not total)
                 if self.write_back.write is not None or saves_late:
                     spool.add(table, stored_ends(part))
-                total, missed = total + len(part), missed + _unconverged(part)
+                total, missed = total + len(part), missed + self._unconverged(part)
                 yield table
 
         with tempfile.TemporaryDirectory(prefix="er-adapters-") as folder:
@@ -109,7 +111,7 @@ class Call:
     def end_unconverged(self, which: str) -> NoReturn:
         from er_adapters.core.model import remedy
 
-        say(f"warning: {which} wider than asked. {remedy(Options(**self.options))}")
+        say(f"warning: {which} wider than asked. {remedy(Options(**self.options), self._example)}")
         raise typer.Exit(NOT_CONVERGED)
 
     def _save(self, tables: Iterable[Any]) -> None:
@@ -132,12 +134,14 @@ class Call:
         if missed:
             self.end_unconverged(f"{missed:,} of {total:,} intervals are")
 
+    def _unconverged(self, result: Any) -> int:
+        """A row that is empty because it was asked to be does not count."""
+        from er_adapters.core.model import first_unconverged
+        from er_adapters.results import Estimates, is_missing
 
-def _unconverged(result: Any) -> int:
-    """A row that is empty because it was asked to be does not count."""
-    from er_adapters.results import is_missing
-
-    return int((~result.converged & ~is_missing(result)).sum()) if hasattr(result, "converged") else 0
+        if isinstance(result, Estimates):
+            self._example = self._example or first_unconverged(result)
+        return int((~result.converged & ~is_missing(result)).sum()) if hasattr(result, "converged") else 0
 
 
 class _Spool:

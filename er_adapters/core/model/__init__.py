@@ -4,7 +4,17 @@ The names that the whole package uses are gathered here. None of them loads numb
 """
 
 from .access import GraphAccess, Price
-from .estimates import Cost, Estimate, EstimateColumns, converged_only, midpoint, remedy, shares, stack
+from .estimates import (
+    Cost,
+    Estimate,
+    EstimateColumns,
+    converged_only,
+    first_unconverged,
+    midpoint,
+    remedy,
+    shares,
+    stack,
+)
 from .hot import HotSubgraph
 from .ids import INT64, CodedIds, Pairs, arrow_ids, as_ids, convert, encode, is_arrow, is_utf8, plain, whole_numbers
 from .intervals import WEIGHT_DOUBT, Intervals, rounded_outwards

@@ -4,34 +4,55 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .lists import Lists
+from .lists import Lists, gather
 from .rows import Edges
 from .whole import Derived, WholeGraph
 
 _EXTRACTED = Derived[dict[int, WholeGraph]]()
+_MEMBERS = Derived[tuple[np.ndarray, np.ndarray]]()
 
 
 def by_component(graph: WholeGraph, codes: np.ndarray) -> Iterator[tuple[WholeGraph, np.ndarray]]:
     """Each component that holds some of these nodes, and their positions in `codes`."""
-    numbers = graph.component[codes]
-    for number in np.unique(numbers):
-        positions = np.flatnonzero(numbers == number)
+    for positions in _positions_of_equals(graph.component[codes]):
         yield component_of(graph, codes[positions[0]]), positions
+
+
+def by_bundle(graph: WholeGraph, codes: np.ndarray, nodes: int) -> Iterator[tuple[WholeGraph, np.ndarray]]:
+    """As `by_component`, but small components come together, in parts of about so many nodes."""
+    numbers, first, rank = np.unique(graph.component[codes], return_index=True, return_inverse=True)
+    sizes = graph.component_size[codes[first]]
+    for positions in _positions_of_equals(((np.cumsum(sizes) - sizes) // nodes)[rank]):
+        bundled = numbers[np.unique(rank[positions])]
+        yield _extract(graph, bundled) if len(bundled) > 1 else component_of(graph, codes[positions[0]]), positions
 
 
 def component_of(graph: WholeGraph, code: int) -> WholeGraph:
     """Kept with the graph, and so is whatever is then derived from it."""
     extracted, number = graph.derive(_EXTRACTED, dict), graph.component[code]
-    return extracted.get(number) or extracted.setdefault(number, _extract(graph, graph.component == number))
+    return extracted.get(number) or extracted.setdefault(number, _extract(graph, np.array([number])))
 
 
-def _extract(graph: WholeGraph, inside: np.ndarray) -> WholeGraph:
-    codes = np.flatnonzero(inside)
-    if inside.all():
-        return WholeGraph(codes, graph.offsets, graph.neighbors, graph.weights)
+def _positions_of_equals(values: np.ndarray) -> list[np.ndarray]:
+    order = np.argsort(values, kind="stable")
+    return np.split(order, 1 + np.flatnonzero(np.diff(values[order]))) if len(order) else []
+
+
+def _members(component: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes in order of component, and where each component starts."""
+    return np.argsort(component, kind="stable"), np.append(0, np.cumsum(np.bincount(component)))
+
+
+def _extract(graph: WholeGraph, numbers: np.ndarray) -> WholeGraph:
+    """Some components as one graph. After the first call, the rest of the graph costs no time."""
+    if len(numbers) == graph.component_count:
+        return WholeGraph(np.arange(graph.node_count), graph.offsets, graph.neighbors, graph.weights)
+    members, starts = graph.derive(_MEMBERS, lambda: _members(graph.component))
+    codes = np.sort(members[gather(starts[numbers], starts[numbers + 1] - starts[numbers])], kind="stable")
     sizes, neighbors, weights = graph.lists.contents(codes)
-    renumbered = (np.cumsum(inside, dtype=np.int32) - 1)[neighbors]
-    return WholeGraph(codes, np.append(0, np.cumsum(sizes)), renumbered, weights)
+    renumbered = np.empty(graph.node_count, np.int32)  # Only the pages that are used get touched.
+    renumbered[codes] = np.arange(len(codes))
+    return WholeGraph(codes, np.append(0, np.cumsum(sizes)), renumbered[neighbors], weights)
 
 
 def rows_around(lists: Lists, codes: np.ndarray) -> Edges:

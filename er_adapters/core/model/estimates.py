@@ -53,6 +53,7 @@ _ANSWER_TYPES = {field.name: _DTYPES[field.type] for field in fields(Estimate) i
 _COST_TYPES = {field.name: _DTYPES[field.type] for field in fields(Cost)}
 COLUMNS = ("source", "target", *_ANSWER_TYPES, *_COST_TYPES)
 MISSING = "missing"  # the `method` of a row with an unknown node
+_FINEST_RTOL = 1e-11
 
 
 class EstimateColumns:
@@ -128,19 +129,33 @@ def midpoint(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
 def converged_only(estimate: Estimate, options: Options) -> Estimate:
     if estimate.converged:
         return estimate
-    raise NotConverged(
-        f"The interval reached, [{estimate.lower:.9g}, {estimate.upper:.9g}], is wider than asked. {remedy(options)}",
-        estimate,
-    )
+    reached = f"[{estimate.lower:.9g}, {estimate.upper:.9g}]"
+    raise NotConverged(f"The interval reached, {reached}, is wider than asked. {remedy(options, estimate)}", estimate)
 
 
-def remedy(options: Options) -> str:
-    """What to change when an answer did not converge."""
+def first_unconverged(estimates: EstimateColumns) -> Estimate | None:
+    """A row that is empty because it was asked to be does not count."""
+    rows = np.flatnonzero(~estimates.converged & (estimates.method != MISSING))
+    return estimates[int(rows[0])] if len(rows) else None
+
+
+def remedy(options: Options, missed: Estimate | None = None) -> str:
+    """What to change when an answer did not converge. One of the answers that `missed` narrows down the cause."""
     budgets = ("timeout", "max_entries", "samples", "max_length")
     limits = [name for name in budgets if getattr(options, name) is not None]
-    if not limits and max(options.tolerance) < 1e-11:
-        return "Loosen eps or rtol: floating point can certify about 12 digits."
-    return f"Raise {' or '.join(limits or ['cache_mb'])}, loosen eps or rtol, or try another method."
+    (eps, rtol), method = options.tolerance, missed.method if missed else options.method
+    size = missed.lower if missed and missed.lower > 0 else 1.0
+    nearly_met = missed is not None and missed.upper <= missed.lower * (1 + 100 * _FINEST_RTOL)
+    if max(rtol, eps / size) < _FINEST_RTOL and (nearly_met or not limits):
+        scale = f" of a value near {size:.1g}" if eps and missed else ""
+        return f"Loosen eps or rtol: floating point can certify about 12 digits{scale}."
+    if missed and missed.guarantee == "certain" and options.method == "index":
+        return "The index's labels are too coarse for this. Use method='auto', or loosen eps or rtol."
+    if not limits and method in ("auto", "local"):  # Only a search is held to the cache.
+        limits = ["cache_mb"]
+    if limits:
+        return f"Raise {' or '.join(limits)}, loosen eps or rtol, or try another method."
+    return f"Rounding limits method={method!r} on this graph. Loosen eps or rtol, or try another method."
 
 
 def shares(total: int, count: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,16 @@ from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel, unsigned
 from er_adapters.core.runtime.options import Options
+from .approximate import approximate_factor, approximate_potential
 from .certificate import Network, certify, forest_of, network_of
+
+_Smooth = Callable[[np.ndarray], np.ndarray]
 
 _MOST_STEPS = 1000
 _MOST_PLAIN_STEPS = 150
 _SMALL_WORLD_DEPTH = 25
+_GRADED = 1e6  # the ratio of the largest weight to the least
+_NEGLIGIBLE_PIVOT = 1e-14  # times the pair's conductance
 
 
 def laplacian(graph: WholeGraph) -> Any:
@@ -25,8 +31,13 @@ def laplacian(graph: WholeGraph) -> Any:
     return (diags_array(graph.lists.degree, format="csr") - graph.adjacency()).tocsr()
 
 
-def _jacobi(graph: WholeGraph) -> Callable[[np.ndarray], np.ndarray]:
+def _jacobi(graph: WholeGraph) -> _Smooth:
     return lambda residual: residual / graph.lists.degree
+
+
+def is_graded(graph: WholeGraph) -> bool:
+    """Whether the weights span too many orders for a solver that subtracts them."""
+    return graph.weights is not None and bool(graph.weights.max() / _GRADED > graph.weights.min())
 
 
 def is_small_world(graph: WholeGraph) -> bool:
@@ -38,7 +49,7 @@ def is_small_world(graph: WholeGraph) -> bool:
     return bool(node == forest.parent[node])
 
 
-def preconditioner(graph: WholeGraph) -> Callable[[np.ndarray], np.ndarray]:
+def preconditioner(graph: WholeGraph) -> _Smooth:
     """An approximate solve with the Laplacian. The only place that knows approx-chol."""
     import approx_chol
 
@@ -51,6 +62,21 @@ def preconditioner(graph: WholeGraph) -> Callable[[np.ndarray], np.ndarray]:
     except (ValueError, RuntimeError):  # Extreme weights. Any preconditioner leaves the bounds valid.
         return _jacobi(graph)
     return factor.solve if unit == 1 else lambda residual: factor.solve(residual) / unit
+
+
+def _smoothers(graph: WholeGraph, budget: Budget, plain: bool) -> Callable[[int, int], _Smooth]:
+    """The preconditioner of each pair. With graded weights, what is negligible depends on the pair's resistance."""
+    if plain or not is_graded(graph):
+        smooth = _jacobi(graph) if plain else preconditioner(graph)
+        return lambda s, t: smooth
+    network, forest = network_of(graph), forest_of(graph)
+    factor = budget.run(approximate_factor, network, budget.halt)
+
+    def for_pair(s: int, t: int) -> _Smooth:
+        _, along_forest = certify(network, forest, np.zeros(graph.node_count), s, t)
+        return partial(approximate_potential, factor, _NEGLIGIBLE_PIVOT / along_forest)
+
+    return for_pair
 
 
 @kernel
@@ -106,29 +132,31 @@ class IterativeSolver:
         self._network, self._forest = network_of(graph), forest_of(graph)
         self._most_steps = _MOST_PLAIN_STEPS if plain else _MOST_STEPS
         budget.check()
-        with progress.task("Preparing the solver"):  # It holds the GIL, so a worker thread would not help.
-            self._smooth = _jacobi(graph) if plain else preconditioner(graph)
+        with progress.task("Preparing the solver"):  # approx-chol holds the GIL, so it gets no worker thread.
+            self._smoother_for = _smoothers(graph, budget, plain)
 
     def bounds(self, s: int, t: int, options: Options, budget: Budget) -> tuple[float, float, np.ndarray]:
         """Bounds on R(s, t), as narrow as asked unless time runs out or the iteration stalls, and the potential."""
         count = self.graph.node_count
         x, residual, search = np.zeros(count), np.zeros(count), np.zeros(count)
         residual[s], residual[t] = 1.0, -1.0
-        eps, rtol = options.tolerance
-        lower, upper, size, value = 0.0, math.inf, math.inf, 0.0
+        (eps, rtol), smooth = options.tolerance, self._smoother_for(s, t)
+        lower, upper, size, value, best = 0.0, math.inf, math.inf, 0.0, x
         stretch = 3.0  # How many times the latest rise the certified gap is expected to be.
         for step in range(1, self._most_steps + 1):
-            size = _turn(residual, self._smooth(residual), search, size)
+            size = _turn(residual, smooth(residual), search, size)
             rise = _advance(self._network, x, residual, search, size)
             value += rise
             last = step == self._most_steps or budget.expired or not rise > 1e-24 * value
             if last or rise * stretch <= 2 * max(eps, rtol * value):
                 below, above = certify(self._network, self._forest, x, s, t)
-                lower, upper = below, min(upper, above)
+                if below >= lower:  # Steps past the limit of floating point can spoil the potential.
+                    lower, best = below, x.copy()
+                upper = min(upper, above)
                 if last or options.met(lower, upper):
                     break
                 stretch = min((above - below) / rise, 1e4 * stretch)
-        return lower, upper, x
+        return lower, upper, best
 
 
 _SOLVER = Derived[IterativeSolver]()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from er_adapters.core.model import WholeGraph
+from er_adapters.core.model.components import by_component
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers.ordering import bisect
@@ -46,9 +47,9 @@ def _connected_sides(adjacency: Any) -> np.ndarray | None:
 
 def nested_cuts(graph: WholeGraph, budget: Budget) -> list[Cut]:
     """All cuts, each after its parent. What they leave uncut are the leaves."""
-    whole = graph.adjacency()
-    by_component = np.split(np.argsort(graph.component, kind="stable"), np.cumsum(np.bincount(graph.component))[:-1])
-    parts = [(-1, 0, nodes, whole[nodes][:, nodes]) for nodes in by_component if len(nodes) > _LEAF_NODES]
+    _, firsts = np.unique(graph.component, return_index=True)
+    components = by_component(graph.bare(), firsts[graph.component_size[firsts] > _LEAF_NODES])
+    parts = [(-1, 0, part.ids, part.adjacency()) for part, _ in components]
     cuts: list[Cut] = []
     with progress.task("Cutting", graph.node_count * max(1, np.log2(1 + graph.node_count / _LEAF_NODES))) as advance:
         while parts:

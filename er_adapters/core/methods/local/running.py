@@ -143,6 +143,7 @@ def _search_briefly_first(job: Job, lists: Lists, ends: tuple[int, int], policy:
 
 
 def _solve_component(job: Job, lists: Lists, found: SearchResult, ends: tuple[int, int]) -> SearchResult:
+    job.budget.check()
     component = WholeGraph.from_rows(rows_around(lists, np.unique(found.nodes)), Rules())
     codes = component.locate(np.array(ends))
     result = exact_pairs(component, codes[:1], codes[1:], job.budget, job.options)
