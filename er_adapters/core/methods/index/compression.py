@@ -12,8 +12,7 @@ from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.solvers.blas import blas_threads
-from er_adapters.core.solvers.rounding import FLOAT32_EPS
-from .labels import Labels, Tree, label_starts, make_tree
+from .labels import Labels, Tree, label_starts, make_tree, storage_error
 
 SAMPLE_PAIRS = 4000
 CERTIFIED_SHARE = 0.99
@@ -79,6 +78,11 @@ def sample_pairs(component: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return s[s != t], t[s != t]
 
 
+def certified_share(labels: Labels, s: np.ndarray, t: np.ndarray, rtol: float, budget: Budget) -> float:
+    value, doubt, _ = labels.look_up(s, t, (0.0, 0.0), budget).T
+    return float(np.mean(doubt <= rtol * (value - doubt))) if len(s) else 1.0
+
+
 def _principal_axes(centred: Iterator[np.ndarray], count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     """Falling variances, and their directions as columns, for `count` points that come in groups of rows."""
     if 2 * count < width:  # An edge cut can have many more coordinates than nodes.
@@ -106,7 +110,8 @@ class Compressor:
         budget.check()
         # Exit values lie between 1 / degree and nodes / weight, so with these weights float32 holds them.
         ordinary = weights is None or bool(((weights > 1e-18) & (weights < 1e18)).all())
-        self.dtype = np.dtype(np.float32 if ordinary else np.float64)
+        self.dtypes = [np.dtype(np.float32)] * ordinary + [np.dtype(np.float64)]
+        self.dtype = self.dtypes[0]  # of the labels on offer
 
     def _turn(self, block: int) -> float:
         if self._budget.expired:
@@ -130,7 +135,7 @@ class Compressor:
     def _tree(self, threshold: float) -> Tree:
         old = self._labels.tree
         kept = np.bincount(self._block_of_axis[self._merit > threshold], minlength=len(old.parent))
-        return make_tree(old.parent, kept + 2, old.sign, old.noise + 4 * FLOAT32_EPS * self._radius)
+        return make_tree(old.parent, kept + 2, old.sign, old.noise + 4 * storage_error(self.dtype) * self._radius)
 
     def nbytes(self, threshold: float) -> int:
         tree = self._tree(threshold)
@@ -143,14 +148,13 @@ class Compressor:
         targets = label_starts(tree, block)
         out = np.empty(targets[-1], self.dtype)
         self._budget.run(_truncate, full.tree, tree, block, sources, full.values, targets, out)
-        error = full.relative_error + FLOAT32_EPS
+        error = full.relative_error + storage_error(self.dtype)
         return replace(full, tree=tree, block=block, values=out, relative_error=error, compressed=True)
 
     def certified_share(self, threshold: float, s: np.ndarray, t: np.ndarray, rtol: float) -> float:
         rows = np.arange(len(s))
         labels = self.labels(threshold, np.append(s, t))
-        value, doubt, _ = labels.look_up(rows, rows + len(s), (0.0, 0.0), self._budget).T
-        return float(np.mean(doubt <= rtol * (value - doubt))) if len(s) else 1.0
+        return certified_share(labels, rows, rows + len(s), rtol, self._budget)
 
     def first_threshold(self, passes: Callable[[float], bool], rising: bool) -> float | None:
         """The lowest or the highest threshold that passes a test which all those beyond it pass too."""

@@ -11,7 +11,6 @@ All cuts of one level are solved together, as components of one graph. The leave
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
-from er_adapters.core.errors import InputError
 from er_adapters.core.model import WholeGraph, gather
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget, require_memory
@@ -21,7 +20,7 @@ from er_adapters.core.solvers.factor import Factor
 from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF
 from er_adapters.core.solvers.symbolic import FactorShape
 from .bisection import Cut, nested_cuts
-from .labels import Labels, label_starts, make_tree
+from .labels import DigitsLost, Labels, label_starts, make_tree
 from .vertex_cuts import VertexPlan
 
 _SIDES_AT_ONCE = 16
@@ -138,5 +137,5 @@ def _woodbury(cut: Cut, potentials: np.ndarray, error: float) -> tuple[np.ndarra
             raise LinAlgError
         coordinates = solve_triangular(cholesky(capacitance, lower=True), phi, lower=True, check_finite=False)
     except LinAlgError:
-        raise InputError("Edge cuts would lose too many digits on these weights. Use cuts='vertices'.") from None
+        raise DigitsLost("Edge cuts would lose too many digits on these weights. Use cuts='vertices'.") from None
     return coordinates, 6 * error * float(np.sqrt(np.square(coordinates).sum(0).max()))

@@ -15,12 +15,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from er_adapters.core.errors import InputError
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel, unsigned
 from er_adapters.core.solvers.rounding import FLOAT32_EPS
 
 _PAIRS_PER_TASK = 1 << 16
 _STRIDE = 4  # Coordinates summed between two tests of the cut-off.
+_TURNING_ERROR = 2.0**-33  # a million roundings
+
+
+class DigitsLost(InputError):
+    """Labels of this kind cannot be built accurately on these weights."""
 
 
 class Tree(NamedTuple):
@@ -47,6 +53,11 @@ def make_tree(parent: np.ndarray, lengths: np.ndarray, sign: np.ndarray, noise: 
     return Tree(parent, end - lengths, end, sign.astype(np.int8), noise)
 
 
+def storage_error(dtype: np.dtype) -> float:
+    """The relative error of a compressed coordinate or norm. In float64, that of turning and summing a wide block."""
+    return _TURNING_ERROR if dtype == np.float64 else FLOAT32_EPS
+
+
 def label_starts(tree: Tree, block: np.ndarray) -> np.ndarray:
     return np.append(0, np.cumsum(tree.end[block], dtype=np.int64))
 
@@ -61,14 +72,16 @@ def _full_gap(values: np.ndarray, a: int, b: int, count: int) -> float:
 
 
 @kernel
-def _cut_off_gap(values: np.ndarray, a: int, b: int, count: int, enough: float) -> tuple[float, float, int]:
+def _cut_off_gap(
+    values: np.ndarray, a: int, b: int, count: int, enough: float, error: float
+) -> tuple[float, float, int]:
     """|c(s) - c(t)|^2 from the leading coordinates, how far that can be off, and how many were used.
 
     What is left of each node's coordinates has a known norm, so by the triangle inequality it adds between
     (|s| - |t|)^2 and (|s| + |t|)^2. The sum stops once that is narrow enough.
     """
     rest_a, rest_b = np.float64(values[a]) ** 2, np.float64(values[b]) ** 2
-    blur_a, blur_b = 4 * FLOAT32_EPS * rest_a, 4 * FLOAT32_EPS * rest_b
+    blur_a, blur_b = 4 * error * rest_a, 4 * error * rest_b
     total, used = 0.0, 0
     while used < count and 4 * rest_a * rest_b > enough * enough:
         for i in range(used + 1, min(used + _STRIDE, count) + 1):
@@ -93,7 +106,7 @@ def _query(
     block: np.ndarray,
     start: np.ndarray,
     values: np.ndarray,
-    form: tuple[bool, float],
+    form: tuple[bool, float, float],
     tolerance: tuple[float, float],
     s: np.ndarray,
     t: np.ndarray,
@@ -101,7 +114,7 @@ def _query(
 ) -> None:
     """Fill a row of (value, doubt, coordinates used) for each pair."""
     parent, offset, end, sign, noise = tree
-    compressed, relative_error = form
+    compressed, relative_error, stored_error = form
     for row in range(len(s)):
         a, b = start[s[row]], start[t[row]]
         lowest = _shared_block(parent, block[s[row]], block[t[row]])
@@ -119,7 +132,7 @@ def _query(
                 at, count = offset[shared] + 1, end[shared] - offset[shared] - 1
                 if compressed:
                     enough = share * max(tolerance[0], tolerance[1] * value)
-                    gap, spread, count = _cut_off_gap(values, a + at, b + at, count - 1, enough)
+                    gap, spread, count = _cut_off_gap(values, a + at, b + at, count - 1, enough, stored_error)
                 else:
                     gap, spread = _full_gap(values, a + at, b + at, count), 0.0
                 value, size, used = value + sign[shared] * gap, size + gap, used + count
@@ -151,7 +164,8 @@ class Labels:
         self.guard(t)
         s, t = np.ascontiguousarray(s, np.int32), np.ascontiguousarray(t, np.int32)
         out = np.empty((len(s), 3))
-        fixed = self.tree, self.block, self.start, self.values, (self.compressed, self.relative_error), tolerance
+        form = self.compressed, self.relative_error, storage_error(self.values.dtype)
+        fixed = self.tree, self.block, self.start, self.values, form, tolerance
 
         def answer(first: int) -> None:
             part = slice(first, first + _PAIRS_PER_TASK)

@@ -1,6 +1,7 @@
 """Both kinds of index against dense solves, exact and compressed."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -9,7 +10,15 @@ import er_adapters as er
 from er_adapters.core.methods.index import bisection
 from er_adapters.core.runtime import budget
 from er_adapters.core.runtime.budget import Budget
-from tests.support.oracles import assert_certified, dense_resistances, fraction_resistance, grid_edges, random_edges
+from tests.support.awkward import bridged_grids, spread_grid, weighted
+from tests.support.oracles import (
+    assert_certified,
+    decimal_resistances,
+    dense_resistances,
+    fraction_resistance,
+    grid_edges,
+    random_edges,
+)
 
 rng = np.random.default_rng(0)
 GRAPHS = {
@@ -85,11 +94,7 @@ def test_max_size_is_kept_and_trades_size_for_error(cuts, tmp_path):
 @pytest.mark.parametrize("options", [{}, {"rtol": 0.1}])
 def test_extreme_weights_stay_right(options, tmp_path):
     edges = [(u, v, 2.0 ** int(np.log2(w))) for u, v, w in random_edges(np.random.default_rng(3), 60, 25, 60)]
-    try:
-        index, _ = index_of(edges, tmp_path, **options)
-    except er.InputError as refusal:
-        assert options and "Leave rtol out" in str(refusal)
-        return
+    index, _ = index_of(edges, tmp_path, **options)
     for estimate in index.resistances([edge[:2] for edge in edges[::4]]):
         assert estimate.converged
         assert estimate.lower <= fraction_resistance(edges, estimate.source, estimate.target) <= estimate.upper
@@ -109,3 +114,55 @@ def test_refuses_labels_that_will_not_fit(monkeypatch, tmp_path):
 def test_compression_keeps_values_that_float32_cannot_hold(cuts, weight, tmp_path):
     index, _ = index_of([(0, leaf, weight) for leaf in range(1, 50)], tmp_path, cuts=cuts, rtol=0.01)
     assert_certified(index.resistances([(0, 7), (3, 7)], method="index"), [1 / weight, 2 / weight], rtol=0.01)
+
+
+def barbell(orders):
+    """Two cliques, joined by a path of light edges."""
+    clique = np.array(list(itertools.combinations(range(30), 2)))
+    handle = np.column_stack([np.arange(29, 39), np.arange(30, 40)])
+    return weighted(clique) + weighted(handle, 10.0**-orders) + weighted(clique + 39)
+
+
+@both_cuts
+@pytest.mark.parametrize(
+    "edges",
+    [*map(barbell, (6, 12, 16)), bridged_grids(20, 5, 1e-6), bridged_grids(20, 5, 1e-15), spread_grid(40, 5, 14)],
+)
+def test_rtol_is_reached_on_graded_weights(edges, cuts, tmp_path):
+    index, facts = index_of(edges, tmp_path, cuts=cuts, rtol=0.05)
+    truth = decimal_resistances(edges)
+    pairs = np.random.default_rng(0).integers(len(truth), size=(500, 2))
+    found = index.resistances(pairs, method="index", rtol=0.05)
+    assert facts["share_certified_to_rtol"] >= 0.99 and found.converged.mean() > 0.97
+    assert all(row.lower <= truth[row.source][row.target] <= row.upper for row in found)
+
+
+def test_a_light_bridge_costs_precision_before_it_costs_compression(tmp_path):
+    edges = bridged_grids(30, 30, 1e-7)
+    exact = index_of(edges, tmp_path)[1]
+    with warnings.catch_warnings(action="error"):
+        facts = index_of(edges, tmp_path, rtol=0.05)[1]
+    assert facts["compressed"] and facts["cuts"] == "vertices" and facts["bytes"] < exact["bytes"]
+    assert index_of(edges, tmp_path, rtol=0.05, max_size=facts["bytes"] - 50_000)[1]["bytes"] <= facts["bytes"] - 50_000
+
+
+def test_the_other_kind_of_cuts_stands_in(tmp_path):
+    with pytest.warns(er.Notice, match="cuts='edges' loses too many digits"):
+        assert index_of(spread_grid(40, 5, 14), tmp_path, cuts="edges", rtol=0.05)[1]["cuts"] == "vertices"
+    grid = grid_edges(10, 10)
+    with pytest.warns(er.Notice, match="cuts='vertices' loses too many digits"):
+        index, facts = index_of([*weighted(grid), *weighted(grid + 100), (0, 100, 1e-60)], tmp_path, rtol=0.05)
+    assert facts["cuts"] == "edges" and facts["share_certified_to_rtol"] >= 0.99
+    assert_certified(index.resistances([(5, 150)], method="index", rtol=0.05), [1e60], rtol=0.05)
+
+
+@both_cuts
+@pytest.mark.parametrize("edges", [barbell(100), spread_grid(20, 4, 200)])
+def test_an_index_that_cannot_reach_rtol_is_exact_and_says_so(edges, cuts, tmp_path):
+    with pytest.warns(er.Notice) as notices:
+        index, facts = index_of(edges, tmp_path, cuts=cuts, rtol=0.05)
+    assert "method='auto' finishes" in str(notices[-1].message)
+    assert not facts["compressed"] and facts["share_certified_to_rtol"] < 0.99
+    truth = decimal_resistances(edges)
+    for row in index.resistances([edge[:2] for edge in edges[::25]], rtol=0.05):
+        assert row.converged and row.lower <= truth[row.source][row.target] <= row.upper
