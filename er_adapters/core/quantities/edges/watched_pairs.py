@@ -4,14 +4,22 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model import Edges, Rules, WholeGraph, as_ids, encode
+from er_adapters.core.model import Edges, Lists, Rules, WholeGraph, as_ids, encode
 from er_adapters.core.planning.pairs import resistances
+from er_adapters.core.quantities.balls import ball
 from er_adapters.core.runtime.options import Options
 from .wilson import entry_pairs
+
+_NODES_PER_FETCH = 5_000
+
+
+class _TooFar(Exception):
+    """A component has more nodes than are worth reading."""
 
 
 @dataclass(frozen=True)
@@ -96,13 +104,34 @@ def _components(job: Job, ids: np.ndarray) -> np.ndarray:
     """Equal numbers for the nodes of one component."""
     if isinstance(job.subgraph, WholeGraph):
         return job.subgraph.component[job.locate(ids)]
-    group = np.full(len(ids), -1)
+    group, place = np.full(len(ids), -1), {node: at for at, node in enumerate(ids.tolist())}
     job = job.asking(Options(method="local", eps=1e300))  # Any finite bound shows a connection.
-    while (left := np.flatnonzero(group < 0)).size:
-        found = resistances(job, as_ids([ids[left[0]]] * len(left)), ids[left])
-        job.budget.check()
-        group[left[found.lower < math.inf]] = left[0]
+    for first in range(len(ids)):
+        if group[first] >= 0:
+            continue
+        # Searching to all other nodes from each of many small components would take quadratic time.
+        if (members := _small_component(job, ids[first : first + 1], len(ids) - first)) is not None:
+            group[[place[node] for node in members.tolist() if node in place]] = first
+        else:
+            left = np.flatnonzero(group < 0)
+            found = resistances(job, as_ids([ids[first]] * len(left)), ids[left])
+            job.budget.check()
+            group[left[found.lower < math.inf]] = first
     return group
+
+
+def _small_component(job: Job, node: np.ndarray, most: int) -> np.ndarray | None:
+    """The ids in a node's component, or None if they are more than about `most`."""
+
+    def give_up_if_large(_: Lists, __: np.ndarray, reached: int) -> None:
+        if reached > most:
+            raise _TooFar
+
+    job.recycle()
+    try:
+        return job.subgraph.ids_of(ball(job, job.locate(node), math.inf, _NODES_PER_FETCH, give_up_if_large))
+    except _TooFar:
+        return None
 
 
 def _surroundings(job: Job, pairs: WholeGraph) -> tuple[np.ndarray, np.ndarray, str]:
@@ -110,11 +139,12 @@ def _surroundings(job: Job, pairs: WholeGraph) -> tuple[np.ndarray, np.ndarray, 
     codes = job.locate(pairs.ids)
     lists = job.load(codes)
     direct, digest = np.zeros(len(pairs.neighbors)), hashlib.sha256(pairs.fingerprint().encode())
-    for node, (start, stop) in enumerate(lists.span[codes].tolist()):
+    partners = codes[pairs.neighbors].tolist()
+    for (start, stop), own in zip(lists.span[codes].tolist(), pairwise(pairs.offsets.tolist()), strict=True):
+        job.budget.check()
         neighbors = lists.neighbors[start:stop]
-        weights = lists.weights[start:stop] if len(lists.weights) else np.ones(stop - start)
-        weight_of = dict(zip(neighbors.tolist(), weights.tolist(), strict=True))
-        own = slice(pairs.offsets[node], pairs.offsets[node + 1])
-        direct[own] = [weight_of.get(code, 0.0) for code in codes[pairs.neighbors[own]].tolist()]
-        digest.update(ascii((job.subgraph.ids_of(neighbors).tolist(), weights.tolist())).encode())
+        weights = lists.weights[start:stop].tolist() if len(lists.weights) else [1.0] * (stop - start)
+        weight_of = dict(zip(neighbors.tolist(), weights, strict=True))
+        direct[slice(*own)] = [weight_of.get(code, 0.0) for code in partners[slice(*own)]]
+        digest.update(ascii((job.subgraph.ids_of(neighbors).tolist(), weights)).encode())
     return lists.degree[codes], direct, digest.hexdigest()

@@ -21,6 +21,7 @@ Judge = Callable[[np.ndarray, int, float, float], Intervals]
 """Takes mean squares, the number of columns, the probability of a miss, and the solves' error."""
 
 _GROWTH = 1.25
+_ENDLESS_COLUMNS = 2**40
 
 
 def sampled_closeness(job: Job, graph: WholeGraph, of_farness: Callable[[Intervals], Intervals]) -> Intervals:
@@ -108,14 +109,17 @@ def _sample_until_accurate(job: Job, solver: BlockSolver, read: Reading, judge: 
             if columns < next_look:
                 continue
             looks, next_look = looks + 1, _GROWTH * columns
-            result = judge(means, columns, options.delta / (2 * looks * (looks + 1)), error)
+            miss = options.delta / (2 * looks * (looks + 1))
+            result = judge(means, columns, miss, error)
             if options.samples:
                 continue
             open_ = ~result.accurate(options)
-            if not open_.any():
-                break
             value, lower, upper = result.take(open_)
-            excess = np.max(np.minimum(value - lower, upper - value) / np.maximum(eps, rtol * value))
+            at_best = judge(means, _ENDLESS_COLUMNS, miss, error).take(open_)
+            if (at_best.upper - at_best.lower >= 0.9 * (upper - lower)).all():
+                break  # What is left open is the solves' rounding, which more samples do not lessen.
+            with np.errstate(over="ignore"):
+                excess = np.max(np.minimum(value - lower, upper - value) / np.maximum(eps, rtol * value))
             seconds = solver.price.each * columns * max(min(float(excess), 1e100) ** 2, 1)
             refuse_if_too_long(job.options, "Sampling to this accuracy", seconds)
     if result is None:

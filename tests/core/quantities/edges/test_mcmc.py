@@ -6,7 +6,9 @@ import pytest
 from scipy.stats import binom
 
 import er_adapters as er
+from er_adapters.core.quantities.edges import watched_pairs
 from tests.core.quantities.helpers import PAW, complete, holds, in_pieces, sample_graph, truth_of, weighted
+from tests.support.awkward import rings
 from tests.support.fixtures import FIXTURES
 from tests.support.stores import OwnStore
 
@@ -90,6 +92,16 @@ def test_walks_through_a_store_that_does_not_fit_are_the_same_walks(names, tmp_p
     fetched, resident = walk(store, **options, checkpoint=tmp_path / "walks"), walk(weighted(edges), **options)
     assert fetched.cost.round_trips > 3
     assert fetched.to_arrow().select(range(5)) == resident.to_arrow().select(range(5))
+
+
+def test_many_components_of_a_store_are_told_apart_without_searching_between_them(monkeypatch):
+    searched, search = [], watched_pairs.resistances
+    monkeypatch.setattr(watched_pairs, "resistances", lambda job, s, t: searched.extend(s) or search(job, s, t))
+    edges, pairs = rings(60, 3), [(0, 4), *((node, node + 1) for node in range(0, 180, 3))]
+    scores = walk(er.connect(OwnStore(edges), cache_mb=0.004), pairs=pairs, samples=5000)
+    assert scores.cost.round_trips > 60 and len(searched) < 20
+    assert scores.value[0] == np.inf and holds(scores[1:], 2 / 3)
+    assert np.array_equal(scores.value, walk(weighted(edges), pairs=pairs, samples=5000).value)
 
 
 @pytest.mark.parametrize("pairs", [None, [(0, 9), (31, 33)]])
