@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.dense import DENSE_NODES
-from er_adapters.core.solvers.exact import exact_pairs
+from er_adapters.core.solvers.exact import cancelled_pairs, exact_pairs
 from er_adapters.core.solvers.rounding import FULL_PRECISION, Rounded
 from .batch import PairBatch
 
@@ -33,6 +33,10 @@ def _use_labels_if_cheaper(batch: PairBatch, graph: WholeGraph) -> None:
         from .index.building import exact_labels
 
         labels = graph.derive(LABELS, lambda: exact_labels(graph, "vertices", budget), budget)
-        value, doubt, _ = labels.look_up(*batch.codes(rows), (0.0, 0.0), budget).T
+        s, t = batch.codes(rows)
+        value, doubt, _ = labels.look_up(s, t, (0.0, 0.0), budget).T
         precise = doubt <= FULL_PRECISION * value
         batch.record_exact(rows[precise], "exact", Rounded(value[precise], doubt[precise]), len(graph.neighbors))
+        if not precise.all():
+            mended = cancelled_pairs(graph, s[~precise], t[~precise], budget)
+            batch.record_exact(rows[~precise], "exact", mended, len(graph.neighbors))

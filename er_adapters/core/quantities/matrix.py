@@ -14,8 +14,8 @@ from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.runtime.budget import require_memory
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.dense import DENSE_NODES
-from er_adapters.core.solvers.exact import factor_of, shape_of
-from er_adapters.core.solvers.rounding import FULL_PRECISION, UNIT_ROUNDOFF, Rounded
+from er_adapters.core.solvers.exact import cancelled_pairs, factor_of, shape_of
+from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF, Rounded
 
 _LOCAL_SECONDS = 2e-3
 _BYTES_PER_PAIR = 200
@@ -55,11 +55,16 @@ def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:
             method = "exact"
         elif rival < iterating:
             return None
-    if method != "exact":
-        return _iteratively(job, graph, job.locate(nodes))
-    exact = factor_of(graph, job.budget).matrix(job.locate(nodes), job.budget)
-    blurred = exact.doubt > 100 * FULL_PRECISION * exact.value if graph.weights is not None else False
-    return Rounded(exact.value, np.where(blurred, math.inf, exact.doubt))
+    return (_exactly if method == "exact" else _iteratively)(job, graph, job.locate(nodes))
+
+
+def _exactly(job: Job, graph: WholeGraph, codes: np.ndarray) -> Rounded:
+    """Only the upper triangle is made precise."""
+    exact, cancelled = factor_of(graph, job.budget).matrix(codes, job.budget)
+    i, j = np.nonzero(np.triu(cancelled, 1))
+    if len(i):
+        exact.value[i, j], exact.doubt[i, j] = cancelled_pairs(graph, codes[i], codes[j], job.budget)
+    return exact
 
 
 def _iteratively(job: Job, graph: WholeGraph, codes: np.ndarray) -> Rounded:

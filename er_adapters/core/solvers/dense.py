@@ -1,10 +1,12 @@
 """Small graphs, by the same subtraction-free elimination as the sparse factor. Plain NumPy: nothing to compile."""
 
+from functools import cached_property
+
 import numpy as np
 
 from er_adapters.core.model import WholeGraph
 from er_adapters.core.runtime.budget import Budget
-from .rounding import UNIT_ROUNDOFF, Rounded, check_range
+from .rounding import UNIT_ROUNDOFF, Rounded, check_range, star_errors
 
 DENSE_NODES = 160
 _PAIRS_AT_ONCE = 4096
@@ -19,7 +21,7 @@ def conductance_matrix(graph: WholeGraph) -> np.ndarray:
 def coordinates(joins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows y with R(s, t) = |y_s - y_t|^2 within a component, and each node's ground: its component's last node.
 
-    `joins` is a matrix of conductances, or a stack of them. It is overwritten.
+    `joins` is a matrix of conductances, or a stack of them. Its upper triangle becomes each star's shares.
     """
     count = joins.shape[-1]
     pivots = np.zeros(joins.shape[:-1])
@@ -43,7 +45,8 @@ class DenseFactor:
     def __init__(self, graph: WholeGraph) -> None:
         check_range(graph)
         self._graph = graph
-        self._y, self._ground = coordinates(conductance_matrix(graph))
+        self._shares = conductance_matrix(graph)
+        self._y, self._ground = coordinates(self._shares)
         self.relative_error = 2 * UNIT_ROUNDOFF * graph.node_count * (graph.node_count + 8)
 
     def pairs(self, s: np.ndarray, t: np.ndarray, budget: Budget) -> Rounded:
@@ -62,8 +65,14 @@ class DenseFactor:
     def solve(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
         return currents @ self._y @ self._y.T
 
-    def regrounded(self, s: int, t: int, budget: Budget) -> tuple[float, float]:
-        order = np.append(np.delete(np.arange(self._graph.node_count), t), t)
-        y, _ = coordinates(conductance_matrix(self._graph)[np.ix_(order, order)])
-        value = float(np.square(y[s - (s > t)]).sum())
-        return value, 3 * self.relative_error * value
+    @cached_property
+    def ungrounded(self) -> Rounded:
+        """The matrix of resistances, by the recurrence of `star_mesh`. Entries between components mean nothing."""
+        count, shares, own = len(self._y), np.triu(self._shares, 1), np.square(self._y.diagonal())
+        resistance, spread = np.zeros((count, count)), np.zeros(count)
+        for j in range(count - 2, -1, -1):
+            mean = resistance[j + 1 :] @ shares[j]
+            spread[j] = 0.5 * shares[j, j + 1 :] @ mean
+            resistance[j, j + 1 :] = resistance[j + 1 :, j] = mean + (own[j] - spread[j])
+        always, if_visited = star_errors(np.arange(count)[::-1], shares.sum(1), spread, own)
+        return Rounded(resistance, (self.relative_error + always.sum() + if_visited.sum()) * resistance)

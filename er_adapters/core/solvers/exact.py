@@ -6,7 +6,7 @@ import numpy as np
 
 from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime import progress
-from er_adapters.core.runtime.budget import Budget
+from er_adapters.core.runtime.budget import Budget, fits
 from er_adapters.core.runtime.options import Options
 from .dense import DENSE_NODES, DenseFactor
 from .rounding import FULL_PRECISION, UNIT_ROUNDOFF, Rounded
@@ -14,10 +14,13 @@ from .rounding import FULL_PRECISION, UNIT_ROUNDOFF, Rounded
 if TYPE_CHECKING:
     from .factor import Factor
     from .symbolic import FactorShape
+    from .ungrounded import Ungrounded
 
 SHAPE = Derived["FactorShape"]()
 FACTOR = Derived["Factor"]()
 _DENSE_FACTOR = Derived[DenseFactor]()
+_UNGROUNDED = Derived["Ungrounded"]()
+_FLOPS_PER_PATH_STEP = 20  # An inversion, which goes to BLAS, does about so many in the time of one.
 
 
 def shape_of(graph: WholeGraph) -> "FactorShape":
@@ -39,6 +42,25 @@ def factor_of(graph: WholeGraph, budget: Budget) -> "Factor":
     return graph.derive(FACTOR, lambda: Factor(shape_of(graph), budget), budget)
 
 
+def ungrounded_of(graph: WholeGraph, budget: Budget) -> "Ungrounded | None":
+    """Built once, and only for a graph whose weights make something cancel. None if it does not fit."""
+    from .ungrounded import Ungrounded
+
+    factor = factor_of(graph, budget)
+    if graph.derived(_UNGROUNDED) is None and not fits(factor.shape.nbytes):
+        return None
+    return graph.derive(_UNGROUNDED, lambda: Ungrounded(factor, budget), budget)
+
+
+def cancelled_pairs(graph: WholeGraph, s: np.ndarray, t: np.ndarray, budget: Budget) -> Rounded:
+    """`exact_pairs`, for connected pairs of a sparse factor that a quicker formula has already failed on."""
+    shape = shape_of(graph)
+    pays = graph.derived(_UNGROUNDED) or _FLOPS_PER_PATH_STEP * len(s) * shape.path_work > shape.flops
+    if graph.weights is not None and pays and (ungrounded := ungrounded_of(graph, budget)):
+        return ungrounded.pairs(s, t, budget)
+    return exact_pairs(graph, s, t, budget)
+
+
 def exact_pairs(
     graph: WholeGraph, s: np.ndarray, t: np.ndarray, budget: Budget, asked: Options | None = None
 ) -> Rounded:
@@ -47,10 +69,12 @@ def exact_pairs(
     factor = graph.derive(_DENSE_FACTOR, lambda: DenseFactor(graph)) if small else factor_of(graph, budget)
     result = factor.pairs(s, t, budget)
     # Two close nodes far from the ground have nearly equal coordinates. Only extreme weights get here.
-    for row in np.flatnonzero(result.doubt > FULL_PRECISION * result.value) if graph.weights is not None else ():
-        if result.doubt[row] > 100 * factor.relative_error * result.value[row]:
-            budget.check()
-            result.value[row], result.doubt[row] = factor.regrounded(int(s[row]), int(t[row]), budget)
+    rows = np.flatnonzero(result.doubt > max(FULL_PRECISION, 100 * factor.relative_error) * result.value)
+    if len(rows) and graph.weights is not None:
+        if isinstance(factor, DenseFactor):
+            result.value[rows], result.doubt[rows] = (matrix[s[rows], t[rows]] for matrix in factor.ungrounded)
+        elif ungrounded := ungrounded_of(graph, budget):
+            result.value[rows], result.doubt[rows] = ungrounded.pairs(s[rows], t[rows], budget)
     for row in np.flatnonzero(~asked.met(result.lower, result.upper)) if asked else ():
         lower, upper = _certified(graph, factor, int(s[row]), int(t[row]), budget)
         if upper - lower < 2 * result.doubt[row]:

@@ -10,8 +10,8 @@ from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget, require_memory
 from .blas import blas_threads
 from .numeric import allocate_scratch, factor_panels
-from .rounding import UNIT_ROUNDOFF, Rounded, check_range
-from .substitution import backward, distance, forward, pair_distances, path_solves
+from .rounding import UNIT_ROUNDOFF, Rounded, check_range, has_cancelled
+from .substitution import backward, forward, pair_distances, path_solves
 from .symbolic import FactorShape, sum_to_root
 
 _STAGE_FLOPS = 2e10
@@ -33,7 +33,7 @@ class Factor:
         self.values = np.zeros(shape.entries)
         pivots, scratch = np.empty(graph.node_count), allocate_scratch(shape)
         arrays = graph.lists, shape.order, shape.column, self.panels, self.values, pivots, scratch
-        self._in_stages("Factoring", budget, lambda between: factor_panels(*arrays, between, budget.halt))
+        self.in_stages("Factoring", budget, lambda between: factor_panels(*arrays, between, budget.halt))
         self.scale = np.zeros(len(pivots))  # D^-1/2, and 0 at each ground
         np.divide(1.0, np.sqrt(pivots), out=self.scale, where=shape.parent >= 0)
         self._steps = shape.widths * (shape.widths + 8.0) + scratch.updates
@@ -46,9 +46,12 @@ class Factor:
         them. So errors add along a path of the elimination tree, and the worst path counts.
         """
         along_path = sum_to_root(self.panels.parent, self._steps)[self.panels.panel_of]
+        return 4 * UNIT_ROUNDOFF * self.worst_in_component(along_path)
+
+    def worst_in_component(self, by_column: np.ndarray) -> np.ndarray:
         roots = np.flatnonzero(self.shape.parent < 0)
         starts = np.append(0, roots[:-1] + 1)
-        return np.repeat(4 * UNIT_ROUNDOFF * np.maximum.reduceat(along_path, starts), roots + 1 - starts)
+        return np.repeat(np.maximum.reduceat(by_column, starts), roots + 1 - starts)
 
     @cached_property
     def relative_error(self) -> float:
@@ -81,8 +84,8 @@ class Factor:
         apart = self.component[s] != self.component[t]
         return Rounded(np.where(apart, np.inf, value), np.where(apart | (s == t), 0.0, doubt))
 
-    def matrix(self, nodes: np.ndarray, budget: Budget) -> Rounded:
-        """All resistances among some nodes, from one solve for each."""
+    def matrix(self, nodes: np.ndarray, budget: Budget) -> tuple[Rounded, np.ndarray]:
+        """All resistances among some nodes, from one solve for each, and which of them have cancelled."""
         columns = self.shape.column[nodes]
         place = np.full(len(self.scale), -1, np.int32)
         reach = min(len(place), len(nodes) * self.shape.label_entries / max(len(place), 1))
@@ -92,11 +95,10 @@ class Factor:
         size = np.add.outer(gram.diagonal(), gram.diagonal())
         error = self.error[columns] + UNIT_ROUNDOFF * y.shape[1]
         value, doubt = size - 2 * gram, 6 * error * size
-        for i, j in np.argwhere(np.triu(size > 1e4 * value, 1)):  # Close nodes, where the products cancel.
-            value[i, j], doubt[i, j] = value[j, i], doubt[j, i] = distance(y[i], y[j], error[i])
         apart = np.not_equal.outer(self.component[nodes], self.component[nodes])
         same = np.equal.outer(nodes, nodes)
-        return Rounded(np.where(apart, np.inf, np.where(same, 0.0, value)), np.where(apart | same, 0.0, doubt))
+        value, doubt = np.where(apart, np.inf, np.where(same, 0.0, value)), np.where(apart | same, 0.0, doubt)
+        return Rounded(value, doubt), has_cancelled(value, doubt, size)
 
     def solve(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
         """The potentials for each row of currents (by node), with every ground at 0 and taking the remainder."""
@@ -118,22 +120,17 @@ class Factor:
         shape = self.shape
         require_memory(shape.nbytes, "Selected inversion", "Use method='auto', which samples where this does not fit.")
         inverse = np.zeros(shape.entries)
-        scratch = np.empty((2, int(shape.widths.max(initial=0)) * int(shape.heights.max(initial=0))))
-        arrays = self.panels, self.values, self.scale, inverse, scratch
-        self._in_stages("Inverting", budget, lambda between: invert_panels(*arrays, between, budget.halt), reverse=True)
+        arrays = self.panels, self.values, self.scale, inverse, self.inversion_scratch()
+        self.in_stages("Inverting", budget, lambda between: invert_panels(*arrays, between, budget.halt), reverse=True)
         value = look_up(self.panels, inverse, shape.column[a], shape.column[b])
         # Sums run over whole columns here, so their lengths count too.
         lengths = sum_to_root(self.panels.parent, shape.heights.astype(float)).max(initial=0)
         return Rounded(value, (3 * self.error[shape.column[a]] + 2 * UNIT_ROUNDOFF * lengths) * value)
 
-    def regrounded(self, s: int, t: int, budget: Budget) -> tuple[float, float]:
-        """One resistance and its doubt from a new factor grounded at t, in which nothing can cancel."""
-        order = self.shape.order
-        factor = Factor(FactorShape.of(self.shape.graph, np.append(order[order != t], np.int32(t))), budget)
-        value, doubt = factor.pairs(np.array([s]), np.array([t]), budget)
-        return value[0], doubt[0]
+    def inversion_scratch(self) -> np.ndarray:
+        return np.empty((2, int(self.shape.widths.max(initial=0)) * int(self.shape.heights.max(initial=0))))
 
-    def _in_stages(
+    def in_stages(
         self, label: str, budget: Budget, run: Callable[[tuple[int, int]], None], reverse: bool = False
     ) -> None:
         threads = budget.threads if self.shape.flops > _THREADED_FLOPS else 1

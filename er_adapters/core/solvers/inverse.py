@@ -11,9 +11,7 @@ from er_adapters.core.runtime.patience import announce
 from . import costs
 from .dense import DENSE_NODES
 from .exact import FACTOR, factor_of, shape_of
-from .rounding import FULL_PRECISION, UNIT_ROUNDOFF, Rounded
-
-_CANCELLATION = 1e4  # A difference this many times smaller than its terms has lost digits worth getting back.
+from .rounding import UNIT_ROUNDOFF, Rounded, has_cancelled
 
 
 class Inverse(NamedTuple):
@@ -57,4 +55,4 @@ def from_inverse(diagonal: Rounded, u: np.ndarray, v: np.ndarray, between: Round
     size = diagonal.value[u] + diagonal.value[v]
     value = size - 2 * between.value
     doubt = diagonal.doubt[u] + diagonal.doubt[v] + 2 * between.doubt + 4 * UNIT_ROUNDOFF * size
-    return Rounded(value, doubt), (doubt > FULL_PRECISION * value) & (size > _CANCELLATION * value)
+    return Rounded(value, doubt), has_cancelled(value, doubt, size)

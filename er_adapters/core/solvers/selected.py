@@ -12,7 +12,7 @@ from .symbolic import Panels
 
 
 @kernel(inline=True)
-def _seek(rows: np.ndarray, low: int, end: int, row: int) -> int:
+def seek(rows: np.ndarray, low: int, end: int, row: int) -> int:
     """The position of `row`, at or after `low`, by galloping."""
     stride = 1
     while low + stride < end and rows[low + stride] <= row:
@@ -26,7 +26,7 @@ def _seek(rows: np.ndarray, low: int, end: int, row: int) -> int:
 
 
 @kernel(reorder=True)
-def _spread(
+def multiply_by_rest(
     panels: Panels, inverse: np.ndarray, panel: int, u: np.ndarray, gathered: np.ndarray, halt: np.ndarray
 ) -> None:
     """Z_BJ = Z_BB U, taking the columns of Z_BB from one later panel at a time."""
@@ -42,7 +42,7 @@ def _spread(
         shared, height, source_width = q - p, end - p, first[source + 1] - first[source]
         at = row_start[source]
         for i in range(height):
-            at = _seek(rows, at, row_start[source + 1], rows[p + i])
+            at = seek(rows, at, row_start[source + 1], rows[p + i])
             origin = start[source] + (at - row_start[source]) * source_width - first[source]
             for j in range(shared):
                 gathered[unsigned(i * shared + j)] = inverse[unsigned(origin + rows[unsigned(p + j)])]
@@ -89,7 +89,7 @@ def invert_panels(
                 u[(under + i) * width + j] = scale[first[panel] + i] if i == j else 0.0
         if width > 1:
             dtrsm((LEFT, UPPER, PLAIN, UNIT, width, under + width, 1.0, values[block:], width, u, width))
-        _spread(panels, inverse, panel, u, gathered, halt)
+        multiply_by_rest(panels, inverse, panel, u, gathered, halt)
         if width == 1:
             for i in range(under + 1):
                 inverse[block] += u[i] * (inverse[block + 1 + i] if i < under else u[i])
@@ -108,6 +108,6 @@ def look_up(panels: Panels, inverse: np.ndarray, a: np.ndarray, b: np.ndarray) -
     for i in range(len(a)):
         column, row = min(a[i], b[i]), max(a[i], b[i])
         panel = panel_of[column]
-        at = _seek(rows, row_start[panel], row_start[panel + 1], row) - row_start[panel]
+        at = seek(rows, row_start[panel], row_start[panel + 1], row) - row_start[panel]
         found[i] = inverse[start[panel] + at * (first[panel + 1] - first[panel]) + column - first[panel]]
     return found

@@ -122,7 +122,7 @@ def path_solves(
 
 
 @kernel(reorder=True)
-def distance(a: np.ndarray, b: np.ndarray, error: float) -> tuple[float, float]:
+def _distance(a: np.ndarray, b: np.ndarray, error: float) -> tuple[float, float]:
     """|a - b|^2, and how far that can be off if each entry has this relative error."""
     total = doubt = 0.0
     for i in range(len(a)):
@@ -151,5 +151,5 @@ def pair_distances(
         y = path_solves(panels, values, scale, ends[2 * start : 2 * (start + together)], place, halt)
         for i in range(len(y) // 2):
             s, t = pairs[start + i, 0], pairs[start + i, 1]
-            result[start + i, 0], result[start + i, 1] = distance(y[2 * i], y[2 * i + 1], max(error[s], error[t]))
+            result[start + i, 0], result[start + i, 1] = _distance(y[2 * i], y[2 * i + 1], max(error[s], error[t]))
     return result

@@ -5,7 +5,7 @@ import numpy as np
 from er_adapters.core.model import Intervals, SimpleEdges, WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers.dense import DENSE_NODES
-from er_adapters.core.solvers.exact import exact_pairs
+from er_adapters.core.solvers.exact import cancelled_pairs, exact_pairs
 from er_adapters.core.solvers.inverse import from_inverse, inverse_of
 from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF
 
@@ -29,5 +29,5 @@ def exact_scores(graph: WholeGraph, edges: SimpleEdges, budget: Budget) -> Inter
         # An edge far heavier than its surroundings cancels most, and its certain bounds have met already.
         rows = np.flatnonzero(cancelled & (certain.upper > certain.lower * (1 + 1e-12)))
         if len(rows):
-            result.value[rows], result.doubt[rows] = exact_pairs(graph, edges.low[rows], edges.high[rows], budget)
+            result.value[rows], result.doubt[rows] = cancelled_pairs(graph, edges.low[rows], edges.high[rows], budget)
     return result.intervals().within(certain)

@@ -17,7 +17,7 @@ from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.quantities.balls import ball, in_parts
 from er_adapters.core.quantities.scores import table_of
 from er_adapters.core.solvers.dense import DENSE_NODES
-from er_adapters.core.solvers.exact import exact_pairs, factor_of
+from er_adapters.core.solvers.exact import cancelled_pairs, exact_pairs, factor_of
 from er_adapters.core.solvers.inverse import exact_seconds, from_inverse, inverse_of
 from er_adapters.core.solvers.rounding import Rounded
 
@@ -65,7 +65,7 @@ def _among_all(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
     found, cancelled = _one_to_many(job, graph, np.full(len(others), origin), others)
     rows = np.flatnonzero(cancelled & _in_the_running(found.lower - discount, found.upper - discount, search.k))
     if len(rows):
-        found.value[rows], found.doubt[rows] = exact_pairs(graph, np.full(len(rows), origin), others[rows], job.budget)
+        found.value[rows], found.doubt[rows] = cancelled_pairs(graph, np.full(len(rows), origin), others[rows], job.budget)
     rows = _best(found.value, discount, search.k)
     scores = found.intervals().take(rows)
     return table_of(job, (s.repeat(len(rows)), ids[others[rows]]), scores, "exact", len(whole.neighbors))
