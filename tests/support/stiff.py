@@ -1,10 +1,11 @@
 """Graphs whose weights span many orders, and their right answers in hundreds of digits."""
 
 from decimal import Decimal, localcontext
+from functools import cache
 
 import numpy as np
 
-from .oracles import grid_edges
+from .oracles import grid_edges, random_edges
 
 
 def gaussian_blobs(points, blobs=2, dimensions=2, apart=7.0, outliers=0, sharpness=1.0, seed=0):
@@ -18,7 +19,7 @@ def gaussian_blobs(points, blobs=2, dimensions=2, apart=7.0, outliers=0, sharpne
     distance, other = (found[:, 1:].ravel() for found in KDTree(places).query(places, 11))
     ends, first = np.unique(np.sort([np.arange(points).repeat(10), other], 0).T, axis=0, return_index=True)
     weights = np.exp(-sharpness * np.square(distance[first] / np.median(distance)))
-    return [(u, v, w) for (u, v), w in zip(ends.tolist(), weights.tolist(), strict=True) if w > 0]
+    return [(u, v, w) for (u, v), w in zip(ends.tolist(), weights.tolist(), strict=True) if w > 1e-280]
 
 
 def unit_grid(side, first=0):
@@ -69,3 +70,17 @@ class Precise:
     def farness(self):
         with localcontext(prec=self.digits):
             return self.resistance.sum(1)
+
+
+STIFF = {
+    "small": lambda: nested_clusters(1, 130, 90),
+    "nested": lambda: nested_clusters(0, 200, 200),
+    "log-uniform": lambda: random_edges(np.random.default_rng(0), 180, 200, 30),
+    "blobs": lambda: gaussian_blobs(190, apart=4, outliers=5, sharpness=6),
+}
+
+
+@cache
+def solved(name):
+    edges = STIFF[name]()
+    return edges, Precise(edges)

@@ -19,14 +19,13 @@ from .certificate import Forest, Network, forest_of, network_of
 from .dense import DENSE_NODES, conductance_matrix, coordinates
 from .exact import FACTOR, factor_of, shape_of
 from .iterative import laplacian, preconditioner
-from .rounding import MACHINE_EPS, check_range
+from .rounding import MACHINE_EPS, check_range, is_stiff
 
 Smoother = Callable[[np.ndarray], np.ndarray]
 
 _COORDINATES, _SMOOTHER, _LAPLACIAN = Derived[np.ndarray](), Derived[Smoother](), Derived[Any]()
 _MOST_STEPS = 1000
 _DIRECT_BONUS_SECONDS = 0.2  # A factor may cost this much more than iterating.
-_STIFF = 1e8  # the ratio of the largest weight to the least
 _JACOBI_STEPS = 50  # Up to here, plain block steps beat a preconditioner that takes one column at a time.
 
 
@@ -36,8 +35,7 @@ def block_width(graph: WholeGraph) -> int:
 
 def _factor_pays(graph: WholeGraph, columns: int) -> bool:
     """Iteration stalls on stiff weights, which elimination does not mind."""
-    iterating, weights = costs.iterated_blocks(graph).total(columns) + _DIRECT_BONUS_SECONDS, graph.weights
-    stiff = weights is not None and weights.max(initial=0) > _STIFF * weights.min(initial=math.inf)
+    iterating, stiff = costs.iterated_blocks(graph).total(columns) + _DIRECT_BONUS_SECONDS, is_stiff(graph)
     if not stiff and costs.ordering(graph) >= iterating:
         return False
     room = graph.derived(FACTOR) is not None or fits(shape_of(graph).nbytes)

@@ -100,17 +100,18 @@ class Factor:
         value, doubt = np.where(apart, np.inf, np.where(same, 0.0, value)), np.where(apart | same, 0.0, doubt)
         return Rounded(value, doubt), has_cancelled(value, doubt, size)
 
-    def solve(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
-        """The potentials for each row of currents (by node), with every ground at 0 and taking the remainder."""
+    def carried(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
+        """L^-1 of each row of currents (by node): by column, the current that has reached it when it is eliminated."""
         z = np.ascontiguousarray(currents[:, self.shape.order], np.float64)
         route, place = np.arange(len(self.panels.parent), dtype=np.int32), np.arange(len(self.scale), dtype=np.int32)
+        budget.run(forward, self.panels, self.values, route, place, z, budget.halt)
+        return z
 
-        def substitute() -> None:
-            forward(self.panels, self.values, route, place, z, budget.halt)
-            np.multiply(z, np.square(self.scale), out=z)
-            backward(self.panels, self.values, z, budget.halt)
-
-        budget.run(substitute)
+    def solve(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
+        """The potentials for each row of currents (by node), with every ground at 0 and taking the remainder."""
+        z = self.carried(currents, budget)
+        z *= np.square(self.scale)
+        budget.run(backward, self.panels, self.values, z, budget.halt)
         return z[:, self.shape.column]
 
     def inverse_entries(self, a: np.ndarray, b: np.ndarray, budget: Budget) -> Rounded:

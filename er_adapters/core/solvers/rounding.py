@@ -12,6 +12,7 @@ UNIT_ROUNDOFF = 2.0**-53  # The relative error of one operation. Factorisations 
 FLOAT32_EPS = 2.0**-23
 FULL_PRECISION = 1e-7  # An exact answer with more relative doubt than this is computed again, more carefully.
 _CANCELLATION = 1e4  # A difference this many times smaller than its terms has lost digits worth getting back.
+_STIFF = 1e8  # the ratio of the largest weight to the least
 _WIDEST_RANGE = 1e300
 
 
@@ -48,6 +49,12 @@ def star_errors(
     """
     step = np.where(own > 0, UNIT_ROUNDOFF * (2 * rows + 10) + np.abs(total - 1), 0.0)
     return step * (2 + 6 * spread / np.where(own > 0, own, 1)), step * (rows + 2)
+
+
+def is_stiff(graph: WholeGraph) -> bool:
+    """Whether the weights differ enough to stall iteration, and to hide drops in the rounding of potentials."""
+    weights = graph.weights
+    return weights is not None and bool(weights.max(initial=0) > _STIFF * weights.min(initial=np.inf))
 
 
 def check_range(graph: WholeGraph) -> None:

@@ -11,9 +11,11 @@ from er_adapters.core.methods.local.running import SearchResult, policy_for, sea
 from er_adapters.core.model import Cost, Edges, Estimate, Rules, SimpleEdges, WholeGraph, remedy
 from er_adapters.core.model.components import component_of, rows_around
 from er_adapters.core.planning import prices
+from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers.blocks import BlockSolver
 from er_adapters.core.solvers.certificate import certify, forest_of
-from er_adapters.core.solvers.exact import exact_pairs
+from er_adapters.core.solvers.exact import exact_pairs, factor_of
+from er_adapters.core.solvers.rounding import is_stiff
 from .paths import Detour, detours
 
 _MOST_ROUNDS = 8
@@ -111,7 +113,7 @@ def _in_whole_graph(job: Job, graph: WholeGraph, ends: np.ndarray, rounds: list[
     ids, inside = (graph.ids, codes) if part is graph else (graph.ids[part.ids], part.locate(codes))
     solver = BlockSolver(part, 2, job.budget)
     solver.direct |= job.options.method == "exact"
-    flow = _flow(solver, *inside.tolist())
+    flow = _flow(solver, inside, job.budget)
     value = None
     if solver.direct:
         exact = exact_pairs(part, inside[:1], inside[1:], job.budget)
@@ -133,7 +135,7 @@ def _in_part_read(job: Job, ends: np.ndarray, found: SearchResult, rounds: list[
     ids_of = job.subgraph.ids_of
     known = WholeGraph.from_rows(Edges(ids_of(rows.source), ids_of(rows.target), rows.weight), Rules())
     inside = known.locate(ends)
-    flow = _flow(BlockSolver(known, 2, job.budget), *inside.tolist())
+    flow = _flow(BlockSolver(known, 2, job.budget), inside, job.budget)
     return _strongest(estimate, known.ids, flow, inside, rounds, top, partial=found.exact is None)
 
 
@@ -143,9 +145,11 @@ class _Flow(NamedTuple):
     potential: np.ndarray
 
 
-def _flow(solver: BlockSolver, s: int, t: int) -> _Flow:
+def _flow(solver: BlockSolver, ends: np.ndarray, budget: Budget) -> _Flow:
     """The drop across a very heavy edge is lost in the potentials' rounding, so the currents are refined apart."""
-    edges, count = solver.graph.edges(), solver.graph.node_count
+    edges, count, (s, t) = solver.graph.edges(), solver.graph.node_count, ends.tolist()
+    if solver.direct and is_stiff(solver.graph):
+        return _wide_flow(solver.graph, edges, s, t, budget)
     weights, degree = edges.conductances(), solver.graph.lists.degree
     current, potential, imbalance = np.zeros(len(weights)), np.zeros(count), np.zeros(count)
     imbalance[[s, t]] = 1.0, -1.0
@@ -161,6 +165,16 @@ def _flow(solver: BlockSolver, s: int, t: int) -> _Flow:
     if not np.abs(imbalance).max() <= _WORST_IMBALANCE:
         raise InputError("The weights differ too widely for the currents to be traced. Drop the lightest edges.")
     return _Flow(edges, current, potential)
+
+
+def _wide_flow(graph: WholeGraph, edges: SimpleEdges, s: int, t: int, budget: Budget) -> _Flow:
+    """Behind a weak link, no float holds both a potential and the drops around it."""
+    from er_adapters.core.solvers.wide_solves import drops
+
+    nodes = np.arange(graph.node_count)
+    across = np.array([np.append(edges.low, nodes), np.append(edges.high, np.full(len(nodes), t))])
+    found = drops(factor_of(graph, budget), np.array([[s], [t]]), np.ones(1), across, budget)
+    return _Flow(edges, edges.conductances() * found[: graph.edge_count], found[graph.edge_count :])
 
 
 def _strongest(

@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.linalg import eigvalsh
@@ -5,6 +6,7 @@ from scipy.linalg import eigvalsh
 import er_adapters as er
 from tests.core.quantities.helpers import PAW, complete, in_pieces, sample_graph, weighted
 from tests.support.oracles import dense_laplacian
+from tests.support.stiff import nested_clusters
 
 
 def rows_of(graph):
@@ -73,7 +75,26 @@ def test_heavy_cliques_joined_by_a_light_bridge():
     assert sparse.info()["distortion"] == pytest.approx(np.abs(values - 1).max(), abs=1e-3)
 
 
-def test_a_distortion_that_cannot_be_measured_is_not_reported():
+@pytest.mark.parametrize(("count", "decades"), [(120, 60), (240, 60), (240, 240)])
+def test_the_distortion_is_measured_across_nested_weak_links(count, decades):
+    edges = nested_clusters(count, count, decades)
+    sparse = weighted(edges).sparsify(edges=int(0.7 * len(edges)), seed=1)
+    # In the scaled drops along a heaviest spanning tree, both energies are well conditioned.
+    tree = nx.maximum_spanning_tree(nx.Graph([(u, v, {"weight": w}) for u, v, w in edges]))
+    below = np.zeros((count, count))
+    root = np.ones(count)
+    for parent, child in nx.bfs_edges(tree, 0):
+        below[child], root[child] = below[parent], tree[parent][child]["weight"] ** 0.5
+        below[child, child] = 1
+    both = rows_of(sparse), edges
+    drops = (np.array([(below[u] - below[v]) * w**0.5 / root for u, v, w in rows])[:, 1:] for rows in both)
+    values = eigvalsh(*(matrix.T @ matrix for matrix in drops))
+    assert sparse.info()["distortion"] == pytest.approx(np.abs(values - 1).max(), rel=1e-6)
+    assert sparse.info()["distortion"] > 0.05
+
+
+def test_a_distortion_that_cannot_be_measured_is_not_reported(monkeypatch):
+    monkeypatch.setattr("er_adapters.core.solvers.wide_solves.drops_error", lambda factor: 1.0)  # as on a huge factor
     cliques = [(u + shift, v + shift, 1e30) for shift in (0, 20) for u, v, _ in complete(20)]
     with pytest.raises(er.InputError, match="differ too widely"):
         weighted([*cliques, (0, 20, 1e-30)]).sparsify(edges=150, seed=1)

@@ -1,4 +1,5 @@
 import math
+from decimal import localcontext
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import er_adapters as er
 from tests.core.quantities.helpers import PAW, holds, in_pieces, sample_graph, weighted
 from tests.render.pictures import drawn
 from tests.support.oracles import dense_laplacian, fraction_resistance
+from tests.support.stiff import Precise, nested_clusters
 from tests.support.stores import OwnStore
 
 
@@ -82,3 +84,17 @@ def test_no_current(t, value, words, method):
     explanation = er.connect([*PAW, ("x", "y")]).explain("a", t, method=method)
     assert (explanation.estimate.value, len(explanation), len(explanation.to_arrow())) == (value, 0, 0)
     assert words in explanation.to_html()
+
+
+@pytest.mark.parametrize(("count", "decades"), [(120, 30), (200, 200)])
+def test_currents_on_both_sides_of_weak_links(count, decades):
+    edges = nested_clusters(1, count, decades)
+    graph, resistance = weighted(edges), Precise(edges).resistance
+    for s, t in ((0, 3), (7, count - 9), (66, 78)):
+        with localcontext(prec=400):
+            potential = (resistance[t] - resistance[s]) / 2
+            truth = {(u, v): w * float(potential[u] - potential[v]) for u, v, w in edges}
+        truth |= {(v, u): -current for (u, v), current in truth.items()}
+        found = currents(graph.explain(s, t, top=10**4, method="exact"))
+        assert found == pytest.approx({edge: truth[edge] for edge in found}, abs=1e-12)
+        assert {edge for edge, current in truth.items() if current > 1e-7} <= found.keys()
