@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.support.stiff import unit_grid
 from tests.support.stores import FETCHING, WRITABLE, on
 from .helpers import PAW, in_pieces, weighted
 
@@ -24,6 +25,14 @@ def test_every_store_gives_the_same_answers(store):
     for found, expected in zip(answers(graph), answers(weighted(EDGES)), strict=True):
         assert np.asarray(found) == pytest.approx(np.asarray(expected), rel=1e-9)
         graph.refresh()
+
+
+@on((*FETCHING, "file"))
+def test_every_store_ranks_through_a_weak_link(store):
+    graph = store.put([*unit_grid(7), (24, 49, 1e-30)]).connect()
+    for hops in (3, None):
+        found = graph.nearest(49, 5, hops=hops)
+        assert (found.target.tolist(), found.converged.all()) == ([24, 17, 23, 25, 31], True)
 
 
 @on(WRITABLE)

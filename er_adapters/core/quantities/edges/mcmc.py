@@ -14,6 +14,7 @@ from er_adapters.core.job import Job
 from er_adapters.core.methods.walks.step import alias_table
 from er_adapters.core.model import EstimateColumns, Intervals, Lists, Pairs, WholeGraph, as_ids
 from er_adapters.core.planning import prices
+from er_adapters.core.quantities.ranking import mark_untold
 from er_adapters.core.quantities.scores import table_of
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import require_memory
@@ -56,10 +57,12 @@ def mcmc_resistances(
         if save is not None:
             save(walks.snapshot())
     scores = walks.scores()
-    rows = ranked(scores.value, watched.least, top, by)
+    rows, contested = ranked(scores, watched.least, top, by, job.options)
     ends = watched.sources[rows], watched.targets[rows]
     entries = len(job.subgraph.neighbors) if isinstance(job.subgraph, WholeGraph) else job.reads.entries_fetched
-    return table_of(job, ends, scores.take(rows), "mcmc", entries)
+    table = table_of(job, ends, scores.take(rows), "mcmc", entries)
+    mark_untold(table.converged, contested)
+    return table
 
 
 def _starting_state(job: Job, watched: WatchedPairs, earlier: WalkState | None) -> WalkState:

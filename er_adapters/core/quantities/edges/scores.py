@@ -8,7 +8,9 @@ import numpy as np
 from er_adapters.core.errors import TooLarge
 from er_adapters.core.job import Job
 from er_adapters.core.model import EstimateColumns, Intervals, SimpleEdges, WholeGraph
+from er_adapters.core.quantities import ranking
 from er_adapters.core.quantities.scores import should_invert, table_of
+from er_adapters.core.runtime.options import Options
 from er_adapters.core.runtime.patience import LONGEST_SECONDS, announce, refuse_if_too_long
 from .exact import exact_scores
 
@@ -23,9 +25,11 @@ def edge_resistances(job: Job, top: int | None, by: str) -> EstimateColumns:
     graph = job.require_whole("Scoring every edge")
     edges = graph.edges()
     method, scores = score_edges(job, graph, edges)
-    rows = ranked(scores.value, edges.conductances(), top, by)
+    rows, contested = ranked(scores, edges.conductances(), top, by, job.options)
     ends = graph.ids[edges.low[rows]], graph.ids[edges.high[rows]]
-    return table_of(job, ends, scores.take(rows), method, len(graph.neighbors))
+    table = table_of(job, ends, scores.take(rows), method, len(graph.neighbors))
+    ranking.mark_untold(table.converged, contested)
+    return table
 
 
 def score_edges(job: Job, graph: WholeGraph, edges: SimpleEdges) -> tuple[str, Intervals]:
@@ -66,9 +70,18 @@ def _cheapest_sampler(job: Job, graph: WholeGraph, edges: SimpleEdges) -> "tuple
     return best, samplers[best]
 
 
-def ranked(resistance: np.ndarray, weight: np.ndarray, top: int | None, by: str) -> np.ndarray | slice:
-    """The rows of the `top` highest scores, highest first. Without `top`, all rows as they are."""
+def ranked(
+    scores: Intervals, weight: np.ndarray, top: int | None, by: str, options: Options
+) -> tuple[np.ndarray | slice, np.ndarray]:
+    """The rows of the `top` highest scores, highest first. Without `top`, all rows as they are.
+
+    Also which of them might have to give way to an edge that is left out, and is less accurate than asked.
+    """
     if top is None:
-        return slice(None)
-    key = resistance if by == "conductance" else -resistance * (weight if by == "leverage" else 1)
-    return np.argsort(key, kind="stable")[:top]
+        return slice(None), np.zeros(len(weight), np.bool_)
+    value, best, worst = scores
+    if by != "conductance":
+        value, worst, best = (-column * (weight if by == "leverage" else 1) for column in scores)
+    rows, unsettled = np.argsort(value, kind="stable")[:top], ~scores.accurate(options)
+    unsettled[rows] = False
+    return rows, worst[rows] > best.min(where=unsettled, initial=math.inf)

@@ -4,6 +4,7 @@ Closeness is 1 / farness, and the Kirchhoff index is half the sum of all farness
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,12 +13,15 @@ from er_adapters.core.errors import notify
 from er_adapters.core.job import Job
 from er_adapters.core.model import Estimate, Intervals, WholeGraph
 from er_adapters.core.planning.table import METHODS
+from er_adapters.core.quantities import ranking
 from er_adapters.core.quantities.scores import should_invert, table_of
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.exact import exact_pairs, factor_of
 from er_adapters.core.solvers.inverse import inverse_of
 from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF, Rounded
+
+_SAMPLED_GRAINS = 1e4  # A sample is rough on any graph. Only a weak link puts farness this far above its grain.
 
 
 def kirchhoff_index(job: Job) -> Estimate:
@@ -49,29 +53,40 @@ def closeness(job: Job) -> dict[str, np.ndarray]:
         notify(
             f"The graph has {graph.component_count:,} components. Closeness is measured within each, the largest first."
         )
+    count, sizes = graph.node_count, graph.component_size
+    group = np.unique((count - sizes) * np.int64(count) + graph.component, return_inverse=True)[1]
+    grain = sizes * ranking.grain_of(graph)
+    allowed = ranking.allowed_width(replace(job.options, eps=None), grain)  # eps is not in the units of farness.
     if not graph.edge_count or should_invert(job, graph):
-        method, scores = "exact", _closeness(graph, _exact_farness(graph, job.budget).intervals())
+        method, farness = "exact", _exact_farness(graph, job.budget).intervals()
+        standings = ranking.Standings(farness, farness.value, grain, group)
+        sums = ranking.SumsAsked(np.ones(count), np.arange(count), np.zeros(count))
+        rows, untold = ranking.rank_sums(job, graph, standings, sums, count, allowed)
+        scores = _reciprocal(ranking.rising(farness.take(rows), group[rows]), sizes[rows])
     else:
         from .sampled import sampled_closeness
 
-        method, scores = "projection", sampled_closeness(job, graph, partial(_closeness, graph))
-    columns = {
-        "node": graph.ids,
+        method, scores = "projection", sampled_closeness(job, graph, partial(_reciprocal, sizes=sizes))
+        rows = np.lexsort((-scores.value, group))
+        untold = ranking.blurred(_reciprocal(scores, sizes), _SAMPLED_GRAINS * allowed, group)[rows]
+        scores = scores.take(rows)
+    converged = scores.accurate(job.options)
+    ranking.mark_untold(converged, untold, "method='exact' tells more." if method != "exact" else "")
+    return {
+        "node": graph.ids[rows],
         **scores._asdict(),
-        "guarantee": np.full(graph.node_count, METHODS[method].guarantee, object),
-        "converged": scores.accurate(job.options),
-        "method": np.full(graph.node_count, method, object),
-        "component_size": graph.component_size,
+        "guarantee": np.full(count, METHODS[method].guarantee, object),
+        "converged": converged,
+        "method": np.full(count, method, object),
+        "component_size": sizes[rows],
     }
-    order = np.lexsort((-scores.value, graph.component, -graph.component_size))
-    return {name: column[order] for name, column in columns.items()}
 
 
-def _closeness(graph: WholeGraph, farness: Intervals) -> Intervals:
-    """It is 0 for a node with no edges."""
-    columns = farness.value, farness.upper * (1 + 4 * UNIT_ROUNDOFF), farness.lower * (1 - 4 * UNIT_ROUNDOFF)
+def _reciprocal(scores: Intervals, sizes: np.ndarray) -> Intervals:
+    """Closeness from farness, or back. Both are 0 for a node whose component has a size of 1."""
+    columns = scores.value, scores.upper * (1 + 4 * UNIT_ROUNDOFF), scores.lower * (1 - 4 * UNIT_ROUNDOFF)
     with np.errstate(divide="ignore"):
-        return Intervals(*(np.where(graph.counts > 0, 1 / column, 0.0) for column in columns))
+        return Intervals(*(np.where(sizes > 1, 1 / column, 0.0) for column in columns))
 
 
 def _exact_farness(graph: WholeGraph, budget: Budget) -> Rounded:
