@@ -13,6 +13,7 @@ ALL = (
     "compression",
     "estimators",
     "edges",
+    "weights",
     "files",
     "neo4j_cold",
     "neo4j_labels",
