@@ -129,4 +129,6 @@ def _checked_weights(given: np.ma.MaskedArray, rules: Rules, name: Locate) -> np
         fault = f"{rules.weight_is} {value:g}, a short circuit. Merge its two nodes, or correct the weight"
     else:
         fault = f"{rules.weight_is} {value:g}, outside {SMALLEST_WEIGHT:g} to {LARGEST_WEIGHT:g}. Rescale the weights"
+        if (value < 1) == (rules.weight_is == "conductance"):  # A kernel gives an outlier such weights.
+            fault += ", or if few are so extreme, leave their edges out with where"
     raise InputError(f"Edge {name(position)} has {fault}.")

@@ -27,11 +27,13 @@ def matrix(job: Job, nodes: np.ndarray) -> tuple[np.ndarray, EstimateColumns]:
     require_memory(_BYTES_PER_PAIR * count * count / 2, f"A matrix of {count:,} nodes", "Ask for fewer at a time.")
     job.locate(nodes)
     solved = _by_solves(job, nodes)
-    value = np.zeros((count, count)) if solved is None else solved.value
+    value, is_met = np.zeros((count, count)), np.zeros((count, count), np.bool_)
+    if solved is not None:
+        value, is_met = solved.value, job.options.met(solved.lower, solved.upper)
+        job.cover(solved.intervals(), is_met)
     # Whatever the solves left open, the planner answers pair by pair.
-    open_pairs = np.ones((count, count), np.bool_) if solved is None else ~job.options.met(solved.lower, solved.upper)
-    i, j = np.nonzero(np.triu(open_pairs, 1))
-    estimates = resistances(job, nodes[i], nodes[j])
+    i, j = np.nonzero(np.triu(~is_met, 1))
+    estimates = job.charge(resistances(job, nodes[i], nodes[j]))
     value[i, j] = estimates.value
     return np.triu(value, 1) + np.triu(value, 1).T, estimates
 

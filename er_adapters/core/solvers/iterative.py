@@ -15,6 +15,7 @@ from er_adapters.core.runtime.jit import kernel, unsigned
 from er_adapters.core.runtime.options import Options
 from .approximate import approximate_factor, approximate_potential
 from .certificate import Network, certify, forest_of, network_of
+from .rounding import is_stiff
 
 _Smooth = Callable[[np.ndarray], np.ndarray]
 
@@ -37,7 +38,7 @@ def _jacobi(graph: WholeGraph) -> _Smooth:
 
 def is_graded(graph: WholeGraph) -> bool:
     """Whether the weights span too many orders for a solver that subtracts them."""
-    return graph.weights is not None and bool(graph.weights.max() / _GRADED > graph.weights.min())
+    return is_stiff(graph, _GRADED)
 
 
 def is_small_world(graph: WholeGraph) -> bool:

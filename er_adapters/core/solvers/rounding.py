@@ -51,10 +51,10 @@ def star_errors(
     return step * (2 + 6 * spread / np.where(own > 0, own, 1)), step * (rows + 2)
 
 
-def is_stiff(graph: WholeGraph) -> bool:
+def is_stiff(graph: WholeGraph, ratio: float = _STIFF) -> bool:
     """Whether the weights differ enough to stall iteration, and to hide drops in the rounding of potentials."""
     weights = graph.weights
-    return weights is not None and bool(weights.max(initial=0) > _STIFF * weights.min(initial=np.inf))
+    return weights is not None and bool(weights.max(initial=0) > ratio * weights.min(initial=np.inf))
 
 
 def check_range(graph: WholeGraph) -> None:

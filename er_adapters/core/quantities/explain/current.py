@@ -8,7 +8,7 @@ import numpy as np
 from er_adapters.core.errors import InputError, NotConverged
 from er_adapters.core.job import Job
 from er_adapters.core.methods.local.running import SearchResult, policy_for, search_pairs
-from er_adapters.core.model import Cost, Edges, Estimate, Rules, SimpleEdges, WholeGraph, remedy
+from er_adapters.core.model import Cost, Edges, Estimate, Intervals, Rules, SimpleEdges, WholeGraph, remedy
 from er_adapters.core.model.components import component_of, rows_around
 from er_adapters.core.planning import prices
 from er_adapters.core.runtime.budget import Budget
@@ -202,8 +202,11 @@ def _estimate(job: Job, ends: np.ndarray, last: Round, method: str, value: float
         value = (lower + upper) / 2 if upper < math.inf else lower
     s, t = ends.tolist()
     cost = Cost(entries, job.reads.entries_fetched, job.reads.round_trips, job.budget.elapsed)
-    met = bool(job.options.met(lower, upper))
-    return Estimate(s, t, min(max(value, lower), upper), lower, upper, "certain", met, method, cost)
+    found = Intervals(*np.array([[min(max(value, lower), upper)], [lower], [upper]], np.float64))
+    met = job.options.met(found.lower, found.upper)
+    job.cover(found, met)
+    value, lower, upper = (column.item() for column in found)
+    return Estimate(s, t, value, lower, upper, "certain", met.item(), method, cost)
 
 
 def _without_current(job: Job, ends: np.ndarray, resistance: float, entries: int) -> Current:

@@ -71,6 +71,7 @@ def closeness(job: Job) -> dict[str, np.ndarray]:
         untold = ranking.blurred(_reciprocal(scores, sizes), _SAMPLED_GRAINS * allowed, group)[rows]
         scores = scores.take(rows)
     converged = scores.accurate(job.options)
+    job.cover(scores, converged)
     ranking.mark_untold(converged, untold, "method='exact' tells more." if method != "exact" else "")
     return {
         "node": graph.ids[rows],
