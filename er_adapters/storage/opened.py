@@ -15,7 +15,7 @@ from er_adapters.core.quantities.missing import CHOICES as MISSING_CHOICES
 from er_adapters.core.runtime.options import Options, check_choice, check_positive
 from .databases.contract import Database
 from .mapping import Mapping, check_code, checked_params
-from .memory.grids import transposed_ends
+from .memory.shapes import transposed_ends
 from .memory.tables import computed, frame_of
 from .registry import open_store
 from .selection.pairs import PairTable, choose_ends, kept_names, kept_table

@@ -128,7 +128,10 @@ def _checked_weights(given: np.ma.MaskedArray, rules: Rules, name: Locate) -> np
     elif value in (0, np.inf):
         fault = f"{rules.weight_is} {value:g}, a short circuit. Merge its two nodes, or correct the weight"
     else:
-        fault = f"{rules.weight_is} {value:g}, outside {SMALLEST_WEIGHT:g} to {LARGEST_WEIGHT:g}. Rescale the weights"
+        fault = f"{rules.weight_is} {value:g}, outside {SMALLEST_WEIGHT:g} to {LARGEST_WEIGHT:g}. "
         if (value < 1) == (rules.weight_is == "conductance"):  # A kernel gives an outlier such weights.
-            fault += ", or if few are so extreme, leave their edges out with where"
+            kept = f"> {SMALLEST_WEIGHT:g}" if value < 1 else f"< {LARGEST_WEIGHT:g}"
+            fault += f'Leave such edges out, as with where="weight {kept}". Rescale the weights if all are so extreme'
+        else:
+            fault += "Rescale the weights"
     raise InputError(f"Edge {name(position)} has {fault}.")

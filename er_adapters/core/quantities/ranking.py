@@ -167,9 +167,10 @@ def rising(scores: Intervals, group: np.ndarray | None = None) -> Intervals:
     return scores._replace(value=distinct[np.maximum(value, lower) % max(len(distinct), 1)])
 
 
-def mark_untold(converged: np.ndarray, untold: np.ndarray, remedy: str = "") -> None:
+def mark_untold(job: Job, converged: np.ndarray, untold: np.ndarray, remedy: str = "") -> None:
     """Rows that are marked already need no notice."""
     if (converged & untold).any():
+        remedy = "The timeout ran out first. Raise it." if job.budget.expired else remedy
         notify(
             f"The bounds cannot tell the order of {int(untold.sum()):,} of {len(untold):,} rows, the first being row "
             f"{int(untold.argmax()) + 1:,}, so these are marked as not converged. {remedy}".strip()

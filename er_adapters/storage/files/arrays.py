@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from er_adapters.core.errors import Error, InputError
 from er_adapters.core.model import as_ids, is_arrow
-from er_adapters.storage.memory.grids import transposed_ends
+from er_adapters.storage.memory.shapes import transposed_ends
 from er_adapters.storage.memory.tables import Frame, frame_of
 from er_adapters.storage.selection.frames import arrow_column
 from .cells import id_text

@@ -12,8 +12,8 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.model import Edges, WholeGraph, is_arrow
 from er_adapters.core.runtime.options import check_choice
 from er_adapters.storage.mapping import Mapping
-from er_adapters.storage.memory.grids import RASTERS
 from er_adapters.storage.memory.objects import SHAPES, read_object
+from er_adapters.storage.memory.shapes import RASTERS
 from er_adapters.storage.memory.store import MemoryStore
 from er_adapters.storage.wrappers import split_sides
 from . import adjacency_lists, arrays, edge_lists, gml, json_files, metis, numbered, pajek, xml_graphs

@@ -70,6 +70,8 @@ class _ListJudge(HeaderJudge):
 
     def judge(self, cells: list[str], below: list[Row]) -> FirstRow:
         usual = self.is_usual(cells)
+        if self.count == 1 and len(cells) == 2 and not cells[0] and below:  # A pandas Series, with its index.
+            return FirstRow.HEADER
         if self.has_node is None:
             return FirstRow.HEADER if usual and (self.count == 1 or not below) else super().judge(cells, below)
         places = self.named_columns(cells)

@@ -1,5 +1,6 @@
 """A table that holds no edges in rows, but an adjacency matrix or an edge index."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
@@ -12,8 +13,9 @@ import pyarrow.compute as pc
 from er_adapters.core.errors import notify
 from er_adapters.core.model import Edges, as_ids, as_weights, convert
 from er_adapters.storage.mapping import Mapping, are_counted
-from er_adapters.storage.memory.grids import WIDEST_EDGE, Grid, edge_index_in, is_asked, matrix_in, may_be_matrix
+from er_adapters.storage.memory.grids import WIDEST_EDGE, Grid
 from er_adapters.storage.memory.matrices import check_weight, dense_rows
+from er_adapters.storage.memory.shapes import edge_index_in, is_asked, matrix_in, may_be_matrix
 from er_adapters.storage.memory.tables import Frame
 from er_adapters.storage.selection.frames import joined
 from .cells import as_numbers, id_text, is_number, rough_numbers, weight_text
@@ -22,6 +24,7 @@ from .parsed import Parsed
 from .table import ReadPlan, Row, Table, filled_width, narrowed
 
 _STAND_INS = {"true": "1", "false": "0", "-": "", "–": "", "—": ""}
+_NO_LINE = 0  # of names that the format itself gives
 _ROWS_TO_JUDGE = 20
 _WIDEST_TO_JUDGE = 300  # The head of a wider table may not hold all of a square.
 
@@ -31,12 +34,12 @@ def read_matrix(table: Table, layout: TableLayout, mapping: Mapping) -> Parsed |
     rows = [row for row in table.head if table.names or row.line >= layout.top]
     if not rows or not may_be_matrix(mapping):
         return None
-    top, body = (Row(0, table.names), rows) if table.names else (rows[0], rows[1:])
+    top, body = (Row(_NO_LINE, table.names), rows) if table.names else (rows[0], rows[1:])
     width = max(filled_width(row.cells) for row in (top, *body))
     if not body or width < 2 or not (is_asked(mapping) or _may_be_grid(top, body, width, table, mapping)):
         return None
     down, values = _read_cells(table, body, width, mapping)
-    names = _header(top.cells, len(down), width, table, mapping)
+    names = _header(top, body, len(down), width, mapping)
     if names is None:
         cells = _replaced(pa.array(_padded(top.cells, width)[1:]))
         first = as_weights(_numbers(cells, lambda _: table.place(top.line), table, mapping))
@@ -59,11 +62,13 @@ def _may_be_grid(top: Row, body: list[Row], width: int, table: Table, mapping: M
     if width > _WIDEST_TO_JUDGE:
         cells = [cell for row in body[:_ROWS_TO_JUDGE] for cell in row.cells]
         return 2 * sum(map(is_number, cells)) > sum(map(bool, cells))
-    names = _header(top.cells, len(body), width, table, mapping)
+    names = _header(top, body, len(body), width, mapping)
     rows = [_padded(row.cells, width) for row in (body if names else [top, *body])]
     if 2 * sum(len(row.cells) < width for row in body) > len(body):
         return False
-    frame = _frame(names, [_roughly(column) for column in zip(*rows, strict=True)])
+    down, *others = zip(*rows, strict=True)
+    first = as_ids(*narrowed([pa.array(down)])) if _has_corner(names) else _roughly(down)
+    frame = _frame(names, [first, *map(_roughly, others)])
     if width > WIDEST_EDGE and any(len(row.cells) < width for row in body):  # Reading it names the row that is short.
         return abs(width - len(rows)) <= 1 and all(column.dtype != object for column in frame.columns[1:])
     return bool(_edge_index(frame, table, mapping)) or matrix_in(frame, mapping, table.name, is_text=True) is not None
@@ -119,39 +124,44 @@ def _numbers(text: Any, locate: Any, table: Table, mapping: Mapping) -> Any:
     return as_numbers(text, locate, mapping.decimal, table.facts.get("delimiter") == "semicolon")
 
 
-def _header(first: list[str], below: int, width: int, table: Table, mapping: Mapping) -> list[str] | None:
+def _header(top: Row, body: list[Row], below: int, width: int, mapping: Mapping) -> list[str] | None:
     """The labels across, if the first row has them. R leaves out the corner."""
-    if not (table.names or (_is_header(first, below, width) if mapping.header is None else mapping.header)):
+    first, is_named = top.cells, top.line == _NO_LINE
+    if not (is_named or (_is_header(first, body[0].cells, below, width) if mapping.header is None else mapping.header)):
         return None
     return _padded(["", *first] if filled_width(first) == width - 1 and first[0] else first, width)
 
 
-def _is_header(first: list[str], below: int, width: int) -> bool:
+def _is_header(first: list[str], second: list[str], below: int, width: int) -> bool:
     cells = [cell for cell in first[1:width] if cell.casefold() not in _STAND_INS]
     if not all_numbers(cells) or (len(first) == width - 1 == below and _could_be_labels(first)):
         return True
-    if not _could_be_labels(first[1:width]):
-        return False
-    if not is_number(first[0]):  # The corner of a table, unless every row starts with its label.
-        return not first[0] or below != width - 2
+    if not first[0]:  # The corner of a table, or the start of a diagonal that is left empty.
+        return bool(_padded(second, 2)[1]) or _could_be_labels(first[1:width])
+    if not all_numbers(first[:1]) and first[0].casefold() not in _STAND_INS:
+        return is_number(second[0]) or (_could_be_labels(first[1:width]) and below != width - 2)
     return _could_be_labels(first) and below != width - 1 and (below == width or (are_counted(first) and below > 1))
 
 
 def _could_be_labels(cells: list[str]) -> bool:
-    return None not in (convert(cell, int) for cell in cells) and len(set(cells)) == len(cells)
+    return all(re.fullmatch("-?[0-9]{1,18}", cell) for cell in cells) and len(set(cells)) == len(cells)
+
+
+def _has_corner(names: list[str] | None) -> bool:
+    """Whether the header shows that the first column has labels, though they may look like numbers."""
+    return names is not None and (not names[0] or (not is_number(names[0]) and all(map(is_number, names[1:]))))
 
 
 def _first_column(down: Any, names: list[str] | None, table: Table, mapping: Mapping) -> np.ndarray:
     """It holds labels or weights."""
     (column,) = narrowed([down])
-    has_words = _roughly(down.fill_null("").to_pylist()).dtype == object
-    if column.type == pa.int64() or has_words or (names and not names[0]):
+    if column.type == pa.int64() or _has_corner(names) or _roughly(down.fill_null("").to_pylist()).dtype == object:
         return as_ids(column)
     return as_weights(_numbers(_replaced(down), lambda _: table.name, table, mapping))
 
 
 def _frame(names: list[str] | None, columns: list[Any]) -> Frame:
-    if names is None or not _could_be_labels(names[1:]):
+    if names is None or any(convert(name, int) is None for name in names[1:]):
         return Frame(names, columns)
     return Frame(names, columns, [name if convert(name, int) is None else int(name) for name in names])
 

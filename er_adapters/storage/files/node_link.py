@@ -74,7 +74,8 @@ def _adjacent(document: dict[str, Any], name: str) -> list[Any]:
 
 
 def _read(nodes: list[Any], links: list[Any], name: str, mapping: Mapping, format: str) -> Parsed:
-    elements = Elements(name, mapping, item_places([*nodes, *links], name))
+    is_from_desktop = any(isinstance(node, dict) and "SUID" in node for node in nodes[:1])  # Its ids are internal.
+    elements = Elements(name, mapping, item_places([*nodes, *links], name), "name" if is_from_desktop else "id")
     # Older D3 files give their nodes no ids, and refer to them by position.
     by_position = not any("id" in node for node in nodes if isinstance(node, dict))
     for mark, node in enumerate(nodes, 1):

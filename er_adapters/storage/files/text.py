@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from er_adapters.core.errors import InputError, notify
-from er_adapters.storage.memory.grids import RASTERS
+from er_adapters.storage.memory.shapes import RASTERS
 from . import charsets, limits
 from .source import ByteSource
 

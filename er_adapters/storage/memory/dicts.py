@@ -6,6 +6,7 @@ from typing import Any
 from er_adapters.core.errors import InputError
 from er_adapters.core.model import convert
 from er_adapters.storage.mapping import Mapping, are_counted, listing, usual_ends
+from .grids import WIDEST_EDGE
 from .libraries import AttributedGraph, from_records
 from .tables import Frame, attribute_columns, frame_of, is_sequence
 
@@ -64,6 +65,8 @@ def frame_in(content: Any, purpose: str) -> Frame:
     inner = list(next(iter(content.values())))
     if _name_ends(inner) and not _name_ends(list(content)):
         return Frame(*attribute_columns(list(content.values())))
+    if are_counted(inner) and 1 < len(inner) <= WIDEST_EDGE < len(content):  # Unnamed columns, row by row.
+        return frame_of([list(row.values()) for row in content.values()], purpose)
     index = list(dict.fromkeys(label for column in content.values() for label in column))
     return _labelled(list(content), [[column.get(label) for label in index] for column in content.values()], index)
 
@@ -99,14 +102,24 @@ def _are_columns(content: Any, mapping: Mapping, name: str) -> bool:
             return False
         if mentions_keys or _name_ends(list(content)) or _name_ends(inner) or _as_numbers(inner) is not inner:
             return True
-    elif _name_ends(list(content)) and not (mentions_keys and len(keys) > 3):
+    elif _name_ends(list(content)) and not mentions_keys:
         return True
-    elif mentions_keys or len(values) < 2 or len(set(map(len, values))) > 1 or are_counted(list(content)):
+    elif len(values) < 2 or len(set(map(len, values))) > 1 or (mentions_keys and _lists_distinct_nodes(content)):
         return False
     raise InputError(
         f"Cannot tell whether the keys of {name} are columns or nodes: {listing(list(content))}. For columns, name the "
-        "ends with source and target. For nodes with their neighbours, set file_format='adjlist'."
+        "ends with source and target. For nodes with their neighbours, set file_format='adjlist'; for an "
+        "adjacency matrix, file_format='matrix'."
     )
+
+
+def _lists_distinct_nodes(content: Any) -> bool:
+    """Columns of ends or of a matrix repeat their values, or have the number of their own column."""
+    texts = {
+        str(node): [str(other[0] if _is_weighted(other, content) else other) for other in content[node]]
+        for node in content
+    }
+    return all(len({node, *others}) == len(others) + 1 for node, others in texts.items())
 
 
 def _is_weighted(neighbor: Any, content: Any) -> bool:

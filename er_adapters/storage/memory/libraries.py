@@ -28,7 +28,7 @@ class AttributedGraph(NamedTuple):
     is_two_sided: bool = False
 
 
-def network_of(graph: Any, mapping: Mapping) -> AttributedGraph | None:
+def library_graph(graph: Any, mapping: Mapping) -> AttributedGraph | None:
     libraries = library_of(graph)
     if "networkx" in libraries and hasattr(graph, "is_multigraph"):
         return _from_networkx(graph)
@@ -91,10 +91,11 @@ def _from_igraph(graph: Any, mapping: Mapping) -> AttributedGraph:
 
 
 def _from_rustworkx(graph: Any, mapping: Mapping) -> AttributedGraph:
-    indices, payloads, key = np.array(graph.node_indices(), np.int64), graph.nodes(), mapping.key or "index"
+    indices, records, key = np.array(graph.node_indices(), np.int64), graph.nodes(), mapping.key or "index"
+    payloads = [node.get("__networkx_node__", node) if isinstance(node, dict) else node for node in records]
     nodes = indices
     if key != "index":
-        nodes = _names(payloads if key == "payload" else [_record(payload).get(key) for payload in payloads], key)
+        nodes = _names(payloads if key == "payload" else [_record(node).get(key) for node in records], key)
     if mapping.key is None and set(map(type, payloads)) == {int} and _are_other_numbers(as_ids(payloads), indices):
         notify("Nodes go by their index, and hold other numbers. Settle it with key='index' or key='payload'.")
     parallel = _resistors(graph.has_parallel_edges(), hasattr(graph, "in_degree"))
@@ -155,7 +156,11 @@ def _from_edge_index(data: Any) -> AttributedGraph:
 
 def _may_describe_edges(name: Any) -> bool:
     """Node features may happen to have a row for each edge."""
-    return isinstance(name, str) and name not in ("x", "y", "pos", "batch", "ptr") and "node" not in name
+    return (
+        isinstance(name, str)
+        and name not in ("x", "y", "pos", "batch", "ptr", "src", "dst", "t")
+        and "node" not in name
+    )
 
 
 def _one_column(value: Any) -> Any:

@@ -11,7 +11,8 @@ from er_adapters.storage.mapping import Mapping
 from er_adapters.storage.selection.frames import passing_rows, taken
 from er_adapters.storage.selection.hints import notify_if_two_kinds, notify_of_shared_ids, shared_id
 from er_adapters.storage.wrappers import split_sides
-from .grids import Grid, is_symmetric, same_labels
+from .grids import Grid, in_one_order, is_respelt, is_symmetric, same_labels
+from .shapes import titled
 
 Sides = tuple[np.ndarray, np.ndarray]
 
@@ -27,10 +28,21 @@ def sparse_graph(matrix: Any, mapping: Mapping) -> WholeGraph:
     csr, rules = matrix.tocsr(), mapping.rules()
     if not (mapping.bipartite or mapping.where) and rules == Rules() and (graph := _as_it_is(csr, rules)):
         return graph
+    if rules.weight_is == "resistance":
+        _notify_of_stored_zeros(csr.tocoo())
     entries = entries_of(csr)
     _refuse_laplacian(entries.row, entries.col, entries.data)
     sides = np.arange(matrix.shape[0]), np.arange(matrix.shape[1])
     return _graph(Edges(entries.row, entries.col, entries.data, sides[0]), sides, mapping)
+
+
+def _notify_of_stored_zeros(stored: Any) -> None:
+    """scikit-learn stores the distance between two equal points."""
+    if len(zeros := np.flatnonzero((stored.data == 0) & (stored.row != stored.col))):
+        notify(
+            f"A stored zero, as at {stored.row[zeros[0]]}, {stored.col[zeros[0]]}, is read as no edge. If it is a "
+            "length of 0, merge its two nodes; if not, call eliminate_zeros()."
+        )
 
 
 def dense_graph(grid: Grid, mapping: Mapping, name: str) -> WholeGraph:
@@ -100,9 +112,11 @@ def dense_rows(grid: Grid, mapping: Mapping, name: str) -> tuple[Edges, Sides]:
     weights = values[row, column]
     if is_one_sided:
         _refuse_laplacian(row, column, weights.filled(0))
+        if mapping.weight_is is None and np.isposinf(weights.filled(0)[row != column]).any():
+            raise InputError(f"{titled(name)} has infinite values. If they mean no edge, set weight_is='resistance'.")
         if mapping.weight_is is None and _are_distances(values[:_MOST_POINTS, :_MOST_POINTS].filled(0)):
             notify(
-                f"{name} looks like distances, but its values are read as strengths. For lengths, set "
+                f"{titled(name)} looks like distances, but its values are read as strengths. For lengths, set "
                 "weight_is='resistance'; for strengths, weight_is='conductance'."
             )
     nodes = down if down is across else as_ids([*down.tolist(), *across.tolist()])
@@ -119,18 +133,18 @@ def _aligned(grid: Grid, mapping: Mapping, name: str) -> tuple[np.ndarray, np.nd
     if grid.axes and mapping.bipartite is None:
         notify_if_two_kinds(grid.axes, down, across)
     if same_labels(grid):
-        place = {convert(node, str) or node: at for at, node in enumerate(across.tolist())}
-        order = [place[convert(node, str) or node] for node in down.tolist()]
-        values = values if order == sorted(order) else values[:, order]
+        values = in_one_order(grid)
         may_be_sides = down.dtype != object and mapping.bipartite is None and not grid.axes
         if may_be_sides and values.filled(0).trace() and not is_symmetric(values.filled(0)):
-            notify_of_shared_ids(f"{name} is not symmetric and has a diagonal", "rows and columns of one number")
+            notify_of_shared_ids(
+                f"{titled(name)} is not symmetric and has a diagonal", "rows and columns of one number"
+            )
         return down, down, values
     if grid.down is None or grid.across is None:
         check_square(values.shape, mapping, name)
         labels = down if grid.across is None else across
         return labels, labels, values
-    if rows == columns > 2 and not (grid.axes or values.filled(0).trace()) and is_symmetric(values.filled(0)):
+    if is_respelt(grid):
         if mapping.bipartite is None:
             notify(
                 f"The columns of {name} have other labels than its rows, but are read as the same nodes in the same "

@@ -1,4 +1,4 @@
-"""Live Python objects as graphs: telling what one is, and building the graph of a network or a table."""
+"""Live Python objects as graphs: telling what one is, and building the graph of its edges."""
 
 from collections import abc
 from collections.abc import Iterator
@@ -22,9 +22,10 @@ from er_adapters.storage.selection.hints import (
 )
 from er_adapters.storage.wrappers import split_sides
 from .dicts import read_dict
-from .grids import WIDEST_EDGE, edge_index_in, is_asked, matrix_in
-from .libraries import AttributedGraph, from_records, network_of
+from .grids import WIDEST_EDGE
+from .libraries import AttributedGraph, from_records, library_graph
 from .matrices import dense_graph, sparse_graph
+from .shapes import edge_index_in, is_asked, matrix_in
 from .store import MemoryStore
 from .tables import Frame, arrow_table, computed, frame_of, is_arrow_stream, library_of
 
@@ -47,16 +48,19 @@ def open_store(graph: Any, mapping: Mapping, capacity: float) -> MemoryStore:
 
 def read_object(given: Any, mapping: Mapping, name: str | None = None) -> Loaded:
     """`name` is that of the file that held it."""
-    found = given if isinstance(given, Frame | AttributedGraph) else network_of(given, mapping) or computed(given)
+    is_read = isinstance(given, Frame | AttributedGraph) or "scipy" in library_of(given)  # One of SciPy's is a dict.
+    found = given if is_read else library_graph(given, mapping) or computed(given)
+    if mapping.file_format == "adjlist" and isinstance(found, list | tuple | np.ndarray):
+        found = dict(enumerate(found))
     if "scipy" in library_of(found):
         return sparse_graph(found, mapping), {"store": "SciPy matrix"}
-    if isinstance(found, abc.Mapping) and not isinstance(found, abc.Set):  # NetworkX's view of edges is both.
+    if isinstance(found, abc.Mapping):
         found = read_dict(found, mapping, name or "this dict")
     elif not isinstance(found, Frame | AttributedGraph):
         found = _rows_of(found, mapping, is_tensor=found is not given)
     if isinstance(found, AttributedGraph):
-        return _from_network(found, mapping), {"store": found.title, **mapping.given()}
-    name = name or ("The array" if found.names is None and found.labels is None else "The table")
+        return _from_attributed(found, mapping), {"store": found.title, **mapping.given()}
+    name = name or ("this array" if found.names is None and found.labels is None else "this table")
     if (grid := matrix_in(found, mapping, name)) is not None:
         return dense_graph(grid, mapping, name), {"store": "adjacency matrix", **mapping.given()}
     return _from_table(found, mapping)
@@ -65,7 +69,7 @@ def read_object(given: Any, mapping: Mapping, name: str | None = None) -> Loaded
 def _rows_of(table: Any, mapping: Mapping, is_tensor: bool) -> Frame | AttributedGraph:
     if isinstance(table, np.ndarray) and table.dtype.kind == "c":
         raise InputError("An array must be real to be a graph. Take its real part, or its absolute values.")
-    if ends := edge_index_in(table, mapping, "The array"):
+    if ends := edge_index_in(table, mapping, "this array"):
         if isinstance(table[0], tuple) and len(table[0]) == WIDEST_EDGE:
             notify("These two rows are read as sources and targets. If each is an edge, set source=1 and target=2.")
         return Frame(None, ends)
@@ -80,7 +84,7 @@ def _rows_of(table: Any, mapping: Mapping, is_tensor: bool) -> Frame | Attribute
     return frame
 
 
-def _from_network(network: AttributedGraph, mapping: Mapping) -> WholeGraph:
+def _from_attributed(network: AttributedGraph, mapping: Mapping) -> WholeGraph:
     mapping.allow_only(f"this {network.title}", "weight", "where", *network.options)
     mapping.require_weight_for_its_options()
     source, target, weights = network.source, network.target, _weights_of(network, mapping)

@@ -41,6 +41,8 @@ def computed(value: Any) -> Any:
     libraries = library_of(value)
     if libraries & {"polars", "narwhals"} and hasattr(value, "collect"):
         return value.collect()
+    if "networkx" in libraries and isinstance(value, abc.Set) and callable(value):
+        return list(value())  # A multigraph's edges, without their keys.
     if "dask" in libraries and hasattr(value, "compute"):
         return value.compute()
     if "xarray" in libraries and getattr(value, "ndim", None) == 2:
@@ -71,7 +73,8 @@ def frame_of(table: Any, purpose: str, wanted: Sequence[Any] = ()) -> Frame:
         if hasattr(table, "columns"):
             return _from_pandas(table, wanted)
         if table.index.nlevels == 2:  # As groupby makes it.
-            return _from_pandas(table.to_frame("weight" if table.name is None else table.name), table.index.names)
+            ends = table.index.names if None not in table.index.names else ["source", "target"]
+            return _from_pandas(table.rename_axis(ends).to_frame("weight" if table.name is None else table.name), ends)
     elif is_arrow_stream(table):
         return _from_arrow(table, purpose)
     if isinstance(table, np.ndarray) and table.dtype.names:
@@ -82,7 +85,7 @@ def frame_of(table: Any, purpose: str, wanted: Sequence[Any] = ()) -> Frame:
         raise InputError(f"Cannot read an array of shape {table.shape} as {purpose}. Give one slice of two dimensions.")
     if isinstance(table, dict) and table and all(map(is_sequence, table.values())):
         return _from_columns(table, purpose)
-    return _from_rows(table, purpose)
+    return _from_rows(table, purpose, wanted)
 
 
 def is_sequence(value: Any) -> bool:
@@ -90,6 +93,8 @@ def is_sequence(value: Any) -> bool:
 
 
 def _from_pandas(frame: Any, wanted: Sequence[Any]) -> Frame:
+    if frame.columns.nlevels == 2 and frame.columns.names[1] and frame.columns.get_level_values(0).nunique() == 1:
+        frame = frame.droplevel(0, axis=1)  # A pivot puts the name of its values above the labels.
     labels, index = list(frame.columns), frame.index
     names = [str(label) for label in labels]
     columns = [_from_series(frame.iloc[:, at]) for at in range(frame.shape[1])]
@@ -133,9 +138,6 @@ def _from_arrow(stream: Any, purpose: str) -> Frame:
 def _in_plain_type(column: Any) -> Any:
     import pyarrow as pa
 
-    if pa.types.is_dictionary(column.type):
-        parts = [_in_plain_type(chunk.dictionary).take(chunk.indices) for chunk in column.chunks]
-        return pa.chunked_array(parts) if parts else column
     return column.cast(pa.large_string()) if column.type == pa.string_view() else column
 
 
@@ -153,7 +155,7 @@ def column_of(values: Any) -> Any:
     return values if isinstance(values, np.ndarray) else values.to_pylist() if is_arrow(values) else list(values)
 
 
-def _from_rows(rows: Any, purpose: str) -> Frame:
+def _from_rows(rows: Any, purpose: str, wanted: Sequence[Any]) -> Frame:
     try:
         rows = None if isinstance(rows, str | bytes | dict) else list(rows)
         if rows and all(isinstance(row, abc.Mapping) for row in rows):
@@ -164,8 +166,11 @@ def _from_rows(rows: Any, purpose: str) -> Frame:
     if -1 in widths:
         raise InputError(f"Cannot read this as {purpose}. Give rows such as [('a', 'b'), ('b', 'c')], or a data frame.")
     if len(widths) > 1:
-        raise InputError(f"Cannot read this as {purpose}: its rows have different lengths, {sorted(widths)}.")
-    return Frame(None, [list(column) for column in zip(*rows, strict=True)] if rows else [[], []])
+        lists = " If each lists a node's neighbours, set file_format='adjlist'." * (purpose == "a graph")
+        raise InputError(f"Cannot read this as {purpose}: its rows have different lengths, {sorted(widths)}.{lists}")
+    fields = list(getattr(rows[0], "_fields", ())) if rows else []
+    is_named = fields[:1] == ["Index"] or usual_ends(fields) or any(name in fields for name in wanted)
+    return Frame(fields if is_named else None, list(map(list, zip(*rows, strict=True))) if rows else [[], []])
 
 
 def attribute_columns(records: Sequence[Any]) -> tuple[list[str], list[Any]]:

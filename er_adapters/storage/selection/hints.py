@@ -30,9 +30,10 @@ _LENGTHS = _vocabulary(
     miles cost duration latency delay minutes seconds traveltime"""
 )
 _NOT_AMOUNTS = _vocabulary(
-    """id ids osmid uuid key index idx unnamed row no nr code zip type kind class category label group cluster community
-    layer level rank order version status flag is has color colour date datetime time times timestamp ts epoch year yr
-    month week day hour season since until created updated at from to start end lat lon lng latitude longitude"""
+    """id ids osmid suid uuid key index idx unnamed row no nr code zip type kind class category label group cluster
+    community layer level rank order version status flag is has color colour date datetime time times timestamp ts epoch
+    year yr month week day hour season since until created updated at from to start end lat lon lng latitude
+    longitude"""
 )
 # Words that tell the two ends apart, or say how a node is identified, and not what it is.
 _FILLER = _vocabulary(

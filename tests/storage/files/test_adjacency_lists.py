@@ -1,5 +1,7 @@
 """A node and its neighbours on each line."""
 
+import json
+
 import networkx as nx
 import pytest
 
@@ -51,3 +53,10 @@ def test_ids_with_spaces(tmp_path):
 def test_a_faulty_line(saved):
     assert "cut short" in refusal(saved("a 2\nb {}\n", "cut.adjlist"))
     assert "line 2" in refusal(saved("a pp b\nb pp\n", "cut.sif"))
+
+
+def test_cytoscapes_own_ids_give_way_to_names(saved):
+    nodes = [{"data": {"id": str(suid), "SUID": suid, "name": name}} for suid, name in ((61, "TP53"), (62, "MDM2"))]
+    links = [{"data": {"id": "70", "SUID": 70, "source": "61", "target": "62", "interaction": "pp"}}]
+    seen = read(saved(json.dumps({"format_version": "1.0", "data": {}, "elements": {"nodes": nodes, "edges": links}})))
+    assert (seen.edges, seen.notices) == (edges(("TP53", "MDM2")), "")

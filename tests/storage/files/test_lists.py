@@ -163,3 +163,7 @@ def test_lists_in_arrays_and_frames(tmp_path):
     assert pairs_in(path) == [(1, 2), (2, 3), (3, 1), (1, 3)]
     np.save(path, np.array([3.0, 1.0]))
     assert read_nodes(path, None, has_node).tolist() == [3, 1]
+
+
+def test_a_series_with_its_index(saved):
+    assert read_nodes(saved(pd.Series([3, 2]).to_csv()), None, has_node).tolist() == [3, 2]

@@ -18,6 +18,7 @@ import scipy.sparse as sp
 from .forms import Drawn
 
 W, NAMED, PLAIN = {"weight": "weight"}, {"named": True}, {"weighted": False}
+LISTS = {"file_format": "adjlist"}
 SEEDS = range(4)
 
 
@@ -98,6 +99,13 @@ OBJECTS = {
     "arrow reader": (lambda d: pa.table(d.columns).to_reader(3), W),
     "arrow stream": (lambda d: Stream(pa.table(d.columns)), W),
     "scipy": (lambda d: nx.to_scipy_sparse_array(d.networkx()), {}),
+    **{f"scipy {kind}": (lambda d, k=kind: sp.coo_array(d.matrix).asformat(k), {}) for kind in ("dok", "lil", "dia")},
+    "named tuples": (lambda d: frame(d).itertuples(), W),
+    "lists of neighbours": (lambda d: igraph.Graph([r[:2] for r in d.rows]).get_adjlist(), PLAIN | LISTS),
+    "edges of a multigraph": (lambda d: d.networkx("MultiGraph").edges, PLAIN),
+    "pandas categories": (lambda d: frame(d).astype({"source": "category", "target": "category"}), W),
+    "pandas stack": (lambda d: pd.DataFrame(d.matrix).stack(), W),
+    "pandas pivot of all values": (lambda d: frame(d).pivot(index="source", columns="target").fillna(0), {}),
     "dense": (lambda d: nx.to_numpy_array(d.networkx()), {}),
     "dense with a diagonal": (lambda d: d.matrix + np.eye(d.count), {}),
     "dense triangle": (lambda d: np.tril(d.matrix), {}),
@@ -157,6 +165,10 @@ FILES = {
         f"json by {orient}": (lambda d, path, o=orient: frame(d).to_json(path, orient=o, double_precision=15), W)
         for orient in ("columns", "index", "split", "table", "records", "values")
     },
+    "json of unnamed rows": (
+        lambda d, path: pd.DataFrame(d.both_ways).to_json(path, orient="index", double_precision=15),
+        W,
+    ),
     "json matrix": (lambda d, path: adjacency(d).to_json(path, double_precision=15), NAMED),
     "json matrix by numbers": (lambda d, path: pd.DataFrame(d.matrix).to_json(path, double_precision=15), {}),
     "json lists": (dumped(lambda d: d.matrix.tolist()), {}),

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from scipy.spatial.distance import pdist, squareform
 
 import er_adapters as er
@@ -161,3 +162,51 @@ def test_a_matrix_wider_than_the_head_of_a_file(tmp_path):
     for labels in (True, False):
         ring.to_csv(tmp_path / "ring.csv", index=labels, header=labels)
         assert read(tmp_path / "ring.csv").edges == edges(*nx.cycle_graph(1100).edges)
+
+
+KERNEL = np.array([[1, 0.2, 0.5], [0.2, 1, 0.3], [0.5, 0.3, 1]])
+
+
+@pytest.mark.parametrize("labels", [["01", "02", "03"], ["1.0", "2.0", "3.0"], ["0.5", "1.5", "2.5"]])
+@pytest.mark.parametrize("corner", [None, "zip"])
+@pytest.mark.parametrize("values", [KERNEL, np.triu(KERNEL, 1)])
+def test_labels_that_look_like_weights(tmp_path, labels, corner, values):
+    pd.DataFrame(values, labels, labels).to_csv(tmp_path / "m.csv", index_label=corner)
+    with no_notice():
+        assert er.connect(tmp_path / "m.csv").resistance(labels[0], labels[2]).value == pytest.approx(50 / 31)
+
+
+@pytest.mark.parametrize("across", [["X7", "X8", "X9"], [7, "X8", "X9"]])
+@pytest.mark.parametrize("values", [KERNEL, np.triu(KERNEL, 1)])
+def test_labels_that_are_respelt_across(across, values):
+    with pytest.warns(er.Notice, match="same nodes in the same order"):
+        assert er.connect(pd.DataFrame(values, [7, 8, 9], across)).resistance(7, 9).value == pytest.approx(50 / 31)
+
+
+def test_labels_that_are_shifted_or_shuffled():
+    shifted = pd.DataFrame(np.triu(np.ones((3, 3))), list("abc"), list("bcd"))
+    assert read(shifted).edges == edges("ab", "ac", "ad", "bc", "bd", "cd")
+    path = nx.to_pandas_adjacency(nx.path_graph(4))
+    for shuffled in (path.iloc[:, [3, 0, 1, 2]], path.iloc[[3, 0, 1, 2]]):
+        assert read(shuffled).edges == edges((0, 1), (1, 2), (2, 3))
+
+
+def test_totals_are_no_node(tmp_path):
+    ends = pd.Series(list("abacbccd"), name="from"), pd.Series(list("bacacbdc"), name="to")
+    table = pd.crosstab(*ends, margins=True)
+    for margins in (table, table.iloc[:-1], table.iloc[:, :-1]):
+        margins.to_csv(tmp_path / "table.csv")
+        assert "'All' holds the sums" in refusal(margins) and "'All' holds the sums" in refusal(tmp_path / "table.csv")
+
+
+def test_lengths_of_zero_and_infinity():
+    apart = np.array([[0, 2, np.inf], [2, 0, 3], [np.inf, 3, 0]])
+    assert "weight_is='resistance'" in refusal(apart)
+    assert er.connect(apart, weight_is="resistance").resistance(0, 2).value == pytest.approx(5)
+    assert "stored zero" in read(sp.csr_array(([0.0, 1], ([0, 1], [1, 2])), (3, 3)), weight_is="resistance").notices
+
+
+def test_a_weight_too_small_to_hold_can_be_left_out():
+    kernel = np.where(KERNEL == 0.5, 5e-318, KERNEL)
+    assert 'where="weight > 1e-290"' in refusal(kernel)
+    assert er.connect(kernel, where="weight > 1e-290").resistance(0, 2).value == pytest.approx(25 / 3)

@@ -76,3 +76,17 @@ def test_dicts():
     assert "columns or nodes" in refusal({"ann": {"tea": 5, "jam": 3}, "bob": {"tea": 4, "jam": 1}})
     assert read(doubtful, source="a", target="b").edges == edges("xy", "yz")
     assert read(doubtful, file_format="adjlist").edges == edges("ax", "ay", "by", "bz")
+
+
+def test_a_dict_of_numbered_columns_is_not_taken_for_neighbours():
+    matrix = nx.to_pandas_adjacency(nx.path_graph(5), dtype=int).to_dict("list")
+    assert "columns or nodes" in refusal(matrix) and "columns or nodes" in refusal({0: [0, 1, 2], 1: [2, 3, 3]})
+    assert er.connect(matrix, file_format="matrix").resistance(0, 4).value == pytest.approx(4)
+    assert read({"u": ["v", "w"], "v": ["u", "w"]}).edges == edges("uv", "uw", "vw")
+    assert read(nx.to_dict_of_lists(nx.cycle_graph(4))).edges == edges(*nx.cycle_graph(4).edges)
+
+
+def test_names_that_a_converter_keeps_among_the_attributes():
+    held = rustworkx.networkx_converter(nx.Graph([(2, 0), (0, 1)]), keep_attributes=True)
+    assert "key='payload'" in read(held).notices
+    assert read(held, key="payload").edges == edges((2, 0), (0, 1))

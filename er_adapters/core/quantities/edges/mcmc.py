@@ -61,7 +61,7 @@ def mcmc_resistances(
     ends = watched.sources[rows], watched.targets[rows]
     entries = len(job.subgraph.neighbors) if isinstance(job.subgraph, WholeGraph) else job.reads.entries_fetched
     table = table_of(job, ends, scores.take(rows), "mcmc", entries)
-    mark_untold(table.converged, contested)
+    mark_untold(job, table.converged, contested)
     return table
 
 

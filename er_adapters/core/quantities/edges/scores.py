@@ -28,7 +28,7 @@ def edge_resistances(job: Job, top: int | None, by: str) -> EstimateColumns:
     rows, contested = ranked(scores, edges.conductances(), top, by, job.options)
     ends = graph.ids[edges.low[rows]], graph.ids[edges.high[rows]]
     table = table_of(job, ends, scores.take(rows), method, len(graph.neighbors))
-    ranking.mark_untold(table.converged, contested)
+    ranking.mark_untold(job, table.converged, contested)
     return table
 
 

@@ -72,7 +72,7 @@ def closeness(job: Job) -> dict[str, np.ndarray]:
         scores = scores.take(rows)
     converged = scores.accurate(job.options)
     job.cover(scores, converged)
-    ranking.mark_untold(converged, untold, "method='exact' tells more." if method != "exact" else "")
+    ranking.mark_untold(job, converged, untold, "method='exact' tells more." if method != "exact" else "")
     return {
         "node": graph.ids[rows],
         **scores._asdict(),

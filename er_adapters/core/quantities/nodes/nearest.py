@@ -103,7 +103,7 @@ def _among_candidates(
     elif not search.corrected:
         best.value = ranking.rising(Intervals(best.value, best.lower, best.upper)).value
     remedy = "method='exact' reads the whole graph, and tells more." if asked.method != "exact" else ""
-    ranking.mark_untold(best.converged, order.untold, remedy)
+    ranking.mark_untold(job, best.converged, order.untold, remedy)
     return best
 
 

@@ -45,7 +45,7 @@ def nearest_exactly(
     best = resistances.take(order.rows)
     ends = s.repeat(len(order.rows)), ids[others[order.rows]]
     table = table_of(job, ends, best if corrected else ranking.rising(best), "exact", len(whole.neighbors))
-    ranking.mark_untold(table.converged, order.untold)
+    ranking.mark_untold(job, table.converged, order.untold)
     return table
 
 
