@@ -168,11 +168,15 @@ def rising(scores: Intervals, group: np.ndarray | None = None) -> Intervals:
 
 
 def mark_untold(job: Job, converged: np.ndarray, untold: np.ndarray, remedy: str = "") -> None:
-    """Rows that are marked already need no notice."""
+    """For rows that are chosen by their order. Those that are marked already need no notice."""
     if (converged & untold).any():
-        remedy = "The timeout ran out first. Raise it." if job.budget.expired else remedy
-        notify(
-            f"The bounds cannot tell the order of {int(untold.sum()):,} of {len(untold):,} rows, the first being row "
-            f"{int(untold.argmax()) + 1:,}, so these are marked as not converged. {remedy}".strip()
-        )
+        notify_of_untold(job, untold, f"They are marked as not converged. {remedy}")
     converged &= ~untold
+
+
+def notify_of_untold(job: Job, untold: np.ndarray, more: str) -> None:
+    more = "The timeout ran out first: raise it." if job.budget.expired else more
+    notify(
+        f"The bounds cannot tell the order of {int(untold.sum()):,} of {len(untold):,} rows, the first being row "
+        f"{int(untold.argmax()) + 1:,}. {more}".strip()
+    )

@@ -111,7 +111,8 @@ def test_without_room_for_differences_the_order_is_marked(monkeypatch):
     monkeypatch.setattr("er_adapters.core.solvers.exact.fits", lambda needed: False)
     graph = weighted(hung(1e-60))
     assert not graph.nearest(400, 5).converged.any()
-    assert graph.closeness().converged.tolist() == [False] * 400 + [True]
+    with pytest.warns(er.Notice, match="cannot tell the order of 400 of 401 rows"):
+        assert graph.closeness().converged.all()
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,9 @@ def closeness(job: Job) -> dict[str, np.ndarray]:
         scores = scores.take(rows)
     converged = scores.accurate(job.options)
     job.cover(scores, converged)
-    ranking.mark_untold(job, converged, untold, "method='exact' tells more." if method != "exact" else "")
+    if (converged & untold).any():  # Every node is listed, so no row depends on the order.
+        more = "Their values are as accurate as asked." if method == "exact" else "method='exact' tells more."
+        ranking.notify_of_untold(job, untold, more)
     return {
         "node": graph.ids[rows],
         **scores._asdict(),
