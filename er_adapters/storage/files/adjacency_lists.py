@@ -50,13 +50,13 @@ def _is_by_networkx(text: Text) -> bool:
     return any(_NETWORKX_STAMP.fullmatch(line) for _, line in text.head[:3])
 
 
-def _is_marked(text: Text) -> bool:
+def is_marked(text: Text) -> bool:
     return _is_by_networkx(text) or text.source.suffix.endswith("adjlist")
 
 
 def is_adjacency_list(text: Text) -> bool:
     """With no mark, every node must have one line, and the lines must differ in length or name each other."""
-    if _is_marked(text):
+    if is_marked(text):
         return True
     try:
         rows = [row.cells for row in _lists(text, _dialect(text), whole=False)]
@@ -89,7 +89,7 @@ def read_adjacency_list(text: Text, mapping: Mapping) -> Parsed:
             f"NetworkX gives each node one line, and in {text.name} {stray!r} has none or several. If ids have spaces "
             "in them, write the file with delimiter='\\t'. If it is cut short, fetch it again."
         )
-    if mapping.file_format is None and not _is_marked(text):
+    if mapping.file_format is None and not is_marked(text):
         notify(
             f"Each line of {text.name} is read as a node and its neighbours. "
             "Settle it with file_format='adjlist' or file_format='edgelist'."
@@ -139,7 +139,9 @@ def is_sif(text: Text) -> bool:
     if kinds.keys() <= _CYTOSCAPE_TYPES:
         return len(rows) > 1 or len(rows[0]) == 3
     are_words = all(kind[0].isalpha() and not is_number(kind) for kind in kinds) and kinds[rows[0][1]] > 1
-    return are_words and max(map(len, rows)) == 3 and bool({row[0] for row in rows} & {row[2] for row in rows})
+    if not are_words or max(map(len, rows)) > 3 or all(is_number(row[2]) for row in rows):  # Those may be weights.
+        return False
+    return bool({row[0] for row in rows} & {row[2] for row in rows})
 
 
 def read_sif(text: Text, mapping: Mapping) -> Parsed:

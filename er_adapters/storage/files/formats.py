@@ -54,7 +54,7 @@ _ALIASES = {
     **{"arrow": "feather", "cyjs": "json"},
 }
 _PACKAGES = ("xlsx", "npz", *arrays.TITLES)
-_UNMARKED = ("metis", "adjlist", "sif")  # Any option for a table rules these out.
+_UNMARKED: tuple[str, ...] = ("metis", "adjlist", "sif")  # Any option for a table rules these out.
 _RASTER = re.compile(r"(?i)(ncols|nrows)\s+\d+\s+(ncols|nrows)\s+\d+\s+[xy]ll|north:\s*\S+\s+south:")
 _UNREAD = {
     r"version https://git-lfs": "a Git LFS pointer, not the file itself. Fetch that with `git lfs pull`",
@@ -133,9 +133,10 @@ def _recognise(text: Text, mapping: Mapping) -> Format:
             raise InputError(f"{text.name} is {what}, or set file_format='edgelist' if it is a list of edges.")
     if _RASTER.match(text.start):
         raise InputError(f"{text.name} is a raster, an ASCII grid. {RASTERS}")
-    is_table = mapping.given().keys() & {"source", "target", "header", "delimiter", "file_format"}
-    formats = (format for name, format in _TEXT_FORMATS.items() if not (is_table and name in _UNMARKED))
-    return next(format for format in formats if format.recognises(text))
+    ruled_out = _UNMARKED if mapping.given().keys() & {"source", "target", "header", "delimiter", "file_format"} else ()
+    if mapping.weight is not None and not adjacency_lists.is_marked(text):
+        ruled_out += ("adjlist", "sif")
+    return next(format for name, format in _TEXT_FORMATS.items() if name not in ruled_out and format.recognises(text))
 
 
 def _build_held(held: Held, mapping: Mapping, name: str) -> tuple[WholeGraph, dict[str, Any]]:

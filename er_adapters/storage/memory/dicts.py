@@ -95,6 +95,11 @@ def _are_columns(content: Any, mapping: Mapping, name: str) -> bool:
     keys = {convert(key, str) or key for key in content}
     listed = (node[0] if _is_weighted(node, content) else node for value in values for node in value)
     mentions_keys = any(isinstance(node, abc.Hashable) and (convert(node, str) or node) in keys for node in listed)
+    if not (mentions_keys or _name_ends(list(content))) and (len(values) < 2 or any(map(_holds_lists, values))):
+        raise InputError(
+            f"The keys of {name} name neither columns of ends nor nodes that it lists: {listing(list(content))}. "
+            "Give the list of edges by itself, or set file_format='adjlist' if they are nodes."
+        )
     if _has(content, abc.Mapping):
         inner = list(values[0])
         is_flat = not any(isinstance(cell, abc.Mapping) for value in values for cell in value.values())
@@ -111,6 +116,13 @@ def _are_columns(content: Any, mapping: Mapping, name: str) -> bool:
         "ends with source and target. For nodes with their neighbours, set file_format='adjlist'; for an "
         "adjacency matrix, file_format='matrix'."
     )
+
+
+def _holds_lists(value: Any) -> bool:
+    """As a document does that wraps its edges, such as {"arcs": [[1, 2]]}."""
+    if isinstance(value, abc.Mapping):
+        return any(isinstance(item, list) for item in value.values())
+    return any(isinstance(item, list | abc.Mapping) for item in value)
 
 
 def _lists_distinct_nodes(content: Any) -> bool:

@@ -1,4 +1,4 @@
-"""The graphs of other libraries, which are recognised without importing them, and dicts of neighbours."""
+"""The graphs of other libraries, which are recognised without importing them."""
 
 import warnings
 from collections import abc

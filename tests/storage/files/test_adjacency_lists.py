@@ -33,6 +33,8 @@ def test_lone_nodes_and_kinds_of_link(saved):
 
 def test_a_list_of_edges_is_not_taken_for_one(saved):
     assert read(saved("1 2 3\n2 3 1\n3 1 4\n")).info["format"] == "edge list"
+    assert read(saved("1 2 3\n2 3 1\n3 1 2\n"), weight=3).edges == edges((1, 2, 3), (2, 3, 1), (3, 1, 2))
+    assert read(saved("1 tea 2\n2 tea 1\n")).edges == edges(("1", "tea"), ("2", "tea"))
     assert read(saved("a pp b\nb pp c\n", "links.sif"), source=1, target=3).edges == edges("ab", "bc")
     assert "line 3" in refusal(saved("1 2 3\n2 3 1\n3\n"))
     ragged = saved("1 2 3\n2 3\n4 5 6 7\n")

@@ -1,5 +1,6 @@
 """What is particular to each library's graphs, and to dicts."""
 
+import json
 import math
 
 import igraph
@@ -90,3 +91,12 @@ def test_names_that_a_converter_keeps_among_the_attributes():
     held = rustworkx.networkx_converter(nx.Graph([(2, 0), (0, 1)]), keep_attributes=True)
     assert "key='payload'" in read(held).notices
     assert read(held, key="payload").edges == edges((2, 0), (0, 1))
+
+
+@pytest.mark.parametrize(
+    "document",
+    [{"data": [[1, 2], [2, 3]]}, {"vertices": [1, 2, 3], "arcs": [[1, 2]]}, {"graph": {"arcs": [[1, 2]]}, "meta": {}}],
+)
+def test_the_keys_of_a_document_are_no_nodes(saved, document):
+    for origin in (document, saved(json.dumps(document))):
+        assert "list of edges by itself" in refusal(origin)
