@@ -91,14 +91,19 @@ def _refuse_other_address(text: str) -> None:
 def open_store(graph: Any, mapping: Mapping, capacity: float) -> GraphAccess:
     mapping.rules()  # Validates them before anything is opened.
     backend = backend_of(graph)
-    if backend is _FOLDERS and mapping.file_format == "matrix" and _is_parquet_file(graph):
+    if backend is _FOLDERS and _is_parquet_matrix(graph, mapping):
         backend = _PATHS
     store = backend.module().open_store(graph, mapping, capacity)
     return TwoSided(store) if mapping.bipartite and not isinstance(store, MemoryStore) else store
 
 
-def _is_parquet_file(graph: Any) -> bool:
-    return isinstance(graph, str | os.PathLike) and first_bytes(Path(graph), 4) == b"PAR1"
+def _is_parquet_matrix(graph: Any, mapping: Mapping) -> bool:
+    if not isinstance(graph, str | os.PathLike) or first_bytes(path := Path(graph).expanduser(), 4) != b"PAR1":
+        return False
+    from .files.parquet_matrix import holds_matrix
+
+    with path.open("rb") as file:
+        return holds_matrix(file, mapping, os.fspath(graph))
 
 
 def portable(graph: Any) -> str | None:

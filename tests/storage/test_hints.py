@@ -99,7 +99,7 @@ def test_a_large_table_is_judged_by_its_first_rows():
 @pytest.mark.parametrize(
     "names",
     ["user item", "userId movieId", "Person.id Tag.id", "customer_id product_id", "buyer product", "gene disease",
-     "AUTHOR PAPER", "playerid teamid", "Kunde Artikel"],
+     "AUTHOR PAPER", "playerid teamid", "Kunde Artikel", "drug_id target_id", "Target Compound", "u i"],
 )  # fmt: skip
 def test_names_of_two_kinds(names):
     assert name_two_kinds(*names.split())
@@ -109,7 +109,8 @@ def test_names_of_two_kinds(names):
     "names",
     ["source target", "node_1 node_2", "Person.id Person.id.1", "user_id friend_id", "from_station to_station", "x y",
      "sender recipient", "caller callee", "follower followed", "employee manager", "gene1 gene2", "row col", "1 2",
-     "left right", "proteinA proteinB", "home_team away_team", "citing cited", "id parent_id", "V1 V2"],
+     "left right", "proteinA proteinB", "home_team away_team", "citing cited", "id parent_id", "V1 V2",
+     "source_drug target_drug", "drug target_drug", "page target", "u v", "i j"],
 )  # fmt: skip
 def test_names_of_one_kind(names):
     assert not name_two_kinds(*names.split())

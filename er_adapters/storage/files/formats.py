@@ -115,7 +115,9 @@ def _parse(source: ByteSource, mapping: Mapping) -> Parsed | Held:
     if package:
         return Held(arrays.read_array(source, package), {"format": arrays.TITLES[package]})
     if is_parquet(source):  # Only from a pipe or an archive, or as a matrix.
-        if asked == "matrix":
+        from .parquet_matrix import holds_matrix
+
+        if holds_matrix(source.file, mapping, source.name):
             return Held(ParquetTable(source).whole(), {"format": "Parquet"})
         mapping.allow_only("a Parquet file", *edge_lists.TABLE_OPTIONS)
         return read_edge_table(ParquetTable(source), mapping, is_edge_list=True)

@@ -30,6 +30,8 @@ def read_dict(content: Any, mapping: Mapping, name: str) -> Frame | AttributedGr
     if (frame := saved_frame(content)) is not None:
         return frame
     if not is_nested(content):
+        if content.keys() & {"nodes", "elements"}:
+            raise InputError("This dict is a graph's JSON document. Save it with json.dump, and open that file.")
         raise InputError(f"Cannot read {name} as a graph. Give each node a list of neighbours, or each column a list.")
     if mapping.file_format == "adjlist" or not _are_columns(content, mapping, name):
         return _neighbors(content)

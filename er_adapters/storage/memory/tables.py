@@ -130,9 +130,18 @@ def arrow_table(stream: Any, purpose: str) -> Any:
 def _from_arrow(stream: Any, purpose: str) -> Frame:
     table = arrow_table(stream, purpose)
     names, columns = table.column_names, list(map(_in_plain_type, table.columns))
-    index = columns.pop() if names[-1:] == ["__index_level_0__"] else None  # Where pandas keeps its row labels.
+    index = columns.pop() if _ends_with_labels(names, columns) else None
     names = names[: len(columns)]
     return Frame(names, columns, None, index)
+
+
+def _ends_with_labels(names: list[str], columns: list[Any]) -> bool:
+    """pandas keeps its row labels in the last column, under their own name if they have one."""
+    if names[-1:] == ["__index_level_0__"]:
+        return True
+    return (
+        len(names) > 2 and len(columns[-1]) == len(names) - 1 and {*map(str, columns[-1].to_pylist())} == {*names[:-1]}
+    )
 
 
 def _in_plain_type(column: Any) -> Any:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from itertools import islice, pairwise
+from itertools import islice, pairwise, permutations
 from numbers import Real
 from typing import Any
 
@@ -55,6 +55,11 @@ _COUNTERPARTS = [
         "subject object", "input output", "citing cited", "von nach quelle ziel", "origen origem destino",
     )
 ]  # fmt: skip
+# Two kinds, though one of the names is elsewhere a mere role or letter.
+_TWO_SIDED = [
+    (_vocabulary("drug compound molecule chemical ligand mirna"), _vocabulary("target targets")),
+    (_vocabulary("u"), _vocabulary("i")),
+]
 _ROLE_ENDING = re.compile(r"(?<=\w{3})(er|or|ee|ed|ing)s?$")
 
 
@@ -135,6 +140,10 @@ def notify_unused_positions(unused: Sequence[int], is_numeric: bool, shape: tupl
 def name_two_kinds(first: str, second: str) -> bool:
     """Whether the names of the two ends are those of different things, as `user_id` and `item_id` are."""
     kinds, words = (_kind(first), _kind(second)), {*_words(first), *_words(second)}
+    for own, other in permutations((first, second)):
+        named = (_kind(own) or set(_words(own)), set(_words(other)))
+        if not _kind(other) and any(named[0] & side and named[1] & far for side, far in _TWO_SIDED):
+            return True
     if usual_ends([first, second]) or not all(kinds) or kinds[0] & kinds[1] or words & _RELATIVES:
         return False
     return not any(len(words & counterparts) > 1 for counterparts in _COUNTERPARTS)

@@ -1,5 +1,6 @@
 """One graph, as each library builds and saves it, has one answer."""
 
+import gzip
 import json
 from types import SimpleNamespace
 
@@ -157,7 +158,12 @@ FILES = {
     "feather from polars": (lambda d, path: pl.DataFrame(d.columns).write_ipc(path), W),
     "arrow stream": (lambda d, path: pl.DataFrame(d.columns).write_ipc_stream(path), W),
     "feather matrix": (lambda d, path: pyarrow.feather.write_feather(adjacency(d), path), NAMED),
-    "parquet matrix": (lambda d, path: adjacency(d).to_parquet(path), NAMED | {"file_format": "matrix"}),
+    "parquet matrix": (lambda d, path: adjacency(d).to_parquet(path), NAMED),
+    "parquet matrix with names across": (lambda d, path: adjacency(d).to_parquet(path, index=False), NAMED),
+    "parquet matrix with a named index": (lambda d, path: adjacency(d).rename_axis("node").to_parquet(path), NAMED),
+    "parquet matrix by numbers": (lambda d, path: pd.DataFrame(d.matrix).to_parquet(path), {}),
+    "parquet matrix from polars": (lambda d, path: pl.DataFrame(d.matrix).write_parquet(path), {}),
+    "packed parquet matrix": (lambda d, path: path.write_bytes(gzip.compress(adjacency(d).to_parquet())), NAMED),
     "npy rows": (npy(lambda d: np.array(d.rows)), {"weight": 3}),
     "npy matrix": (npy(lambda d: d.matrix), {}),
     "npy edge index": (npy(lambda d: with_edge_index(d)["edge_index"]), PLAIN),

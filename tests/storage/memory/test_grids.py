@@ -210,3 +210,23 @@ def test_a_weight_too_small_to_hold_can_be_left_out():
     kernel = np.where(KERNEL == 0.5, 5e-318, KERNEL)
     assert 'where="weight > 1e-290"' in refusal(kernel)
     assert er.connect(kernel, where="weight > 1e-290").resistance(0, 2).value == pytest.approx(25 / 3)
+
+
+@pytest.mark.parametrize("labels", ["abc", "abcd", range(3), range(300)])
+@pytest.mark.parametrize("index", [None, False])
+def test_a_parquet_matrix_is_not_taken_for_edges(labels, index, tmp_path):
+    ring, path = nx.cycle_graph(labels), tmp_path / "ring.parquet"
+    nx.to_pandas_adjacency(ring).to_parquet(path, index=index, row_group_size=2)
+    with no_notice(), er.connect(path) as graph:
+        assert graph.kirchhoff_index().value == pytest.approx((len(ring) ** 3 - len(ring)) / 12)
+
+
+def test_other_tables_in_parquet(tmp_path):
+    path = tmp_path / "table.parquet"
+    pd.DataFrame(np.random.default_rng(0).random((500, 30))).to_parquet(path)
+    assert "raster" in refusal(path)
+    pd.DataFrame({"source": [0, 1, 2], "target": [1, 0, 1], "weight": [2, 2, 1]}).to_parquet(path)
+    for options in ({"weight": "weight"}, {"source": "source", "weight": "weight"}):
+        with er.connect(path, **options) as graph:
+            assert graph.info()["store"] == "Parquet"
+            assert graph.resistance(0, 2).value == pytest.approx(1.5)

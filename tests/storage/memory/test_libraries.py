@@ -100,3 +100,11 @@ def test_names_that_a_converter_keeps_among_the_attributes():
 def test_the_keys_of_a_document_are_no_nodes(saved, document):
     for origin in (document, saved(json.dumps(document))):
         assert "list of edges by itself" in refusal(origin)
+
+
+@pytest.mark.parametrize("document", [nx.adjacency_data, nx.cytoscape_data])
+def test_the_advice_for_a_json_document_gives_its_graph(document, tmp_path):
+    held = document(nx.cycle_graph(4))
+    assert "json.dump" in refusal(held)
+    (tmp_path / "ring.json").write_text(json.dumps(held))
+    assert er.connect(tmp_path / "ring.json").resistance(0, 1).value == pytest.approx(0.75)
