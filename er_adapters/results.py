@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .core.errors import notify, require
-from .core.model import Estimate, EstimateColumns, arrow_ids, stack
-from .core.model.estimates import COLUMNS, MISSING, single
+from .core.model import Estimate, EstimateColumns, arrow_ids, is_missing, stack
+from .core.model.estimates import COLUMNS, single
 from .storage.output.atomic import replacing
 from .storage.selection.frames import joined_tables
 
@@ -103,13 +103,6 @@ def stacked(parts: Sequence[Estimates]) -> Estimates:
 
 def kept_columns(estimates: Estimates) -> dict[str, list[Any]]:
     return {} if estimates._kept is None else estimates._kept.to_pydict()
-
-
-def is_missing(estimates: EstimateColumns) -> np.ndarray:
-    """Which rows have an unknown node."""
-    empty = np.isnan(estimates.lower)
-    empty[empty] = estimates.method[empty] == MISSING
-    return empty
 
 
 def telling_of_missing(parts: Iterable[Estimates]) -> Iterator[Estimates]:

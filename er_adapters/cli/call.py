@@ -136,8 +136,8 @@ class Call:
 
     def _unconverged(self, result: Any) -> int:
         """A row that is empty because it was asked to be does not count."""
-        from er_adapters.core.model import first_unconverged
-        from er_adapters.results import Estimates, is_missing
+        from er_adapters.core.model import first_unconverged, is_missing
+        from er_adapters.results import Estimates
 
         if isinstance(result, Estimates):
             self._example = self._example or first_unconverged(result)

@@ -39,8 +39,8 @@ def print_table(table: Any) -> None:
 
 
 def print_estimates(estimates: "Estimates", title: str) -> None:
-    from er_adapters.core.model import rounded_outwards
-    from er_adapters.results import is_missing, kept_columns
+    from er_adapters.core.model import is_missing, rounded_outwards
+    from er_adapters.results import kept_columns
 
     def cells(e: Any, is_empty: bool) -> list[Any]:
         if is_empty:

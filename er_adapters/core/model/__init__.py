@@ -10,6 +10,7 @@ from .estimates import (
     EstimateColumns,
     converged_only,
     first_unconverged,
+    is_missing,
     midpoint,
     remedy,
     shares,

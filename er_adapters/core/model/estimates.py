@@ -133,9 +133,16 @@ def converged_only(estimate: Estimate, options: Options) -> Estimate:
     raise NotConverged(f"The interval reached, {reached}, is wider than asked. {remedy(options, estimate)}", estimate)
 
 
+def is_missing(estimates: EstimateColumns) -> np.ndarray:
+    """Which rows have an unknown node."""
+    empty = np.isnan(estimates.lower)
+    empty[empty] = estimates.method[empty] == MISSING
+    return empty
+
+
 def first_unconverged(estimates: EstimateColumns) -> Estimate | None:
     """A row that is empty because it was asked to be does not count."""
-    rows = np.flatnonzero(~estimates.converged & (estimates.method != MISSING))
+    rows = np.flatnonzero(~estimates.converged & ~is_missing(estimates))
     return estimates[int(rows[0])] if len(rows) else None
 
 
