@@ -3,7 +3,6 @@
 from typing import Any
 
 import pyarrow as pa
-from pyarrow.parquet import ParquetFile
 
 from er_adapters.storage.mapping import Mapping, usual_ends
 from er_adapters.storage.memory.grids import CORNER, WIDEST_EDGE
@@ -15,6 +14,8 @@ def holds_matrix(file: Any, mapping: Mapping, name: str) -> bool:
     """Refuses a grid of numbers that is no graph. A damaged file is left for its reader to describe."""
     if is_asked(mapping) or not may_be_matrix(mapping):
         return is_asked(mapping)
+    from pyarrow.parquet import ParquetFile
+
     try:
         with ParquetFile(file) as parquet:
             names, rows = parquet.schema_arrow.names, parquet.metadata.num_rows
