@@ -94,10 +94,10 @@ def _are_columns(content: Any, mapping: Mapping, name: str) -> bool:
     values = list(content.values())
     if mapping.source is not None or mapping.file_format == "matrix":
         return True
-    keys = {convert(key, str) or key for key in content}
-    listed = (node[0] if _is_weighted(node, content) else node for value in values for node in value)
+    keys, names_ends = {convert(key, str) or key for key in content}, _name_ends(list(content))
+    listed = (_node_in(neighbor, content) for value in values for neighbor in value)
     mentions_keys = any(isinstance(node, abc.Hashable) and (convert(node, str) or node) in keys for node in listed)
-    if not (mentions_keys or _name_ends(list(content))) and (len(values) < 2 or any(map(_holds_lists, values))):
+    if not (mentions_keys or names_ends) and (len(values) < 2 or any(map(_holds_lists, values))):
         raise InputError(
             f"The keys of {name} name neither columns of ends nor nodes that it lists: {listing(list(content))}. "
             "Give the list of edges by itself, or set file_format='adjlist' if they are nodes."
@@ -107,9 +107,9 @@ def _are_columns(content: Any, mapping: Mapping, name: str) -> bool:
         is_flat = not any(isinstance(cell, abc.Mapping) for value in values for cell in value.values())
         if not (is_flat and len(values) > 1 and inner and all(value.keys() == values[0].keys() for value in values)):
             return False
-        if mentions_keys or _name_ends(list(content)) or _name_ends(inner) or _as_numbers(inner) is not inner:
+        if mentions_keys or names_ends or _name_ends(inner) or _as_numbers(inner) is not inner:
             return True
-    elif _name_ends(list(content)) and not mentions_keys:
+    elif names_ends and not mentions_keys:
         return True
     elif len(values) < 2 or len(set(map(len, values))) > 1 or (mentions_keys and _lists_distinct_nodes(content)):
         return False
@@ -129,11 +129,12 @@ def _holds_lists(value: Any) -> bool:
 
 def _lists_distinct_nodes(content: Any) -> bool:
     """Columns of ends or of a matrix repeat their values, or have the number of their own column."""
-    texts = {
-        str(node): [str(other[0] if _is_weighted(other, content) else other) for other in content[node]]
-        for node in content
-    }
+    texts = {str(node): [str(_node_in(other, content)) for other in content[node]] for node in content}
     return all(len({node, *others}) == len(others) + 1 for node, others in texts.items())
+
+
+def _node_in(neighbor: Any, content: Any) -> Any:
+    return neighbor[0] if _is_weighted(neighbor, content) else neighbor
 
 
 def _is_weighted(neighbor: Any, content: Any) -> bool:
