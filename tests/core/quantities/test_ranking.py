@@ -9,6 +9,7 @@ import pytest
 import er_adapters as er
 from er_adapters.core.model import Intervals
 from er_adapters.core.quantities import ranking
+from tests.support.awkward import grid_with_pendant
 from tests.support.oracles import grid_edges
 from tests.support.stiff import STIFF, solved, unit_grid
 from tests.support.stores import OwnStore
@@ -18,7 +19,8 @@ AROUND = {190, 209, 211, 230}
 
 
 def hung(weight):
-    return [*unit_grid(20), (210, 400, weight)]
+    """Node 400, on node 210."""
+    return grid_with_pendant(20, 20, weight)
 
 
 def assert_centre_first(found):

@@ -2,7 +2,6 @@
 
 import math
 import tracemalloc
-import warnings
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from er_adapters.core.methods.contract import Needs
 from er_adapters.core.methods.walks.tree_count import HarmonicLengths
 from er_adapters.core.planning.table import METHODS
 from er_adapters.core.runtime import budget
+from tests.storage.files.reading import recording
 from tests.support import awkward
 from .helpers import PAW, connect, dense_radius
 
@@ -20,10 +20,9 @@ RING = [(node, (node + 1) % 9) for node in range(9)]
 
 
 def cut_off_notices(call):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with recording() as notices:
         call()
-    return [str(warning.message) for warning in caught if "cut off" in str(warning.message)]
+    return [notice for notice in notices if "cut off" in notice]
 
 
 def test_bisper_says_that_its_sum_on_facebook_was_cut_off(data):
