@@ -22,7 +22,7 @@ OUTSIDE_WORLD |= {"html", "xml", "matplotlib"}
 LAYERS = {
     "": "__main__ > cli > graph testing > cluster > results > render storage > core _version",
     "core": "quantities > planning > methods > solvers > engine > job > model > runtime > errors",
-    "core.quantities": "* > balls random_solves ranking scores",
+    "core.quantities": "* > balls ranking scores",
     "storage": "importing indexing > opened > registry > * > memory > output selection wrappers > mapping peek",
     "storage.databases": "* > remote rewriting > contract waiting",
 }

@@ -6,9 +6,7 @@ Work is remembered between calls, so a loop of single queries gets there too.
 """
 
 import math
-from functools import partial
 
-from er_adapters.core.job import Job
 from er_adapters.core.methods.batch import PairBatch
 from er_adapters.core.methods.exact import solve_exactly
 from er_adapters.core.methods.index.lookup import look_up
@@ -18,9 +16,9 @@ from er_adapters.core.solvers.costs import Forecast
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.exact import SHAPE, shape_of
 from . import prices
+from .on_store import answer_on_store, search_all
 
 _NO_TIME = 3e-3  # A plan this cheap is taken at once.
-_USUAL_ROUNDS, _CRAWL_FACTOR = 20, 10
 _SPARING_SHARE, _DENSE_FACTOR_MARGIN = 0.05, 4
 _FINEST_LOCAL_RTOL = 1e-6
 
@@ -28,50 +26,18 @@ _FINEST_LOCAL_RTOL = 1e-6
 def choose_and_answer(batch: PairBatch) -> None:
     job = batch.job
     if not job.subgraph.complete:
-        _on_store(batch)
+        answer_on_store(batch)
     else:
         look_up(batch)
     graph = job.subgraph
     if not isinstance(graph, WholeGraph) or not batch.open.any():
         return
     if not job.may_read_whole():
-        _search_all(batch)
+        search_all(batch)
     elif graph.node_count <= DENSE_NODES:
         solve_exactly(batch)
     else:
         _InMemory(batch, graph).answer()
-
-
-def _search_all(batch: PairBatch) -> None:
-    from er_adapters.core.methods.local.running import search_all
-
-    search_all(batch)
-
-
-def _on_store(batch: PairBatch) -> None:
-    """Search in the store for as long as that is cheaper than reading all of it."""
-    job = batch.job
-    if not job.may_read_whole():
-        return _search_all(batch)
-    scan, earlier = prices.scan(job), job.cache.spent.fetching
-    if prices.local_on_store(job, len(batch.open)) < scan:
-        from er_adapters.core.methods.local.running import search_rows
-
-        done = 0
-        for wave in batch.waves(4):
-            search_rows(batch, wave, scan, partial(_worth_a_round_trip, job, job.reads.round_trips, scan - earlier))
-            done += len(wave)
-            job.cache.spent.fetching = earlier + prices.fetches(job)
-            if batch.open[wave].any() or prices.fetches(job) / done * (len(batch.open) - done) > scan:
-                break
-    if batch.open.any() and job.whole_if_it_fits() is None:
-        _search_all(batch)
-
-
-def _worth_a_round_trip(job: Job, trips_before: int, allowance: float) -> bool:
-    """A search that has taken many rounds is on a path or a road network, and has most of its way still to go."""
-    crawling = job.reads.round_trips - trips_before > _USUAL_ROUNDS
-    return prices.fetches(job) * (_CRAWL_FACTOR if crawling else 1) < allowance
 
 
 class _InMemory:

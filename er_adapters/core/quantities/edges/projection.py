@@ -6,11 +6,11 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.model import Intervals, SimpleEdges, WholeGraph
-from er_adapters.core.quantities import random_solves
-from er_adapters.core.quantities.random_solves import MOST_COLUMNS, SOLVE_SHARE
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.options import Options
+from er_adapters.core.solvers import random_solves
 from er_adapters.core.solvers.blocks import BlockSolver
+from er_adapters.core.solvers.random_solves import MOST_COLUMNS, SOLVE_SHARE
 from .exact import certain_bounds
 
 EDGE_SECONDS = 1e-8  # to draw one current and read one drop

@@ -11,10 +11,10 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.model import Intervals, WholeGraph
-from er_adapters.core.quantities import random_solves
-from er_adapters.core.quantities.random_solves import MOST_COLUMNS, SOLVE_SHARE, Reading
 from er_adapters.core.runtime.patience import refuse_if_too_long
+from er_adapters.core.solvers import random_solves
 from er_adapters.core.solvers.blocks import BlockSolver
+from er_adapters.core.solvers.random_solves import MOST_COLUMNS, SOLVE_SHARE, Reading
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 
 Judge = Callable[[np.ndarray, int, float, float], Intervals]

@@ -14,9 +14,9 @@ from er_adapters.core.model import Intervals, SimpleEdges
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.random import key_of
-from er_adapters.core.solvers.blas import blas_threads
-from er_adapters.core.solvers.blocks import BlockSolver, block_width
-from er_adapters.core.solvers.rounding import MACHINE_EPS
+from .blas import blas_threads
+from .blocks import BlockSolver, block_width
+from .rounding import MACHINE_EPS
 
 Reading = Callable[[np.random.Generator, int], tuple[np.ndarray, float]]
 """Draws and solves so many columns. Returns sums of squares, and the sum of the solves' error energies."""

@@ -1,0 +1,41 @@
+"""`auto` on a store that has not been read whole: search it, or scan it."""
+
+from functools import partial
+
+from er_adapters.core.job import Job
+from er_adapters.core.methods.batch import PairBatch
+from . import prices
+
+_USUAL_ROUNDS, _CRAWL_FACTOR = 20, 10
+
+
+def search_all(batch: PairBatch) -> None:
+    from er_adapters.core.methods.local import running
+
+    running.search_all(batch)
+
+
+def answer_on_store(batch: PairBatch) -> None:
+    """Search in the store for as long as that is cheaper than reading all of it."""
+    job = batch.job
+    if not job.may_read_whole():
+        return search_all(batch)
+    scan, earlier = prices.scan(job), job.cache.spent.fetching
+    if prices.local_on_store(job, len(batch.open)) < scan:
+        from er_adapters.core.methods.local.running import search_rows
+
+        done = 0
+        for wave in batch.waves(4):
+            search_rows(batch, wave, scan, partial(_worth_a_round_trip, job, job.reads.round_trips, scan - earlier))
+            done += len(wave)
+            job.cache.spent.fetching = earlier + prices.fetches(job)
+            if batch.open[wave].any() or prices.fetches(job) / done * (len(batch.open) - done) > scan:
+                break
+    if batch.open.any() and job.whole_if_it_fits() is None:
+        search_all(batch)
+
+
+def _worth_a_round_trip(job: Job, trips_before: int, allowance: float) -> bool:
+    """A search that has taken many rounds is on a path or a road network, and has most of its way still to go."""
+    crawling = job.reads.round_trips - trips_before > _USUAL_ROUNDS
+    return prices.fetches(job) * (_CRAWL_FACTOR if crawling else 1) < allowance
