@@ -11,7 +11,6 @@ MIRRORED = RING + [(b, a) for a, b in RING]
 NEED_IT = {
     "exact": lambda graph, most: graph.resistance(0, 10, method="exact", max_entries=most),
     "iterative": lambda graph, most: graph.resistance(0, 10, method="iterative", max_entries=most),
-    "st": lambda graph, most: graph.resistances([(0, 10)], method="st", max_length=2, samples=9, max_entries=most),
     "matrix": lambda graph, most: graph.matrix(range(5), method="exact", max_entries=most),
     "edges": lambda graph, most: graph.edge_resistances(max_entries=most),
     "closeness": lambda graph, most: graph.closeness(max_entries=most),

@@ -26,7 +26,7 @@ _TABLE = (
     _estimator("tpc", "transitions", Needs.RADIUS),
     _estimator("mc", "escape", Needs.NOTHING),
     _estimator("mc2", "escape", Needs.EDGE),
-    _estimator("st", "tree_count", Needs.RADIUS | Needs.WHOLE_GRAPH | Needs.RANDOM_NODES),
+    _estimator("st", "tree_count", Needs.RADIUS),
     _estimator("smm", "smm", Needs.RADIUS, _CERTAIN),
     _estimator("amc", "geer", Needs.RADIUS),
     _estimator("geer", "geer", Needs.RADIUS),

@@ -12,6 +12,7 @@ from .reader import LIMIT, MISSING, OK, OVER_LIMIT, READ, SIZE, SLOT, WalkView
 from .step import fill_aliases, next_entry
 
 _LANES = 256
+ARRIVALS, AT_S, AT_T = range(3)  # The columns of `Ends.scores`.
 
 
 class LockstepWalks(NamedTuple):
@@ -37,12 +38,14 @@ class FreeWalks(NamedTuple):
 
 
 class Ends(NamedTuple):
-    """What walks do at two special nodes."""
+    """What walks do when they arrive at one of two special nodes. Without `scores`, they stop."""
 
     s: int = -1
     t: int = -1
     share_of_s: float = -1.0
-    """If positive, s and t are one node, which is left through the list of s this often. Otherwise walks stop there."""
+    """Unless negative, s and t are one node to a walk that arrives, and it leaves through the list of s this often."""
+    scores: np.ndarray = np.empty((0, 3))
+    """A row for each walk: its arrivals, of which the j-th adds 1/j to the column of the node that it leaves by."""
 
 
 @kernel
@@ -159,15 +162,19 @@ def _gather(
         walk = lanes[lane]
         node, age = walks.at[walk], walks.age[walk]
         drawn = draw(draw(key, first + walk), age)
-        if node == ends.s or node == ends.t:
-            if ends.share_of_s >= 0:
-                node = np.int32(ends.s if uniform(draw(drawn, age)) < ends.share_of_s else ends.t)
-            elif age:
+        arrived = (node == ends.s or node == ends.t) and age > 0
+        if arrived:
+            if not len(ends.scores):
                 walks.done[walk] = True
                 continue
+            if ends.share_of_s >= 0:
+                node = np.int32(ends.s if uniform(draw(drawn, age)) < ends.share_of_s else ends.t)
         if lists.span[np.uint32(node), 1] > len(lists.neighbors):
             parked += 1
             continue
+        if arrived:  # Only now, since a parked walk comes through here again.
+            ends.scores[walk, ARRIVALS] += 1
+            ends.scores[walk, AT_S if node == ends.s else AT_T] += 1 / ends.scores[walk, ARRIVALS]
         lanes[kept], nodes[kept], bits[kept] = walk, node, drawn
         kept += 1
     return kept, parked

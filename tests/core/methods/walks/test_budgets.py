@@ -119,8 +119,7 @@ def test_a_query_that_runs_out_of_time_keeps_a_true_interval(method, monkeypatch
 def test_max_entries_is_never_passed(method, most):
     graph = connect(EDGES)
     graph.info(spectrum=True)
-    options = {"samples": 1000} if method == "st" else {"eps": 0.1}
-    found = graph.resistances([(0, 299)], method=method, max_entries=most, seed=0, **options)[0]
+    found = graph.resistances([(0, 299)], method=method, max_entries=most, seed=0, eps=0.1)[0]
     assert found.cost.entries_read <= most
     assert not found.converged
     assert found.lower <= dense_resistances(EDGES, 300)[0, 299] <= found.upper

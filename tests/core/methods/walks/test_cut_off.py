@@ -1,18 +1,12 @@
 """Series that are very long, and series that `max_length` cuts short."""
 
-import math
-import tracemalloc
-
-import numpy as np
 import pytest
 
 import er_adapters as er
 from er_adapters.core.methods.contract import Needs
-from er_adapters.core.methods.walks.tree_count import HarmonicLengths
 from er_adapters.core.planning.table import METHODS
 from er_adapters.core.runtime import budget
 from tests.storage.files.reading import recording
-from tests.support import awkward
 from .helpers import PAW, connect, dense_radius
 
 SERIES = [name for name, method in METHODS.items() if Needs.RADIUS in method.needs]
@@ -58,24 +52,13 @@ def test_a_comparison_says_nothing_of_its_own_practice_runs():
     assert cut_off_notices(lambda: connect(PAW).compare([("a", "d")], ["smm", "geer"], eps=0.2, seed=1)) == []
 
 
-@pytest.mark.parametrize("longest", [1, 1000, 3_000_000])
-def test_lengths_follow_the_harmonic_sums(longest):
-    sums, lengths = np.cumsum(1 / np.arange(1, longest + 1)), HarmonicLengths(longest)
-    quantiles = np.random.default_rng(0).random(10_000)
-    assert lengths.total == pytest.approx(sums[-1], rel=1e-12)
-    np.testing.assert_array_equal(lengths.at(quantiles), 1 + np.searchsorted(sums, sums[-1] * quantiles))
-
-
-def test_very_long_walks_need_no_long_table():
-    assert HarmonicLengths(10**15).total == pytest.approx(math.log(1e15) + np.euler_gamma, rel=1e-12)
-    graph = connect(awkward.spread_grid(60, 4, 14))
-    graph.resistances([(0, 239)], method="st", samples=2, max_length=2)  # Loads the kernels.
-    tracemalloc.start()
-    try:
-        graph.resistances([(0, 239)], method="st", samples=2000, max_length=10**8, timeout=0.3, seed=1)
-        assert 1e6 < tracemalloc.get_traced_memory()[1] < 1e8
-    finally:
-        tracemalloc.stop()
+@pytest.mark.parametrize("length", [0, 1, 3, 10, 30])
+def test_what_st_allows_for_its_cut_is_enough_and_does_not_grow_with_the_graph(length):
+    """Between two cliques, nearly all of the resistance comes from the slowest eigenvalue."""
+    edges = [(a + side, b + side) for side in (0, 20) for a in range(20) for b in range(a)] + [(0, 20)]
+    options = {"max_length": length, "spectral_radius": dense_radius(edges, 40), "samples": 20_000}
+    found = connect(edges).resistances([(1, 21)], method="st", seed=0, **options)[0]
+    assert found.lower < 0.2 and 1 + 4 / 20 <= found.upper < 50
 
 
 def test_the_record_of_a_long_push_counts_against_free_memory(monkeypatch):

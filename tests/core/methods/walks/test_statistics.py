@@ -6,14 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import er_adapters as er
 from er_adapters.core.methods.walks.allowance import Allowance
-from er_adapters.core.methods.walks.query import PairQuery
-from er_adapters.core.methods.walks.reader import ListReader
 from er_adapters.core.methods.walks.sampling import running_mean
-from er_adapters.core.methods.walks.tree_count import TreeCount
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import Options
-from er_adapters.core.runtime.random import key_of
 from tests.support.oracles import dense_laplacian, dense_resistances, random_edges
 from .helpers import SERIES_SAMPLERS, connect, dense_radius, over_seeds, series_terms, standard_error
 
@@ -66,25 +63,36 @@ def test_escape_estimators_are_centred(method, pair):
 
 @pytest.mark.parametrize("pair", [(0, 4), (0, 1)], ids=["apart", "edge"])
 def test_st_is_centred_in_the_logarithm(pair):
-    values, *_ = over_seeds(connect([*DUMBBELL, (6, 7, 1.0)]), pair, 20, method="st", samples=20_000)
-    assert standard_error(np.log(values)) < 0.04
+    values, *_ = over_seeds(connect([*DUMBBELL, (6, 7, 1.0)]), pair, 20, method="st", samples=5000)
+    assert standard_error(np.log(values)) < 0.005
     error = np.log(values).mean() - math.log(dense_resistances(DUMBBELL, 6)[pair])
     assert abs(error) < 4 * standard_error(np.log(values))
 
 
-@pytest.mark.parametrize("merge", [False, True])
-@pytest.mark.parametrize("edges", [DUMBBELL, [(0, 1), (1, 2), (2, 3), (3, 0), (3, 4), (4, 5), (5, 0)]])
-def test_tree_counts_match_the_matrix_tree_theorem(edges, merge):
-    def sample(job):
-        query = PairQuery(ListReader(job), Allowance(job.options, job.budget), 0, 1, key_of(1), None, 1)
-        return TreeCount(query, np.ones(6, bool), 400, "test", merge).samples(0, 400_000)
+def log_tree_count(conductances, length):
+    """Lyons and Oveis Gharan's series, from dense powers. The diagonal holds loops."""
+    degree = conductances.sum(axis=1)
+    lazy = (np.eye(len(degree)) + conductances / degree[:, None]) / 2
+    returns = sum((np.trace(np.linalg.matrix_power(lazy, k)) - 1) / k for k in range(1, length + 1))
+    return np.log(2 * degree).sum() - math.log(2 * degree.sum()) - returns
 
-    values = connect(edges)._opened.run(sample, Options())
-    # Merging two nodes and grounding the result is grounding both.
-    grounded = slice(2 if merge else 1, None)
-    expected = np.linalg.slogdet(dense_laplacian(edges, 6)[grounded, grounded])[1]
-    assert standard_error(values) < 0.04
+
+@pytest.mark.parametrize("length", [1, LENGTH])
+@pytest.mark.parametrize("edges", [DUMBBELL, [(0, 1), (1, 2), (2, 3), (3, 0), (3, 4), (4, 5), (5, 0)]])
+def test_st_is_centred_on_the_ratio_of_two_tree_counts_cut_short(edges, length):
+    laplacian = dense_laplacian(edges, 6)
+    plain, merging = np.diag(laplacian.diagonal()) - laplacian, np.eye(5)[[0, 0, 1, 2, 3, 4]]
+    expected = log_tree_count(merging.T @ plain @ merging, length) - log_tree_count(plain, length)
+    values = np.log(over_seeds(connect(edges), (0, 1), 20, method="st", samples=10_000, max_length=length)[0])
+    assert 1e-6 < standard_error(values) < 0.002
     assert abs(values.mean() - expected) < 4 * standard_error(values)
+
+
+def test_st_is_usable_on_facebook(data):
+    edges = data.edges("facebook")
+    graph, pairs = er.connect(edges), edges[:: len(edges) // 40]
+    found = graph.resistances(pairs, method="st", max_length=20, samples=1000, seed=0)
+    assert np.median(np.abs(found.value / graph.resistances(pairs, rtol=1e-4).value - 1)) < 0.02
 
 
 @pytest.mark.parametrize("bipartite", [False, True])
@@ -92,7 +100,7 @@ def test_tree_counts_match_the_matrix_tree_theorem(edges, merge):
 def test_intervals_miss_no_more_often_than_delta(method, bipartite):
     edges = random_edges(np.random.default_rng(1), 6, 30, decades=0.5, bipartite=bipartite)
     pair, truth = edges[1][:2], dense_resistances(edges, 6)[edges[1][:2]]
-    seeds, delta, rtol = 30 if method == "st" else 100, 0.2, 1 if method == "st" else 0.2
+    seeds, delta, rtol = 30 if method == "st" else 100, 0.2, 0.2
     options = {"method": method, "rtol": rtol, "delta": delta, "spectral_radius": dense_radius(edges, 6)}
     values, lower, upper = over_seeds(connect(edges), pair, seeds, **options)
     assert ((truth < lower) | (upper < truth)).sum() <= delta * seeds

@@ -22,7 +22,7 @@ OPTIONS = {
     "smm": {"max_length": LENGTH, "spectral_radius": 0.99},
     "mc": {"samples": 300},
     "mc2": {"samples": 300},
-    "st": {"max_length": LENGTH, "samples": 2000},
+    "st": {"max_length": LENGTH, "samples": 300},
 }
 
 
@@ -57,7 +57,7 @@ def test_every_estimator_gives_the_answer_that_it_gives_in_memory(store, kind):
         assert method == "mc2" or cold.value[2:].tolist() == [0, math.inf]
 
 
-@pytest.mark.parametrize("method", [method for method in ESTIMATORS if method != "st"])
+@pytest.mark.parametrize("method", ESTIMATORS)
 @on(["own"])
 def test_a_starved_cache_changes_nothing(store, method, monkeypatch):
     monkeypatch.setattr(job, "_LEAST_WORKING_BYTES", 150_000)
