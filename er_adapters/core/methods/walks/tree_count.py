@@ -77,19 +77,22 @@ def _harmonic_bound(count: int) -> float:
 
 def _series(query: PairQuery, goal: float) -> tuple[int, float]:
     """The most lazy steps, and a bound on what longer walks would add to log R."""
+    from scipy.special import exp1
+
     if query.radius is None:
         return query.within_max_length(math.inf), 0.0
-    gap = (1 - query.radius) / 2
+    decay = -math.log1p((query.radius - 1) / 2)
 
     def tail(length: int) -> float:
-        return min(math.exp((length + 1) * math.log1p(-gap)) / ((length + 1) * gap), -math.log(gap))
+        """exp(-decay k) / k is convex, so each term is at most its integral from k - 1/2 to k + 1/2."""
+        return float(exp1(decay * (length + 0.5)))
 
     length = query.within_max_length(bisect_left(range(_LONGEST), True, key=lambda length: tail(length) <= goal))
     return length, tail(length)
 
 
 def _closed_walks(query: PairQuery, length: int, key: np.uint64, first: int, count: int) -> np.ndarray:
-    """Samples of the sum of c_k / k up to `length`, less staying put. Each is a walk from s and from t in each graph."""
+    """Samples of the sum of c_k / k up to `length`, less staying put. Each walks from both ends, in both graphs."""
     moves = np.repeat(np.random.default_rng(int(draw(key, first))).binomial(length, 0.5, count), 2)
     starts, share = np.tile([query.s, query.t], count), query.degrees[0] / sum(query.degrees)
     plain, merged = np.zeros((2, 2 * count, 3))

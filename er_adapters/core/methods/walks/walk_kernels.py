@@ -169,6 +169,7 @@ def _gather(
                 continue
             if ends.share_of_s >= 0:
                 node = np.int32(ends.s if uniform(draw(drawn, age)) < ends.share_of_s else ends.t)
+                walks.at[walk] = node  # If the walk is parked, this is the list to fetch.
         if lists.span[np.uint32(node), 1] > len(lists.neighbors):
             parked += 1
             continue

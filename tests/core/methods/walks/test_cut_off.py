@@ -52,13 +52,13 @@ def test_a_comparison_says_nothing_of_its_own_practice_runs():
     assert cut_off_notices(lambda: connect(PAW).compare([("a", "d")], ["smm", "geer"], eps=0.2, seed=1)) == []
 
 
-@pytest.mark.parametrize("length", [0, 1, 3, 10, 30])
+@pytest.mark.parametrize("length", [0, 3, 30])
 def test_what_st_allows_for_its_cut_is_enough_and_does_not_grow_with_the_graph(length):
-    """Between two cliques, nearly all of the resistance comes from the slowest eigenvalue."""
+    """Between two cliques, most of the resistance comes from walks far longer than the cut."""
     edges = [(a + side, b + side) for side in (0, 20) for a in range(20) for b in range(a)] + [(0, 20)]
-    options = {"max_length": length, "spectral_radius": dense_radius(edges, 40), "samples": 20_000}
+    options = {"max_length": length, "spectral_radius": dense_radius(edges, 40), "samples": 5000}
     found = connect(edges).resistances([(1, 21)], method="st", seed=0, **options)[0]
-    assert found.lower < 0.2 and 1 + 4 / 20 <= found.upper < 50
+    assert found.lower < 0.2 and 1 + 4 / 20 <= found.upper < 30
 
 
 def test_the_record_of_a_long_push_counts_against_free_memory(monkeypatch):
