@@ -11,6 +11,8 @@ MIRRORED = RING + [(b, a) for a, b in RING]
 NEED_IT = {
     "exact": lambda graph, most: graph.resistance(0, 10, method="exact", max_entries=most),
     "iterative": lambda graph, most: graph.resistance(0, 10, method="iterative", max_entries=most),
+    "rp": lambda graph, most: graph.resistance(0, 10, method="rp", rtol=0.5, seed=0, max_entries=most),
+    "hay": lambda graph, most: graph.resistance(0, 1, method="hay", rtol=0.5, seed=0, max_entries=most),
     "matrix": lambda graph, most: graph.matrix(range(5), method="exact", max_entries=most),
     "edges": lambda graph, most: graph.edge_resistances(max_entries=most),
     "closeness": lambda graph, most: graph.closeness(max_entries=most),

@@ -31,6 +31,8 @@ _TABLE = (
     _estimator("amc", "geer", Needs.RADIUS),
     _estimator("geer", "geer", Needs.RADIUS),
     _estimator("bisper", "bisper", Needs.RADIUS),
+    Method("rp", _LIKELY, Serves.PAIRS, Needs.WHOLE_GRAPH, "methods.baselines.projection:rp"),
+    Method("hay", _LIKELY, Serves.PAIRS, Needs.WHOLE_GRAPH | Needs.EDGE, "methods.baselines.trees:hay"),
     Method("projection", _LIKELY, _SCORES | Serves.TOTALS, Needs.WHOLE_GRAPH),
     Method("trees", _LIKELY, _SCORES, Needs.WHOLE_GRAPH),
     Method("mcmc", _LIKELY, Serves.EDGES),

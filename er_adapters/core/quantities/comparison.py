@@ -135,7 +135,8 @@ class _Practice(GraphAccess):
 def _warm_up(options: Options) -> None:
     """Load a method's kernels, so that its time is that of its work."""
     quick = Options(options.method, eps=0.1, threads=1)
-    if METHODS[options.method].is_estimator:
+    method = METHODS[options.method]
+    if method.is_estimator or method.guarantee != "certain":
         quick = replace(quick, max_length=8, samples=4)
     engine = Engine(_Practice(), 2.0**26)
     with suppress(Error), warnings.catch_warnings(action="ignore", category=Notice):

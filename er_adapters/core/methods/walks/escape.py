@@ -10,6 +10,7 @@ import numpy as np
 
 from er_adapters.core.errors import TooLarge
 from .allowance import STEP_SECONDS
+from .binomial import binomial_interval
 from .query import Answer, PairQuery
 from .sampling import delta_at, log_ratio, share_of
 from .step import UNLIMITED
@@ -54,17 +55,6 @@ def _lighter_end_first(query: PairQuery) -> tuple[int, int, float]:
     return (query.s, query.t, of_s) if of_s <= of_t else (query.t, query.s, of_t)
 
 
-def binomial_interval(successes: int, trials: int, delta: float) -> tuple[float, float]:
-    """Clopper and Pearson's."""
-    from scipy.special import betainccinv, betaincinv
-
-    failures = trials - successes
-    lowest = betaincinv(successes, failures + 1, delta / 2) if successes else 0.0
-    highest = betainccinv(successes + 1, failures, delta / 2) if failures else 1.0
-    # SciPy gives NaN for some extreme deltas.
-    return float(np.fmax(lowest, 0)), float(np.fmin(highest, 1))
-
-
 class _Trials:
     def __init__(self, query: PairQuery, start: int, ends: Ends, succeeded: Callable[[FreeWalks], np.ndarray]) -> None:
         self._query, self._start, self._ends, self._succeeded = query, start, ends, succeeded
@@ -87,7 +77,8 @@ class _Trials:
                 drawn += count
                 successes += int(self._succeeded(walks).sum())
                 steps += int(walks.age.sum())
-            interval = binomial_interval(successes, drawn, self._delta(look, drawn))
+            lowest, highest = binomial_interval(successes, drawn, self._delta(look, drawn) / 2)
+            interval = float(lowest), float(highest)
             yield successes / drawn, *interval
 
     def _delta(self, look: int, drawn: int) -> float:

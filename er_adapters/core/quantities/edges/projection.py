@@ -2,29 +2,14 @@
 
 import math
 
-import numpy as np
-
 from er_adapters.core.job import Job
 from er_adapters.core.model import Intervals, SimpleEdges, WholeGraph
-from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.options import Options
 from er_adapters.core.solvers import random_solves
 from er_adapters.core.solvers.blocks import BlockSolver
+from er_adapters.core.solvers.random_drops import drops_price, mean_squared_drops
 from er_adapters.core.solvers.random_solves import MOST_COLUMNS, SOLVE_SHARE
 from .exact import certain_bounds
-
-EDGE_SECONDS = 1e-8  # to draw one current and read one drop
-
-
-@kernel(reorder=True)
-def _squared_drops(low: np.ndarray, high: np.ndarray, x: np.ndarray) -> np.ndarray:
-    sums = np.empty(len(low))
-    for edge in range(len(low)):
-        u, v, total = np.uint32(low[edge]), np.uint32(high[edge]), 0.0
-        for j in range(x.shape[1]):
-            total += (x[u, j] - x[v, j]) * (x[u, j] - x[v, j])
-        sums[edge] = total
-    return sums
 
 
 class Projector:
@@ -53,19 +38,14 @@ class Projector:
         return MOST_COLUMNS
 
     def seconds(self, patience: float) -> float:
-        return self._solver.price.total(self.samples) + self.samples * len(self._edges.low) * EDGE_SECONDS
+        return drops_price(self._solver, len(self._edges.low)).total(self.samples)
 
     def scores(self) -> Intervals:
-        edges, solver = self._edges, self._solver
-        goal = 0.5 * (SOLVE_SHARE * (self.samples**-0.5 if self._job.options.samples else self._relative)) ** 2
-
-        def read(generator: np.random.Generator, columns: int) -> tuple[np.ndarray, float]:
-            currents, blur = random_solves.random_currents(edges, generator, columns)
-            x = solver.solve(currents, goal)
-            return _squared_drops(edges.low, edges.high, x), solver.errors(currents, x, blur).sum()
-
-        last = None
-        for last in random_solves.running_means(self._job, solver, read, self.samples):  # noqa: B007
+        edges, last = self._edges, None
+        means = mean_squared_drops(
+            self._job, self._solver, edges, (edges.low, edges.high), self.samples, self._relative
+        )
+        for last in means:  # noqa: B007
             pass
         if last is None:
             return self._certain

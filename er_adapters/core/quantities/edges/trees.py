@@ -11,15 +11,15 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.methods.walks.step import UNLIMITED
+from er_adapters.core.methods.walks.tree_shares import share_intervals, tree_seconds
+from er_adapters.core.methods.walks.wilson import arrows_of, count_trees
 from er_adapters.core.model import Intervals, SimpleEdges, WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import Options
 from er_adapters.core.runtime.random import key_of
 from .exact import certain_bounds
-from .wilson import arrows_of, count_trees
 
-ARROW_SECONDS = 1.2e-8
 _MOST_TREES_AT_ONCE = 2**20
 
 
@@ -48,24 +48,13 @@ class TreeSampler:
         return math.ceil(min(np.minimum(absolute, relative).max(initial=0) * -math.log(self._miss), UNLIMITED)) or 1
 
     def seconds(self, patience: float) -> float:
-        """A forecast from a trial tree. Infinite if the trial shows that walks get trapped among heavy edges."""
-        entries = len(self._graph.neighbors)
-        fuel = np.clip(patience / ARROW_SECONDS, 50.0 * entries, max(1e9, 2e3 * entries))
-        hits, budget = np.zeros(len(self._arrows.heads), np.int32), self._job.budget
-        done, arrows = budget.run(count_trees, self._arrows, key_of(0, "trial"), 0, 1, hits, int(fuel), budget.halt)
-        return self.samples * (arrows + 10) * ARROW_SECONDS if done else math.inf
+        return self.samples * tree_seconds(self._graph, self._job.budget, patience)
 
     def scores(self) -> Intervals:
-        from scipy.special import betaincinv
-
         counts, trees = self._count(self._job.budget)
         if not trees:
             return self._certain
-        seen, row = np.unique(counts, return_inverse=True)
-        lower = np.where(seen > 0, betaincinv(np.maximum(seen, 1), trees - seen + 1, self._miss), 0.0)
-        upper = 1 - np.where(seen < trees, betaincinv(np.maximum(trees - seen, 1), seen + 1, self._miss), 0.0)
-        sampled = Intervals(*(share[row] / self._weights for share in (seen / trees, lower, upper)))
-        return sampled.widened().within(self._certain)
+        return share_intervals(counts, trees, self._weights, self._miss).within(self._certain)
 
     def _count(self, budget: Budget) -> tuple[np.ndarray, int]:
         arrows, key = self._arrows, key_of(self._job.options.seed, "trees")

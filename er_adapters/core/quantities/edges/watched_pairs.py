@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from er_adapters.core.job import Job
+from er_adapters.core.methods.walks.wilson import entry_pairs
 from er_adapters.core.model import Edges, Lists, Rules, WholeGraph, as_ids, encode
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.quantities.balls import ball
 from er_adapters.core.runtime.options import Options
-from .wilson import entry_pairs
 
 _NODES_PER_FETCH = 5_000
 

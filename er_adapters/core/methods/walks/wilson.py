@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.methods.walks.step import alias_table, next_entry
 from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.random import draw
+from .step import alias_table, next_entry
 
 _FREE, _ON_PATH, _ROOTED = range(3)
 
