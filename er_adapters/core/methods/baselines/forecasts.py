@@ -5,9 +5,17 @@ import numpy as np
 from er_adapters.core.model import WholeGraph
 
 
+def values_between(graph: WholeGraph, by_entry: np.ndarray, s: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """The value of the edge that joins each pair, or 0. Both entries of an edge must hold the same."""
+    from scipy.sparse import csr_array
+
+    table = csr_array((by_entry, graph.neighbors, graph.offsets), shape=(graph.node_count,) * 2)
+    swap = graph.counts[s] > graph.counts[t]  # SciPy may scan the row, so it gets the shorter one.
+    return np.ravel(table[np.where(swap, t, s), np.where(swap, s, t)])
+
+
 def conductances_between(graph: WholeGraph, s: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """Of the edge that joins each pair, or 0."""
-    return graph.adjacency()[s, t]
+    return values_between(graph, graph.conductances(), s, t)
 
 
 def least_resistances(graph: WholeGraph, s: np.ndarray, t: np.ndarray) -> np.ndarray:

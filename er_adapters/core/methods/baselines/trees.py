@@ -11,11 +11,11 @@ from er_adapters.core.methods.walks.allowance import Allowance
 from er_adapters.core.methods.walks.step import UNLIMITED
 from er_adapters.core.methods.walks.tree_shares import ARROW_SECONDS, share_intervals, tree_seconds
 from er_adapters.core.methods.walks.wilson import arrows_of, count_trees, edge_numbers
-from er_adapters.core.model import Intervals, WholeGraph, plain
+from er_adapters.core.model import Intervals, plain
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.random import key_of
 from er_adapters.core.solvers.costs import Forecast
-from .forecasts import conductances_between, least_resistances, normal_quantile
+from .forecasts import conductances_between, least_resistances, normal_quantile, values_between
 from .sharing import answer_together
 
 _BLOCK_SECONDS = 0.01
@@ -25,19 +25,12 @@ _TRIAL_SECONDS = 1.0
 
 def hay(batch: PairBatch) -> None:
     s, t = batch.codes(batch.open_rows())
-    for row in np.flatnonzero((s != t) & (conductances_between(batch.job.whole(), s, t) == 0))[:1]:
-        source, target = plain(batch.estimates.source[row]), plain(batch.estimates.target[row])
+    if len(strays := np.flatnonzero((s != t) & (conductances_between(batch.job.whole(), s, t) == 0))):
+        source, target = plain(batch.estimates.source[strays[0]]), plain(batch.estimates.target[strays[0]])
         raise InputError(
             f"method='hay' holds only for an edge, and none joins {source!r} and {target!r}. Use method='rp'."
         )
     answer_together(batch, _Trees)
-
-
-def _edges_between(graph: WholeGraph, s: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """Their numbers in `WholeGraph.edges`."""
-    from scipy.sparse import csr_array
-
-    return csr_array((edge_numbers(graph), graph.neighbors, graph.offsets), shape=(graph.node_count,) * 2)[s, t]
 
 
 class _Trees:
@@ -45,7 +38,8 @@ class _Trees:
 
     def __init__(self, batch: PairBatch, s: np.ndarray, t: np.ndarray, allowance: Allowance) -> None:
         self._job, self._graph = batch.job, batch.job.whole()
-        self._edges, self._weights = _edges_between(self._graph, s, t), conductances_between(self._graph, s, t)
+        self._edges = values_between(self._graph, edge_numbers(self._graph), s, t)
+        self._weights = conductances_between(self._graph, s, t)
         least = least_resistances(self._graph, s, t)
         self.known = Intervals(least, least, 1 / self._weights)
         patience = max(allowance.seconds / (batch.job.options.samples or math.inf), _TRIAL_SECONDS)
