@@ -15,6 +15,7 @@ DATA = Path(os.environ.get("ER_TEST_DATA") or ROOT.parent / "shared" / "data")
 GRAPH_FILES = {
     "facebook": "facebook_combined.txt",
     "dblp": "dblp.csv.gz",
+    "slashdot": "soc-Slashdot0902.txt.gz",
     "grqc": "ca-GrQc.txt",
     "lastfm": "lastfm_asia_edges.csv",
     "ny": "NY.gr.xz",

@@ -75,10 +75,7 @@ class BlockSolver:
         return x
 
     def errors(self, currents: np.ndarray, x: np.ndarray, blur: np.ndarray | None = None) -> np.ndarray:
-        """A bound on each column's error energy. `blur` bounds, by node, the rounding in `currents` themselves."""
-        blur = np.zeros(len(x)) if blur is None else blur
-        errors = _routing_energy(self.network, forest_of(self.graph), np.ascontiguousarray(currents), x, blur)
-        return np.where(np.isnan(errors), math.inf, errors)
+        return error_energies(self.graph, currents, x, blur)
 
     def centred(self, block: np.ndarray) -> np.ndarray:
         """With each component's mean taken off."""
@@ -128,6 +125,13 @@ class BlockSolver:
             search += smoothed
 
 
+def error_energies(graph: WholeGraph, currents: np.ndarray, x: np.ndarray, blur: np.ndarray | None) -> np.ndarray:
+    """A bound on each column's error energy. `blur` bounds, by node, the rounding in `currents` themselves."""
+    blur = np.zeros(len(x)) if blur is None else blur
+    errors = _routing_energy(network_of(graph), forest_of(graph), np.ascontiguousarray(currents), x, blur)
+    return np.where(np.isnan(errors), math.inf, errors)
+
+
 def _dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", a, b)
 
@@ -153,7 +157,7 @@ def _routing_energy(
         for entry in range(offsets[node], offsets[node + 1]):
             other, weight = neighbors[entry], weights[entry] if len(weights) else 1.0
             for j in range(width):
-                flow = weight * (x[node, j] - x[other, j])
+                flow = weight * (np.float64(x[node, j]) - np.float64(x[other, j]))
                 left[node, j] -= flow
                 doubt[node, j] += rounding * abs(flow)
         parent = forest.parent[node]

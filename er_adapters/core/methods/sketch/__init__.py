@@ -1,0 +1,1 @@
+"""`method="sketch"`: a short push from each end, and a random projection of what it leaves. See docs/sketch.md."""

@@ -1,0 +1,134 @@
+"""One pair: follow its sequence of potentials, and stop at one whose remainder the sketch shows to be small enough.
+
+For any x, R = F + E, with F = 2 b'x - x'L x, and E the energy of the residual r. The sketch gives a = Z'r, whose
+squared length is E times a chi-squared variable.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from er_adapters.core.model import WEIGHT_DOUBT
+from er_adapters.core.runtime.jit import kernel, signed, unsigned
+from er_adapters.core.runtime.lanes import prefetch
+from er_adapters.core.solvers.rounding import MACHINE_EPS
+from .contents import Rows
+from .push import ENTRIES, READ, SETTLED, WORK, Region, begin, mark_seen, settle
+
+STAGES = 128  # delta is divided among them, whether or not a query looks at them
+VALUE, LOWER, UPPER, CERTAIN_LOWER, ENTRIES_READ, WORK_DONE = range(6)  # the columns of a result
+
+_SHRINK = 0.75  # of the threshold, from one stage to the next
+_HOPEFUL = 0.85  # of the last estimate of E. Looking too early costs less than looking too late.
+
+
+class Policy(NamedTuple):
+    eps: float
+    rtol: float
+    low: float  # what |a|^2 is multiplied by, for the two bounds on E
+    high: float
+    rounding: float  # relative, of a stored outflow
+    underflow: float  # absolute, of the norm of a stored row
+    most_entries: int
+    most_work: float
+
+
+@kernel(reorder=True)
+def _projection(rows: Rows, region: Region, policy: Policy, a: np.ndarray) -> tuple[float, float]:
+    """The length of a = Z[s] - Z[t] - the sum of x_v (L Z)[v], and a bound on its rounding error."""
+    nodes, potentials, outflows = region.nodes, rows.potentials, rows.outflows
+    s, t, ends, pushed, raised = nodes[0].code, nodes[1].code, 0.0, 0.0, 0.0
+    for j in range(len(a)):
+        a[j] = np.float64(potentials[s, j]) - np.float64(potentials[t, j])
+        ends += a[j] * a[j]
+    for node in region.read[: region.counts[READ]]:
+        code, x = nodes[node].code, nodes[node].x
+        pushed, raised = pushed + abs(x) * rows.traffic[code], raised + abs(x)
+        for j in range(len(a)):
+            a[j] -= x * outflows[code, j]
+    squares = 0.0
+    for j in range(len(a)):
+        squares += a[j] * a[j]
+    summing = (2 * region.counts[ENTRIES] + 2 * len(a)) * MACHINE_EPS
+    return math.sqrt(squares), summing * (math.sqrt(ends) + pushed) + policy.rounding * pushed + policy.underflow * raised
+
+
+@kernel(reorder=True)
+def _known_part(weights: np.ndarray, region: Region) -> tuple[float, float]:
+    """F, summed afresh from x, and a bound on its rounding error."""
+    nodes, lists, energy = region.nodes, region.lists, 0.0
+    for node in region.read[: region.counts[READ]]:
+        own = nodes[node]
+        first, start, x = unsigned(own.first), unsigned(own.start), own.x
+        for entry in range(unsigned(own.size)):
+            other = nodes[lists[first + entry]]
+            drop = x - other.x
+            flow = weights[start + entry] * drop if len(weights) else drop
+            energy += flow * drop * (0.5 if other.size else 1.0)
+    drop = nodes[0].x - nodes[1].x
+    return 2 * drop - energy, (region.counts[ENTRIES] + 16) * MACHINE_EPS * (2 * abs(drop) + energy)
+
+
+@kernel
+def _search(
+    rows: Rows, region: Region, pages: np.ndarray, policy: Policy, a: np.ndarray, out: np.ndarray, halt: np.ndarray
+) -> None:
+    counts, limits = region.counts, (policy.most_entries, policy.most_work)
+    threshold = _SHRINK * max(region.urgency[0], region.urgency[1])
+    status, risen, expected = SETTLED, 0.0, 0.0  # `risen` follows F roughly, and `expected` is a low guess at R.
+    spread = (policy.high - policy.low) * len(a)
+    next_look = 0  # in work, should the guess be too high
+    for stage in range(STAGES):
+        last = stage == STAGES - 1 or status != SETTLED or counts[WORK] > policy.most_work or halt[0] != 0
+        hopeful = (expected - risen) * spread <= 2 * max(policy.eps, policy.rtol * expected)
+        if last or hopeful or counts[WORK] >= next_look:
+            length, slack = _projection(rows, region, policy, a)
+            counts[WORK] += 16 * counts[READ]
+            least, most = policy.low * max(length - slack, 0.0) ** 2, policy.high * (length + slack) ** 2
+            remainder = length * length / len(a)
+            last = last or not length > 0.1 * slack  # Only rounding is left.
+            if last or most - least <= 2 * max(policy.eps, policy.rtol * (risen + least)):
+                known, doubt = _known_part(rows.weights, region)
+                lower, upper = (known - doubt + least) * (1 - 2 * WEIGHT_DOUBT), (known + doubt + most) * (1 + 2 * WEIGHT_DOUBT)
+                if 0.0 <= upper < math.inf:
+                    out[VALUE], out[LOWER], out[UPPER] = known + remainder, max(lower, 0.0), upper
+                    out[CERTAIN_LOWER] = max((known - doubt) * (1 - 2 * WEIGHT_DOUBT), 0.0)
+                if last or upper <= lower + 2 * policy.eps or upper <= lower * (1 + 2 * policy.rtol):
+                    break
+            expected, next_look = risen + _HOPEFUL * remainder, 2 * counts[WORK]
+        status, rise, highest = settle(rows, region, pages, threshold, limits, halt)
+        risen, threshold = risen + rise, _SHRINK * min(threshold, highest)
+    out[ENTRIES_READ], out[WORK_DONE] = counts[ENTRIES], counts[WORK]
+
+
+@kernel
+def search_each(
+    rows: Rows,
+    region: Region,
+    pages: np.ndarray,
+    policy: Policy,
+    s: np.ndarray,
+    t: np.ndarray,
+    out: np.ndarray,
+    halt: np.ndarray,
+) -> None:
+    """Fill a row of `out` for each pair. Those that `halt` cuts off are left as they are."""
+    width = rows.potentials.shape[1]
+    a = np.empty(width)
+    for pair in range(len(s)):
+        if halt[0]:
+            return
+        for ends in (s, t):
+            following = signed(ends[min(pair + 1, len(s) - 1)])
+            prefetch(rows.component, following)
+            prefetch(rows.offsets, following)
+            for line in range(0, width, 16):
+                prefetch(rows.potentials, following * width + line)
+            mark_seen(pages, ends[pair])
+        if s[pair] == t[pair] or rows.component[s[pair]] != rows.component[t[pair]]:
+            for column in (VALUE, LOWER, UPPER, CERTAIN_LOWER):
+                out[pair, column] = 0.0 if s[pair] == t[pair] else math.inf
+        else:
+            begin(rows, region, signed(s[pair]), signed(t[pair]))
+            _search(rows, region, pages, policy, a, out[pair], halt)

@@ -1,0 +1,126 @@
+"""Conjugate gradients for sixteen currents at once in float32, with symmetric Gauss-Seidel in Eisenstat's form.
+
+It needs no set-up, and a step is one sweep each way through the edges. That beats any better preconditioner on a
+well-connected graph, and fails on roads. No bound relies on it being accurate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from er_adapters.core.model import SimpleEdges, WholeGraph
+from er_adapters.core.runtime.budget import Budget
+from er_adapters.core.runtime.jit import kernel, signed
+from er_adapters.core.runtime.lanes import LANES, aligned_zeros, filled, load, prefetch, store
+
+_AHEAD = 24  # edges
+_ROWS_PER_SUM = 1024  # that are added up in float32
+_FLOAT32_REACH = 1e-13  # of the first residual's energy
+_MOST_STEPS = 500
+_TRIAL_STEPS, _TRIAL_PROGRESS = 60, 1e-5
+
+
+class Triangle(NamedTuple):
+    """The Laplacian is D - W - W'. Row i of W' is `heads[starts[i]:starts[i + 1]]`, all above i."""
+
+    starts: np.ndarray
+    heads: np.ndarray
+    weights: np.ndarray  # empty if all are 1
+    degree: np.ndarray
+    inverse: np.ndarray  # of the degree, or 0
+
+
+def triangle_of(graph: WholeGraph, edges: SimpleEdges) -> Triangle:
+    starts = np.searchsorted(edges.low, np.arange(graph.node_count + 1, dtype=np.int32)).astype(np.uint32)
+    weights = np.empty(0, np.float32) if edges.conductance is None else edges.conductance.astype(np.float32)
+    degree = graph.lists.degree.astype(np.float32)
+    inverse = np.divide(1, degree, out=np.zeros_like(degree), where=degree > 0)
+    return Triangle(starts, edges.high.view(np.uint32), weights, degree, inverse)
+
+
+def improve(matrix: Triangle, x: np.ndarray, residual: np.ndarray, aim: float, budget: Budget) -> float | None:
+    """Add to x the potentials of `residual`, which is used up, until about `aim` of its energy is left in each column.
+
+    Returns what is left, or None if the iteration is too slow to be worth finishing.
+    """
+    search, move, image = (aligned_zeros(len(x)) for _ in range(3))
+    carry = np.zeros((1, LANES), np.float32)
+    _sweep_forward(matrix, residual, search, move)
+    first = size = _advance(matrix, carry, x, residual, move, image)
+    for step in range(_MOST_STEPS):
+        live = size > np.maximum(aim, _FLOAT32_REACH * first)
+        if not live.any():
+            return float(size.max())
+        if step == _TRIAL_STEPS and size.sum() > _TRIAL_PROGRESS * first.sum():
+            break
+        budget.check()
+        _sweep_backward(matrix, carry, residual, search, move, image)
+        length = _ratio(size * live, _sweep_forward(matrix, image, search, move))
+        size, previous = _advance(matrix, length, x, residual, move, image), size
+        carry = _ratio(size * live, previous)
+    return None
+
+
+def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.divide(a, b, out=np.zeros_like(a), where=b > 0).astype(np.float32)[None]
+
+
+@kernel
+def _sweep_backward(
+    matrix: Triangle, carry: np.ndarray, residual: np.ndarray, search: np.ndarray, move: np.ndarray, image: np.ndarray
+) -> None:
+    """Turn `search`, set `move` to (D - W')^-1 of it, and `image` to search - D move."""
+    starts, heads, weights, degree, inverse = matrix
+    kept = load(carry, 0)
+    for row in range(len(degree) - 1, -1, -1):
+        direction = filled(degree[row]) * load(residual, row) + kept * load(search, row)
+        around = filled(0.0)
+        for edge in range(signed(starts[row + 1]) - 1, signed(starts[row]) - 1, -1):
+            prefetch(move, LANES * heads[max(edge - _AHEAD, 0)])
+            other = load(move, heads[edge])
+            around = around + (filled(weights[edge]) * other if len(weights) else other)
+        store(search, row, direction)
+        store(move, row, (direction + around) * filled(inverse[row]))
+        store(image, row, filled(0.0) - around)
+
+
+@kernel
+def _sweep_forward(matrix: Triangle, image: np.ndarray, search: np.ndarray, move: np.ndarray) -> np.ndarray:
+    """image <- (D - W)^-1 image + move. Returns its products with `search`."""
+    starts, heads, weights, degree, inverse = matrix
+    total, part = np.zeros(LANES), np.empty((1, LANES), np.float32)
+    for first in range(0, len(degree), _ROWS_PER_SUM):
+        product = filled(0.0)
+        for row in range(first, min(first + _ROWS_PER_SUM, len(degree))):
+            own = load(image, row) * filled(inverse[row])
+            for edge in range(signed(starts[row]), signed(starts[row + 1])):
+                prefetch(image, LANES * heads[min(edge + _AHEAD, len(heads) - 1)])
+                passed = filled(weights[edge]) * own if len(weights) else own
+                store(image, heads[edge], load(image, heads[edge]) + passed)
+            own = own + load(move, row)
+            store(image, row, own)
+            product = product + own * load(search, row)
+        store(part, 0, product)
+        for lane in range(LANES):
+            total[lane] += part[0, lane]
+    return total
+
+
+@kernel
+def _advance(
+    matrix: Triangle, length: np.ndarray, x: np.ndarray, residual: np.ndarray, move: np.ndarray, image: np.ndarray
+) -> np.ndarray:
+    """Take a step of each column's `length`. Returns the residuals' energies."""
+    degree, step = matrix.degree, load(length, 0)
+    total, part = np.zeros(LANES), np.empty((1, LANES), np.float32)
+    for first in range(0, len(degree), _ROWS_PER_SUM):
+        energy = filled(0.0)
+        for row in range(first, min(first + _ROWS_PER_SUM, len(degree))):
+            left = load(residual, row) - step * load(image, row)
+            store(residual, row, left)
+            store(x, row, load(x, row) + step * load(move, row))
+            energy = energy + left * filled(degree[row]) * left
+        store(part, 0, energy)
+        for lane in range(LANES):
+            total[lane] += part[0, lane]
+    return total
