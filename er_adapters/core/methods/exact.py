@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.dense import DENSE_NODES
-from er_adapters.core.solvers.exact import cancelled_pairs, exact_pairs
+from er_adapters.core.solvers.exact import DRAFT, cancelled_pairs, exact_pairs
+from er_adapters.core.solvers.pair_orders import PairOrders
 from er_adapters.core.solvers.rounding import FULL_PRECISION, Rounded
 from .batch import PairBatch
 
@@ -18,11 +19,28 @@ LABELS: "Derived[Labels]" = Derived()
 def solve_exactly(batch: PairBatch) -> None:
     job, graph = batch.job, batch.job.whole()
     if graph.node_count > DENSE_NODES:
+        _use_draft_if_cheaper(batch, graph)
+        if not batch.open.any():
+            return
         _use_labels_if_cheaper(batch, graph)
     if len(rows := batch.open_rows()):
         result = exact_pairs(graph, *batch.codes(rows), job.budget, job.options)
         batch.record_exact(rows, "exact", result, len(graph.neighbors))
         batch.open[rows] = False
+
+
+def _use_draft_if_cheaper(batch: PairBatch, graph: WholeGraph) -> None:
+    """Only answers at full precision are kept, so the choice of an order never costs digits that a dissection has."""
+    job, rows = batch.job, batch.open_rows()
+    if not len(rows) or (twin := PairOrders(graph, len(rows), job.budget).settle()) is graph:
+        return
+    # A dissection has somewhat narrower bounds, which may spare each pair a full solve.
+    may_solve = len(rows) * costs.direct_blocks(twin).each < costs.ordering(graph)
+    result = exact_pairs(twin, *batch.codes(rows), job.budget, job.options if may_solve else None)
+    precise = result.doubt <= FULL_PRECISION * result.value
+    batch.record_exact(rows[precise], "exact", Rounded(*(part[precise] for part in result)), len(graph.neighbors))
+    if draft := graph.derived(DRAFT):
+        draft.pairs += len(rows)
 
 
 def _use_labels_if_cheaper(batch: PairBatch, graph: WholeGraph) -> None:

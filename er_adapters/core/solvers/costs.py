@@ -5,7 +5,7 @@ be right within a factor of about two.
 """
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.budget import fits
@@ -13,11 +13,16 @@ from er_adapters.core.runtime.options import Options
 from .dense import DENSE_NODES
 from .exact import FACTOR, SHAPE, shape_of
 
+if TYPE_CHECKING:
+    from .symbolic import FactorShape
+
+_BUSY_NODES = Derived[int]()
 PRECONDITIONED = Derived[bool]()  # Whether the iterative solver's set-up has been paid.
 
 # Seconds for each unit of work. A sweep's units are those of `sweep_size`.
-_ORDER_NODE, _ORDER_ENTRY = 1.5e-6, 2.5e-7
-_FACTOR_ENTRY, _FACTOR_FLOP = 2e-8, 2.5e-11
+_ORDER_NODE, _ORDER_BUSY_NODE, _ORDER_ENTRY = 5e-7, 3.5e-6, 2.5e-7
+_DRAFT_SWEEP = 1.2e-7
+_FACTOR_ENTRY, _FACTOR_FLOP = 2.5e-8, 2.5e-11
 _INVERT_ENTRY, _INVERT_FLOP = 4e-8, 6e-11  # with the factorisation
 _PATH_PAIR, _PATH_FLOP = 2e-6, 1.5e-9
 _BLAS_PATH_PAIR, _BLAS_PATH_FLOP = 1.5e-3, 2e-10
@@ -32,7 +37,8 @@ _PLAIN_SOLVE_SWEEP = 5e-8
 _BLOCK_START_SWEEP, _BLOCK_COLUMN_SWEEP = 1e-7, 6e-8
 _DIRECT_COLUMN_ENTRY, _DIRECT_COLUMN_SWEEP = 3e-10, 1e-8
 
-_BEST_FACTOR_PER_ORDERING = 1.3
+_BEST_FACTOR_PER_ORDERING, _BEST_FACTOR_PER_DRAFT = 1.3, 1.5
+_DISSECTED_SHARE = 0.35  # At best, dissection leaves this much of minimum degree's work, to factor and along a path.
 _FIRST_STEPS, _STEPS_PER_DIGIT = 4, 3
 _ENTRIES_PER_NODE = 3  # What a node costs in a sweep.
 _ITERATIVE_BYTES, _LABEL_BYTES = 100, 12  # for each unit of a sweep, and each entry of a label
@@ -55,11 +61,17 @@ def sweep_size(graph: WholeGraph) -> int:
 
 
 def ordering(graph: WholeGraph) -> float:
-    return _ORDER_NODE * graph.node_count + _ORDER_ENTRY * len(graph.neighbors)
+    """Nested dissection. Most nodes of degree up to 3 are gone before METIS starts."""
+    busy = graph.derive(_BUSY_NODES, lambda: int((graph.counts > 3).sum()))
+    return _ORDER_NODE * graph.node_count + _ORDER_BUSY_NODE * busy + _ORDER_ENTRY * len(graph.neighbors)
 
 
-def _factoring(graph: WholeGraph) -> float:
-    return _FACTOR_ENTRY * shape_of(graph).entries + _FACTOR_FLOP * shape_of(graph).flops
+def _factoring(shape: "FactorShape") -> float:
+    return _FACTOR_ENTRY * shape.entries + _FACTOR_FLOP * shape.flops
+
+
+def _path_pair(work: float) -> float:
+    return _PATH_PAIR + min(_PATH_FLOP * work, _BLAS_PATH_PAIR + _BLAS_PATH_FLOP * work)
 
 
 def inverting(graph: WholeGraph) -> float:
@@ -85,10 +97,26 @@ def exact(graph: WholeGraph) -> Forecast:
     shape = graph.derived(SHAPE)
     if shape is None:
         return Forecast(_BEST_FACTOR_PER_ORDERING * ordering(graph), _BEST_PATH_PAIR)
-    each = _PATH_PAIR + min(_PATH_FLOP * shape.path_work, _BLAS_PATH_PAIR + _BLAS_PATH_FLOP * shape.path_work)
+    each = _path_pair(shape.path_work)
     if graph.derived(FACTOR) is not None:
         return Forecast(0.0, each)
-    return Forecast(_factoring(graph), each) if fits(shape.nbytes) else _IMPOSSIBLE
+    return Forecast(_factoring(shape), each) if fits(shape.nbytes) else _IMPOSSIBLE
+
+
+def best_draft(graph: WholeGraph) -> Forecast:
+    """The best case of a factor in minimum-degree order, before that order is found."""
+    return Forecast(_BEST_FACTOR_PER_DRAFT * _DRAFT_SWEEP * sweep_size(graph), _BEST_PATH_PAIR / _DISSECTED_SHARE)
+
+
+def best_dissection(draft: "FactorShape") -> Forecast:
+    """The best case of nested dissection, judged from the shape that minimum degree gave."""
+    set_up = ordering(draft.graph) + _DISSECTED_SHARE * _factoring(draft)
+    return Forecast(set_up, _path_pair(_DISSECTED_SHARE * draft.path_work))
+
+
+def most_draft_flops(graph: WholeGraph) -> float:
+    """Past this, the flops that dissection may save are worth more than METIS costs."""
+    return ordering(graph) / ((1 - _DISSECTED_SHARE) * _FACTOR_FLOP)
 
 
 def labels(graph: WholeGraph, capacity: float) -> float:
@@ -108,4 +136,4 @@ def direct_blocks(graph: WholeGraph) -> Forecast:
     each = _DIRECT_COLUMN_SWEEP * sweep_size(graph)
     if graph.node_count <= DENSE_NODES:
         return Forecast(0.0, each)
-    return Forecast(_factoring(graph), _DIRECT_COLUMN_ENTRY * shape_of(graph).entries + each)
+    return Forecast(_factoring(shape_of(graph)), _DIRECT_COLUMN_ENTRY * shape_of(graph).entries + each)

@@ -1,5 +1,6 @@
 """Exact resistances of pairs, by whichever factorisation suits the graph. Kernels load only when one is built."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,16 @@ if TYPE_CHECKING:
     from .symbolic import FactorShape
     from .ungrounded import Ungrounded
 
+
+@dataclass
+class Draft:
+    """A twin of a graph, whose shape is in minimum-degree order. None if that order was poor, or is superseded."""
+
+    twin: WholeGraph | None
+    pairs: int = 0  # that it has answered
+
+
+DRAFT = Derived[Draft]()
 SHAPE = Derived["FactorShape"]()
 FACTOR = Derived["Factor"]()
 _DENSE_FACTOR = Derived[DenseFactor]()
@@ -30,7 +41,10 @@ def shape_of(graph: WholeGraph) -> "FactorShape":
 
     def analyse() -> FactorShape:
         with progress.task("Ordering"):
-            return FactorShape.of(graph, nested_dissection(graph.offsets, graph.neighbors))
+            shape = FactorShape.of(graph, nested_dissection(graph.offsets, graph.neighbors))
+        if draft := graph.derived(DRAFT):
+            draft.twin = None  # Its memory is free for the new factor once the calls that use it are done.
+        return shape
 
     return graph.derive(SHAPE, analyse)
 

@@ -198,9 +198,19 @@ class FactorShape:
         return float(sum_to_root(self.parent, self.below + 8.0).mean()) if len(self.order) else 0.0
 
     @cached_property
+    def _paths(self) -> tuple[float, float]:
+        lengths = sum_to_root(self.parent, np.ones(len(self.order)))
+        return float(lengths.sum()), float(lengths.max(initial=0))
+
+    @property
     def label_entries(self) -> float:
         """The total length of all nodes' paths to their roots."""
-        return float(sum_to_root(self.parent, np.ones(len(self.order))).sum())
+        return self._paths[0]
+
+    @property
+    def depth(self) -> float:
+        """The length of the longest such path."""
+        return self._paths[1]
 
     @cached_property
     def panels(self) -> Panels:
