@@ -14,7 +14,7 @@ from er_adapters.core.model import WholeGraph
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.costs import Forecast
 from er_adapters.core.solvers.dense import DENSE_NODES
-from er_adapters.core.solvers.exact import SHAPE, shape_of
+from er_adapters.core.solvers.pair_orders import PairOrders
 from . import prices
 from .on_store import answer_on_store, search_all
 
@@ -55,7 +55,7 @@ class _InMemory:
             solve_iteratively(self.batch)
         if self.batch.open.any():
             self.job.budget.check()
-            shape_of(self.graph)
+            PairOrders(self.graph, self._open, self.job.budget).settle()
             if self._exact().set_up < math.inf:
                 solve_exactly(self.batch)
 
@@ -70,20 +70,21 @@ class _InMemory:
         return self._shared(costs.iterative(self.graph, self.job.options))
 
     def _exact(self) -> Forecast:
-        return self._shared(costs.exact(self.graph))
+        return self._shared(PairOrders(self.graph, self._open, self.job.budget).forecast())
 
     def _exact_pays(self, rival: Forecast, pairs: int, margin: float) -> bool:
         """Finds the factor's true size only when its best case would win by this margin."""
+        orders = PairOrders(self.graph, pairs, self.job.budget)
 
         def pays(margin: float) -> bool:
-            exact = self._exact()
+            exact = self._shared(orders.forecast())
             credit = self.spent.solving * max(0.0, 1 - exact.each / rival.each)
             return margin * exact.total(pairs) < max(rival.total(pairs) + credit, _NO_TIME)
 
-        if self.graph.derived(SHAPE) is None:
+        while not orders.is_known():
             if not pays(margin):
                 return False
-            shape_of(self.graph)
+            orders.find_next()
         return pays(1)
 
     def _search_while_it_pays(self) -> None:
