@@ -18,7 +18,7 @@ from .rounding import is_stiff
 
 _SUITS_A_DRAFT = Derived[bool]()
 _LEAST_NODES = 20_000  # Below this, METIS is too quick to be worth compiling another kernel.
-_BALL_RADIUS, _BALL_NODES = 12, 5000  # A ball this wide holds half as many nodes in a cubic lattice.
+_BALL_RADIUS, _BALL_SIZE = 13, 6000  # In a cubic lattice, such a ball has half as many nodes, or entries at its rim.
 _STEPS_PER_SWEEP = 30  # Meshes take under 10.
 _DEPTH_PER_COLUMN, _SHORT_COLUMN = 20, 10  # In a dissection, a path is a few times as long as the longest column.
 
@@ -89,12 +89,13 @@ def _is_like_a_mesh(graph: WholeGraph) -> bool:
 def _grows_slowly(graph: WholeGraph, centre: int) -> bool:
     frontier, inside, nodes = np.array([centre]), np.zeros(graph.node_count, np.bool_), 0
     for _ in range(_BALL_RADIUS):
+        nodes += len(frontier)
+        if max(nodes, graph.counts[frontier].sum()) > _BALL_SIZE:
+            return False
         inside[frontier] = True
         reached = graph.neighbors[graph.entries_of(frontier)]
         reached = np.sort(reached[~inside[reached]])
         frontier = reached[np.diff(reached, prepend=-1) > 0]
-        if (nodes := nodes + len(frontier)) > _BALL_NODES:
-            return False
     return True
 
 
