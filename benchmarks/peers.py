@@ -1,5 +1,10 @@
 """The other ways to get a resistance. Each takes an adjacency matrix, and returns solve(s, t, setting)."""
 
+import os
+from functools import partial
+from importlib.util import find_spec
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import cg, splu
@@ -49,6 +54,103 @@ def superlu(adjacency):
     return solve
 
 
+def pyamg_cg(adjacency, coarsening):
+    import pyamg
+
+    matrix = laplacian(adjacency)
+    if coarsening == "classical":
+        levels = pyamg.ruge_stuben_solver(matrix, max_coarse=100)
+    else:  # The constant vector is the exact null space, so there is nothing to improve.
+        smooth = "jacobi" if coarsening == "smoothed" else None
+        levels = pyamg.smoothed_aggregation_solver(matrix, smooth=smooth, improve_candidates=None, max_coarse=100)
+    return _conjugate_gradients(matrix, levels.aspreconditioner())
+
+
+class _Cvxopt:
+    """The CHOLMOD in cvxopt's wheel, which is built without METIS."""
+
+    def __init__(self, matrix):
+        import cvxopt
+
+        lower = sp.tril(matrix).tocoo()
+        columns = lower.data, lower.row.astype(int), lower.col.astype(int)
+        self._matrix = cvxopt.spmatrix(*map(cvxopt.matrix, columns))
+
+    def factor(self, mode, _):
+        from cvxopt import cholmod
+
+        cholmod.options["supernodal"] = 2 if mode == "supernodal" else 0
+        self._factor = cholmod.symbolic(self._matrix)
+        cholmod.numeric(self._matrix, self._factor)
+        count = self._matrix.size[0]
+        order = self._solve(np.arange(count, dtype=float)[:, None], 7)[:, 0].astype(int)
+        return order, 1 / self._solve(np.ones((count, 1)), 6)[:, 0]
+
+    def forward(self, sides):
+        return self._solve(sides, 4)
+
+    def _solve(self, sides, system):
+        """The systems are 4 for L, 6 for D and 7 for the permutation."""
+        import cvxopt
+        from cvxopt import cholmod
+
+        sides = cvxopt.matrix(sides)
+        cholmod.solve(self._factor, sides, sys=system)
+        return np.asarray(sides)
+
+
+class _ScikitSparse:
+    """The system's CHOLMOD. To add it, install SuiteSparse's headers and then `scikit-sparse<0.5`."""
+
+    def __init__(self, matrix):
+        self._matrix = sp.csc_matrix(matrix)
+
+    def factor(self, mode, ordering):
+        # Its small loops start four threads however many cores there are, which only slows it. BLAS keeps its own.
+        os.environ["OMP_THREAD_LIMIT"] = "1"
+        from sksparse.cholmod import cholesky
+
+        factor = cholesky(self._matrix, mode=mode, ordering_method=ordering.lower())
+        self.forward = partial(factor.solve_L, use_LDLt_decomposition=mode == "simplicial")
+        return factor.P(), factor.D() if mode == "simplicial" else np.ones(self._matrix.shape[0])
+
+
+def cholmod_settings():
+    """Each library that is installed, with each of its modes and orderings."""
+    found = [("cvxopt", "AMD")]
+    if find_spec("sksparse"):
+        found = [("scikit-sparse", "AMD"), *found, ("scikit-sparse", "METIS"), ("scikit-sparse", "NESDIS")]
+    return [(library, mode, ordering) for library, ordering in found for mode in ("supernodal", "simplicial")]
+
+
+def cholmod_input(adjacency, library):
+    """The Laplacian in the library's own format. A resistor from one node to the ground changes no resistance."""
+    matrix = laplacian(adjacency)
+    matrix[0, 0] += 1
+    return (_Cvxopt if library == "cvxopt" else _ScikitSparse)(matrix.T)
+
+
+def cholmod_solver(prepared, mode, ordering):
+    """Also takes arrays of pairs, as one block. R = b' (L D L')^-1 b needs only the forward half of a solve."""
+    order, pivots = prepared.factor(mode, ordering)
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+
+    def solve(s, t, _=None):
+        sides = np.arange(np.size(s))
+        currents = np.zeros((len(order), len(sides)), order="F")
+        currents[place[s], sides] += 1
+        currents[place[t], sides] -= 1
+        carried = prepared.forward(currents)
+        return ((1 / pivots) @ np.square(carried, out=carried)).reshape(np.shape(s))
+
+    return solve
+
+
+def cholmod(adjacency, library, mode, ordering):
+    return cholmod_solver(cholmod_input(adjacency, library), mode, ordering)
+
+
 def networkit_graph(adjacency):
     import networkit
 
@@ -73,11 +175,19 @@ def networkx_pinv(adjacency):
     return lambda s, t, _: networkx.resistance_distance(graph, s, t)
 
 
-# The settings of each, cheapest first.
+class Peer(NamedTuple):
+    make: object
+    settings: tuple = (None,)  # of a solve, cheapest first
+    variants: tuple = ((),)  # further arguments of `make`, of which the best counts
+    blocks: bool = False  # whether it solves many pairs at once
+
+
 PEERS = {
-    "SciPy CG": (jacobi_cg, RESIDUALS),
-    "approx-chol CG": (approx_chol_cg, RESIDUALS),
-    "SciPy splu": (superlu, (None,)),
-    "NetworKit": (networkit_lamg, (0.1, 0.01)),
-    "NetworkX": (networkx_pinv, (None,)),
+    "SciPy CG": Peer(jacobi_cg, RESIDUALS),
+    "approx-chol CG": Peer(approx_chol_cg, RESIDUALS),
+    "PyAMG CG": Peer(pyamg_cg, RESIDUALS, (("plain",), ("smoothed",), ("classical",))),
+    "SciPy splu": Peer(superlu),
+    "CHOLMOD": Peer(cholmod, variants=tuple(cholmod_settings()), blocks=True),
+    "NetworKit": Peer(networkit_lamg, (0.1, 0.01)),
+    "NetworkX": Peer(networkx_pinv),
 }
