@@ -7,7 +7,9 @@ from .harness import data
 
 ALL = (
     "local",
+    "sketch",
     "pairs",
+    "ordering",
     "startup",
     "exact",
     "compression",

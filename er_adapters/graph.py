@@ -144,8 +144,8 @@ class Graph:
     ) -> Estimates:
         """The resistance between the ends of each edge, in the order of their ids.
 
-        `method` is "auto", "exact", "projection", "trees" or "mcmc". With a sampling method, all intervals hold
-        together with probability 1 - `delta`. `top` keeps the rows of highest "resistance", "conductance" or
+        `method` is "auto", "exact", "sketch", "projection", "trees" or "mcmc". With a sampling method, all intervals
+        hold together with probability 1 - `delta`. `top` keeps the rows of highest "resistance", "conductance" or
         "leverage" (weight times resistance), as `by` says, highest first.
 
         For "mcmc" only: `pairs` are scored in place of the edges, `samples` is the total number of steps, and
@@ -268,19 +268,23 @@ class Graph:
         self,
         path: str | PathLike[str],
         *,
+        kind: str = "labels",
         cuts: str = "vertices",
         rtol: float | None = None,
         max_size: int | str | None = None,
+        seed: int | None = None,
         threads: int | None = None,
         timeout: float | None = None,
     ) -> dict[str, Any]:
         """Write an .erx file, which `connect` opens as a graph with microsecond queries. Returns facts about it.
 
-        It is exact unless `rtol` or `max_size` (bytes, or text such as "200MB") asks for compression.
+        "labels" suit roads, meshes and small graphs. They are exact unless `rtol` or `max_size` (bytes, or text such
+        as "200MB") asks for compression. A "sketch" suits large social graphs, and gives probabilistic intervals.
         """
         from .storage.indexing import build_index
 
-        return build_index(self._opened, path, cuts, max_size, Options(rtol=rtol, threads=threads, timeout=timeout))
+        options = Options(rtol=rtol, seed=seed, threads=threads, timeout=timeout)
+        return build_index(self._opened, path, kind, cuts, max_size, options)
 
     def check_index(self, path: str | PathLike[str]) -> bool:
         """Whether an index was built from the graph as the store holds it now. A damaged file raises."""

@@ -99,6 +99,7 @@ def _named_values(settings: list[str]) -> dict[str, Any]:
 class AccuracyFlags:
     eps: Annotated[float | None, _accuracy("The absolute error allowed.")] = None
     rtol: Annotated[float | None, _accuracy("The relative error allowed (0.01 unless --eps is given).")] = None
+    guarantee: Annotated[str | None, _accuracy("The weakest promise to accept: certain or probabilistic.")] = None
     timeout: Annotated[float | None, _accuracy("Stop after this many seconds.")] = None
     max_entries: Annotated[int | None, _accuracy("The most adjacency entries that one query may read.")] = None
     threads: Annotated[int | None, _accuracy("How many cores to use (all).")] = None

@@ -20,16 +20,20 @@ app.add_typer(index_app, name="index")
 def build(
     call: Call,
     out: Annotated[Path, flag("The .erx file to write.", show_default=False)],
+    kind: Annotated[str, flag("labels (roads, meshes, small graphs) or sketch (large social graphs).")] = "labels",
     cuts: Annotated[str, flag("vertices (separators) or edges.")] = "vertices",
     rtol: Annotated[float | None, flag("Compress, certifying 99% of pairs to this relative error.")] = None,
     max_size: Annotated[str | None, flag("Compress until the file fits, as in 200MB.")] = None,
+    seed: Annotated[int | None, flag("Makes a sketch repeatable.")] = None,
     threads: Annotated[int | None, flag("How many cores to use (all).")] = None,
     timeout: Annotated[float | None, flag("Stop after this many seconds.")] = None,
     format: Annotated[str, flag("table or json.")] = "table",
 ) -> None:
     """Pay once, and then answer any pair in microseconds. The file is itself a GRAPH."""
     with call.graph() as graph:
-        facts = graph.build_index(out, cuts=cuts, rtol=rtol, max_size=max_size, threads=threads, timeout=timeout)
+        facts = graph.build_index(
+            out, kind=kind, cuts=cuts, rtol=rtol, max_size=max_size, seed=seed, threads=threads, timeout=timeout
+        )
     print_facts(facts, format)
 
 

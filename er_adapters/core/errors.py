@@ -53,6 +53,10 @@ class AmbiguousId(InputError):
         return f"Several labels have the id {node!r}. Say which node you mean: {' or '.join(map(repr, fitting))}."
 
 
+class DigitsLost(InputError):
+    """An index or a sketch cannot be built accurately on these weights."""
+
+
 class StoreError(Error):
     """The store could not be reached, opened or read."""
 

@@ -6,13 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from er_adapters.core.errors import InputError
+from er_adapters.core.job import Job
 from er_adapters.core.runtime.options import Options, check_choice, check_positive
-from .index_file.container import write_container
-from .index_file.contents import index_contents, verified_header
+from .index_file.container import Contents, write_container
+from .index_file.contents import index_header, verified_header
+from .index_file.labels import label_contents
+from .index_file.sketch import sketch_contents
 from .opened import OpenGraph
 from .output.atomic import check_writable
 from .registry import backend_of
 
+KINDS = ("labels", "sketch")
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
 
@@ -27,20 +31,33 @@ def parse_size(size: int | float | str | None) -> int | None:
 
 
 def build_index(
-    graph: OpenGraph, path: str | os.PathLike[str], cuts: str, max_size: int | str | None, options: Options
+    graph: OpenGraph, path: str | os.PathLike[str], kind: str, cuts: str, max_size: int | str | None, options: Options
 ) -> dict[str, Any]:
     """The file is saved once the engine knows that the data held still."""
     from er_adapters.core.methods.index.building import CUTS
 
+    check_choice("kind", kind, KINDS)
     check_choice("cuts", cuts, CUTS)
-    limit, kind = parse_size(max_size), backend_of(graph.origin).name
+    if kind == "sketch" and (cuts != CUTS[0] or options.rtol is not None):
+        raise InputError("cuts and rtol are for labels. Leave them out: a sketch takes its tolerance from each query.")
+    limit, backend = parse_size(max_size), backend_of(graph.origin).name
     check_writable(path, graph.origin)
     if Path(path).is_file() and backend_of(path).name != "index":
         raise InputError(f"{path} exists and is not an index, so it would be lost. Choose a name that ends in .erx.")
-    header, arrays = graph.run(lambda job: index_contents(job, kind, graph.mapping, cuts, options.rtol, limit), options)
-    write_container(path, header, arrays)
-    facts = {"index": os.fspath(path), "bytes": Path(path).stat().st_size, "nodes": len(arrays["block"])}
-    return facts | header["facts"]
+
+    def build(job: Job) -> Contents:
+        whole = job.whole()
+        if not whole.node_count:
+            raise InputError("The graph has no nodes, so there is nothing to index.")
+        header = index_header(whole, backend, graph.mapping)
+        if kind == "sketch":
+            return sketch_contents(job, header, limit)
+        return label_contents(whole, header, cuts, options.rtol, limit, job.budget)
+
+    contents = graph.run(build, options)
+    write_container(path, *contents)
+    facts = {"index": os.fspath(path), "bytes": Path(path).stat().st_size, "nodes": len(contents.arrays["offsets"]) - 1}
+    return facts | contents.header["facts"]
 
 
 def check_index(graph: OpenGraph, path: str | os.PathLike[str]) -> bool:

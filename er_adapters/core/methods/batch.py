@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from er_adapters.core.job import Job
-from er_adapters.core.model import EstimateColumns, WholeGraph, midpoint, shares
+from er_adapters.core.model import EstimateColumns, Intervals, WholeGraph, midpoint, shares
 from er_adapters.core.runtime.progress import Advance
 from er_adapters.core.solvers.rounding import Rounded
 from .contract import Method
@@ -33,7 +33,7 @@ class PairBatch:
     def open_rows(self) -> np.ndarray:
         return np.flatnonzero(self.open)
 
-    def waves(self, first: int) -> Iterator[np.ndarray]:
+    def waves(self, first: int, largest: int = _LARGEST_WAVE) -> Iterator[np.ndarray]:
         """The open rows in growing groups: early ones inform the forecast, and later ones share more round trips."""
         rows, size, job = self.open_rows(), first, self.job
         while len(rows):
@@ -41,7 +41,7 @@ class PairBatch:
             job.recycle()
             wave, rows = rows[:size], rows[size:]
             yield wave
-            size = min(4 * size, _LARGEST_WAVE)
+            size = min(4 * size, largest)
             if not job.subgraph.complete:
                 read = 1 + self.estimates.entries_read[wave].mean()
                 size = int(np.clip(job.working_bytes / _BYTES_PER_ENTRY / read, 1, size))
@@ -54,7 +54,13 @@ class PairBatch:
         return codes[: len(rows)], codes[len(rows) :]
 
     def record(
-        self, rows: np.ndarray, method: str, lower: np.ndarray, upper: np.ndarray, value: np.ndarray | None = None
+        self,
+        rows: np.ndarray,
+        method: str,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        value: np.ndarray | None = None,
+        guarantee: str | None = None,
     ) -> None:
         """Narrow the intervals of some open rows, given in rising order, and close those that are narrow enough."""
         table = self.estimates
@@ -65,10 +71,16 @@ class PairBatch:
             middle = midpoint(lower, upper)
             value = middle if value is None else np.where(np.isnan(value), middle, value)
         table.value[at] = np.minimum(np.maximum(value, lower), upper)
-        table.guarantee[at], table.method[at] = self._guarantee, method
+        table.guarantee[at], table.method[at] = guarantee or self._guarantee, method
         table.converged[at] = met = self.job.options.met(lower, upper)
         self.open[at] = ~met
         self._advance(int(met.sum()))
+
+    def record_estimates(self, rows: np.ndarray, method: str, found: Intervals, guarantee: str | None = None) -> None:
+        """For values that may lie anywhere in their intervals. They are brought within the tolerance of both ends."""
+        known = Intervals(found.value, self.estimates.lower[rows], self.estimates.upper[rows])
+        value, lower, upper = found.within(known).steered(self.job.options)
+        self.record(rows, method, lower, upper, value, guarantee)
 
     def record_exact(self, rows: np.ndarray, method: str, result: Rounded, entries: int) -> None:
         self.record(rows, method, result.lower, result.upper, result.value)

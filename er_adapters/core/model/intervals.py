@@ -13,6 +13,8 @@ WEIGHT_DOUBT = 2.0**-47
 By Rayleigh's law, a resistance moves by no more than that.
 """
 
+_INSIDE = 0.99  # of the tolerance, so that a value stays accurate when its interval is widened for rounding
+
 
 class Intervals(NamedTuple):
     value: np.ndarray
@@ -29,6 +31,17 @@ class Intervals(NamedTuple):
     def widened(self) -> "Intervals":
         """Outwards, by enough for the rounding in the weights and in a few operations on them."""
         return Intervals(self.value, self.lower * (1 - 2 * WEIGHT_DOUBT), self.upper * (1 + 2 * WEIGHT_DOUBT))
+
+    def steered(self, options: Options) -> "Intervals":
+        """Each value moved as little as brings it within the tolerance of both ends, where the interval allows that."""
+        eps, rtol = (_INSIDE * error for error in options.tolerance)
+        value, lower, upper = self
+        with np.errstate(invalid="ignore"):
+            least = np.minimum(upper - eps, upper * (1 - min(rtol, 0.999)))
+            most = lower + np.maximum(eps, rtol * lower)
+        moved = np.minimum(np.maximum(value, least), most)
+        moved = np.where((least <= most) & ~np.isnan(value), moved, 0.5 * lower + 0.5 * upper)
+        return Intervals(np.where(options.met(lower, upper), moved, value), lower, upper)
 
     def accurate(self, options: Options) -> np.ndarray:
         """Whether each value is as accurate as asked, wherever in its interval the truth lies.

@@ -2,7 +2,8 @@
 
 `auto` starts with the method that needs no set-up. It moves on when the work done so far, plus the forecast for
 the pairs still to come, passes the price of the next: one scan of the store, an iterative solve, a factorisation.
-Work is remembered between calls, so a loop of single queries gets there too.
+Work is remembered between calls, so a loop of single queries gets there too. Where a probabilistic answer will do, a
+sketch competes as well.
 """
 
 import math
@@ -10,12 +11,13 @@ import math
 from er_adapters.core.methods.batch import PairBatch
 from er_adapters.core.methods.exact import solve_exactly
 from er_adapters.core.methods.index.lookup import look_up
+from er_adapters.core.methods.sketch.contents import accepts_chance, sketch_at_hand, stored_sketch
 from er_adapters.core.model import WholeGraph
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.costs import Forecast
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.pair_orders import PairOrders
-from . import prices
+from . import prices, sketching
 from .on_store import answer_on_store, search_all
 
 _NO_TIME = 3e-3  # A plan this cheap is taken at once.
@@ -29,6 +31,8 @@ def choose_and_answer(batch: PairBatch) -> None:
         answer_on_store(batch)
     else:
         look_up(batch)
+        if (sketch := stored_sketch(job)) and accepts_chance(job):
+            sketching.answer_while_it_works(batch, sketch, sketching.stored_patience(job.whole()))
     graph = job.subgraph
     if not isinstance(graph, WholeGraph) or not batch.open.any():
         return
@@ -43,20 +47,25 @@ def choose_and_answer(batch: PairBatch) -> None:
 class _InMemory:
     def __init__(self, batch: PairBatch, graph: WholeGraph) -> None:
         self.batch, self.graph, self.job, self.spent = batch, graph, batch.job, batch.job.cache.spent
+        self._may_sketch = accepts_chance(batch.job) and not stored_sketch(batch.job)
 
     def answer(self) -> None:
         eps, rtol = self.job.options.tolerance
         if eps or rtol >= _FINEST_LOCAL_RTOL:
+            if self._may_sketch and sketch_at_hand(self.job, self.graph):
+                self._sketch_if_it_pays(math.inf, self._open, sparing=True)
             self._search_while_it_pays()
         if self.batch.open.any() and not self._exact_pays(self._iterative(), self._open, margin=1):
             from er_adapters.core.methods.iterative import solve_iteratively
 
+            self._suggest_sketch(self._iterative())
             self.spent.solving += self._iterative().each * self._open
             solve_iteratively(self.batch)
         if self.batch.open.any():
             self.job.budget.check()
             PairOrders(self.graph, self._open, self.job.budget).settle()
             if self._exact().set_up < math.inf:
+                self._suggest_sketch(self._exact())
                 solve_exactly(self.batch)
 
     @property
@@ -87,6 +96,21 @@ class _InMemory:
             orders.find_next()
         return pays(1)
 
+    def _suggest_sketch(self, plan: Forecast) -> None:
+        sketching.suggest(self.job, self.graph, plan.total(self._open), self._open)
+
+    def _sketch_if_it_pays(self, local: float, pairs: int, sparing: bool) -> bool:
+        """Against local searches that take so many seconds each on one core. Returns whether it was tried."""
+        job, graph = self.job, self.graph
+        rival = min(local * pairs, costs.iterative(graph, job.options).total(pairs)) + self.spent.searching
+        plan = sketching.forecast(job, graph, rival, local if sparing else None)
+        shared = self._shared(Forecast(plan.set_up / job.budget.threads, plan.each))
+        if not plan.total(pairs) < rival or self._exact_pays(shared, pairs, 2 * _DENSE_FACTOR_MARGIN if sparing else 1):
+            return False
+        self._may_sketch = False
+        self.spent.solving += sketching.build_and_answer(self.batch, graph) / job.budget.threads
+        return True
+
     def _search_while_it_pays(self) -> None:
         from er_adapters.core.methods.local.running import SECONDS_PER_WORK, search_rows
 
@@ -97,11 +121,17 @@ class _InMemory:
             tried = spent.searched_pairs
             local = Forecast(0.0, (spent.searching / tried if tried else prices.UNTRIED_SEARCH) / lanes)
             # Where searches read little, the graph is well connected, and its factor is probably dense.
-            sparing = tried and spent.searched_entries / tried < _SPARING_SHARE * len(self.graph.neighbors)
+            sparing = tried > 0 and spent.searched_entries / tried < _SPARING_SHARE * len(self.graph.neighbors)
             searching, margin = local.total(untried), _DENSE_FACTOR_MARGIN if sparing else 1
+            if self._may_sketch and self._sketch_if_it_pays(local.each * lanes, untried, sparing):
+                return self._search_while_it_pays()
             if self._exact_pays(local, untried, margin) or self._iterative().total(untried) < searching:
                 return
             rival = min(self._iterative(), self._exact(), key=lambda plan: plan.total(untried))
+            if sparing:
+                sketching.suggest(
+                    self.job, self.graph, spent.searching + searching * lanes, untried, local.each * lanes
+                )
             found = search_rows(batch, wave, prices.patience(self.graph, rival, untried))
             seconds = sum(f.work for f in found) * SECONDS_PER_WORK + prices.SEARCH_OVERHEAD * len(wave)
             spent.searching += seconds

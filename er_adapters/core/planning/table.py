@@ -3,10 +3,11 @@
 from functools import cache
 from typing import Any
 
+from er_adapters.core.errors import InputError
 from er_adapters.core.methods.contract import Method, Needs, Serves
-from er_adapters.core.runtime.options import Options, check_choice
+from er_adapters.core.runtime.options import CERTAIN, PROBABILISTIC, Options, check_choice
 
-_CERTAIN, _LIKELY = "certain", "probabilistic"
+_CERTAIN, _LIKELY = CERTAIN, PROBABILISTIC
 _SEARCHES = Serves.PAIRS | Serves.NEAREST
 _SCORES = Serves.EDGES | Serves.SPARSIFY
 _EVERYTHING = ~Serves(0)
@@ -22,6 +23,7 @@ _TABLE = (
     Method("iterative", _CERTAIN, _SEARCHES, Needs.WHOLE_GRAPH, "methods.iterative:solve_iteratively"),
     Method("exact", _CERTAIN, _EVERYTHING, Needs.WHOLE_GRAPH, "methods.exact:solve_exactly"),
     Method("index", _CERTAIN, _SEARCHES, Needs.INDEX, "methods.index.lookup:look_up"),
+    Method("sketch", _LIKELY, _SEARCHES | Serves.EDGES, Needs.WHOLE_GRAPH, "methods.sketch.running:answer_by_sketch"),
     _estimator("tp", "transitions", Needs.RADIUS),
     _estimator("tpc", "transitions", Needs.RADIUS),
     _estimator("mc", "escape", Needs.NOTHING),
@@ -47,4 +49,17 @@ def options_for(call: Serves, options: Any) -> Options:
     """A caller's keyword arguments, checked."""
     asked = Options(**options)
     check_choice("method", asked.method, methods_for(call))
+    check_guarantee(asked)
     return asked
+
+
+def check_guarantee(options: Options) -> None:
+    """Refuses a method that promises less than the caller accepts."""
+    method = METHODS[options.method]
+    if options.guarantee == CERTAIN != method.guarantee:
+        raise InputError(
+            f"method={method.name!r} is probabilistic, and guarantee='certain' rules that out. Leave one of them out."
+        )
+    cut_off = Needs.RADIUS in method.needs and options.max_length is not None and options.spectral_radius is None
+    if options.guarantee and cut_off:
+        raise InputError("A series that max_length cuts off has no guarantee. Leave it out, or give spectral_radius.")

@@ -6,8 +6,9 @@ import numpy as np
 
 from er_adapters.core.errors import InputError, TooLarge
 from er_adapters.core.job import Job
-from er_adapters.core.model import EstimateColumns, Lists
+from er_adapters.core.model import EstimateColumns, Intervals, Lists
 from er_adapters.core.planning.pairs import resistances
+from er_adapters.core.planning.table import METHODS
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 from .balls import ball
 
@@ -36,6 +37,8 @@ def commute_times(job: Job, sources: np.ndarray, targets: np.ndarray) -> Estimat
     times.lower *= volume * (1 - blur)
     times.upper *= volume * (1 + blur)
     times.converged |= (times.guarantee != "none") & asked.met(times.lower, times.upper)
+    if not METHODS[asked.method].is_estimator:
+        times.value = Intervals(times.value, times.lower, times.upper).steered(asked).value
     return times
 
 

@@ -16,7 +16,7 @@ from er_adapters.core.methods.walks import spectrum
 from er_adapters.core.model import Edges, EstimateColumns, GraphAccess
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.planning.table import METHODS, methods_for
-from er_adapters.core.runtime.options import Options, check_choice
+from er_adapters.core.runtime.options import CERTAIN, Options, check_choice
 
 _REFERENCE_FACTOR = 1e-3  # The certified values are this much more accurate than the methods are asked to be.
 _FINEST_RTOL = 1e-9
@@ -67,7 +67,7 @@ def _reference(engine: Engine, sources: np.ndarray, targets: np.ndarray, options
     """The budgets are for the methods under test, so they do not bind this."""
     eps, rtol = options.tolerance
     eps, rtol = eps * _REFERENCE_FACTOR, max(rtol * _REFERENCE_FACTOR, _FINEST_RTOL)
-    finer = Options(eps=eps or None, rtol=rtol, threads=options.threads)
+    finer = Options(eps=eps or None, rtol=rtol, threads=options.threads, guarantee=CERTAIN)
     truth = engine.run_pairs(resistances, sources, targets, finer)
     if not truth.converged.all():
         doubt = float((truth.upper[~truth.converged] - truth.lower[~truth.converged]).max()) / 2

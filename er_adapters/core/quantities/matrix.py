@@ -7,10 +7,11 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.methods.index.lookup import stored_index
+from er_adapters.core.methods.sketch.contents import accepts_chance, stored_sketch
 from er_adapters.core.model import EstimateColumns, WholeGraph
 from er_adapters.core.model.components import by_component
-from er_adapters.core.planning import prices
-from er_adapters.core.planning.pairs import resistances
+from er_adapters.core.planning import prices, sketching
+from er_adapters.core.planning.pairs import resistances, sharing_delta
 from er_adapters.core.runtime.budget import require_memory
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.dense import DENSE_NODES
@@ -33,7 +34,7 @@ def matrix(job: Job, nodes: np.ndarray) -> tuple[np.ndarray, EstimateColumns]:
         job.cover(solved.intervals(), is_met)
     # Whatever the solves left open, the planner answers pair by pair.
     i, j = np.nonzero(np.triu(~is_met, 1))
-    estimates = job.charge(resistances(job, nodes[i], nodes[j]))
+    estimates = job.charge(resistances(sharing_delta(job, len(i)), nodes[i], nodes[j]))
     value[i, j] = estimates.value
     return np.triu(value, 1) + np.triu(value, 1).T, estimates
 
@@ -43,6 +44,8 @@ def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:
     method, pairs = job.options.method, len(nodes) * (len(nodes) - 1) // 2
     if method not in ("auto", "exact", "iterative") or pairs <= len(nodes):
         return None
+    if method == "auto" and stored_sketch(job) and accepts_chance(job):
+        return None
     if method == "auto" and not job.subgraph.complete and prices.local_on_store(job, pairs) < prices.scan(job):
         return None
     graph = job.whole_if_it_fits() if method == "auto" else job.whole_if_allowed()
@@ -51,6 +54,8 @@ def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:
     if method == "auto":
         iterating = 2 * costs.iterative(graph, job.options).total(len(nodes))
         rival = min(iterating, pairs * _LOCAL_SECONDS)
+        if accepts_chance(job):
+            rival = min(rival, sketching.forecast(job, graph, rival).total(pairs))
         if costs.exact(graph).total(len(nodes)) < rival:
             shape_of(graph)
         if costs.exact(graph).total(len(nodes)) < rival:

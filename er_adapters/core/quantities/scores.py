@@ -6,17 +6,39 @@ from typing import Any
 
 import numpy as np
 
+from er_adapters.core.errors import notify
 from er_adapters.core.job import Job
+from er_adapters.core.methods.sketch.contents import accepts_chance
 from er_adapters.core.model import EstimateColumns, Intervals, WholeGraph, shares
 from er_adapters.core.planning.table import METHODS
+from er_adapters.core.runtime.options import CERTAIN
+from er_adapters.core.runtime.patience import SUGGESTION, is_worth_suggesting
 from er_adapters.core.solvers.inverse import INVERSE, exact_seconds
+
+_NO_TIME = 0.1
 
 
 def should_invert(job: Job, graph: WholeGraph) -> bool:
-    """`auto` inverts if that fits in memory and in the timeout. Sampling has something to show when time runs out."""
-    if job.options.method != "auto":
-        return job.options.method == "exact"
-    return graph.derived(INVERSE) is not None or exact_seconds(graph) < (job.options.timeout or math.inf)
+    """Whether to invert without looking at sampling. With no word on the guarantee, `auto` does if that fits in memory
+    and in the timeout. Sampling has something to show when time runs out.
+    """
+    options = job.options
+    if options.method != "auto":
+        return options.method == "exact"
+    if options.guarantee == CERTAIN or graph.derived(INVERSE) is not None:
+        return True
+    seconds = inverting_seconds(job, graph)
+    if accepts_chance(job):
+        return seconds < _NO_TIME
+    if seconds < math.inf and is_worth_suggesting(options, seconds):
+        notify(SUGGESTION)
+    return seconds < math.inf
+
+
+def inverting_seconds(job: Job, graph: WholeGraph) -> float:
+    """What sampling has to beat. Infinite if inverting is ruled out by the method, the memory or the timeout."""
+    seconds = exact_seconds(graph) if job.options.method == "auto" else math.inf
+    return seconds if seconds < (job.options.timeout or math.inf) else math.inf
 
 
 def table_of(job: Job, ends: Sequence[np.ndarray], scores: Intervals, method: str, entries: int) -> EstimateColumns:

@@ -9,6 +9,7 @@ from typing import Any, TypedDict
 from er_adapters.core.errors import InputError
 
 DEFAULT_RTOL = 0.01
+CERTAIN, PROBABILISTIC = GUARANTEES = "certain", "probabilistic"
 
 
 class QueryOptions(TypedDict, total=False):
@@ -25,6 +26,7 @@ class QueryOptions(TypedDict, total=False):
     spectral_radius: float | None
     max_length: int | None
     samples: int | None
+    guarantee: str | None
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Options:
     spectral_radius: float | None = None
     max_length: int | None = None
     samples: int | None = None
+    guarantee: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("eps", "rtol", "timeout"):
@@ -50,6 +53,8 @@ class Options:
             check_count(name, getattr(self, name), least)
         if not (isinstance(self.delta, Real) and 0 < self.delta < 1):
             raise InputError(f"delta is a probability strictly between 0 and 1, not {self.delta!r}.")
+        if self.guarantee is not None:
+            check_choice("guarantee", self.guarantee, GUARANTEES)
         radius = self.spectral_radius
         if radius is not None and not (isinstance(radius, Real) and 0 <= radius < 1):
             raise InputError(f"spectral_radius must be at least 0 and below 1, not {radius!r}.")

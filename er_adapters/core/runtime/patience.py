@@ -7,6 +7,8 @@ from .options import Options
 
 LONGEST_SECONDS = 1800.0  # Forecasts are for one core, from counts, so load on the machine does not change them.
 _WORTH_A_NOTICE = 60.0
+_WORTH_A_SUGGESTION = 15.0
+SUGGESTION = "This is a long job. It may be much shorter with guarantee='probabilistic'."
 
 
 def refuse_if_too_long(options: Options, work: str, seconds: float) -> None:
@@ -26,6 +28,11 @@ def refuse_if_too_long(options: Options, work: str, seconds: float) -> None:
 def announce(work: str, seconds: float, alternative: str = "") -> None:
     if seconds > _WORTH_A_NOTICE:
         notify(f"{work} will take about {duration(seconds)} of processor time. {alternative}".strip())
+
+
+def is_worth_suggesting(options: Options, seconds: float) -> bool:
+    """Whether a certain answer takes so long that a caller who has not chosen a guarantee should hear of the option."""
+    return options.guarantee is None and options.method == "auto" and seconds > _WORTH_A_SUGGESTION
 
 
 def duration(seconds: float) -> str:

@@ -52,7 +52,7 @@ class Forecast(NamedTuple):
         return self.set_up + count * self.each
 
 
-_IMPOSSIBLE = Forecast(math.inf, math.inf)
+IMPOSSIBLE = Forecast(math.inf, math.inf)
 
 
 def sweep_size(graph: WholeGraph) -> int:
@@ -86,7 +86,7 @@ def plain_solve(graph: WholeGraph) -> float:
 def iterative(graph: WholeGraph, options: Options) -> Forecast:
     size = sweep_size(graph)
     if not fits(_ITERATIVE_BYTES * size):
-        return _IMPOSSIBLE
+        return IMPOSSIBLE
     steps = _FIRST_STEPS - _STEPS_PER_DIGIT * math.log10(min(max(options.tolerance), 0.1))
     set_up = 0.0 if graph.derived(PRECONDITIONED) else _PRECONDITION_SWEEP * size
     return Forecast(set_up, _ITERATE_PAIR + _ITERATE_SWEEP * size * steps)
@@ -100,7 +100,7 @@ def exact(graph: WholeGraph) -> Forecast:
     each = _path_pair(shape.path_work)
     if graph.derived(FACTOR) is not None:
         return Forecast(0.0, each)
-    return Forecast(_factoring(shape), each) if fits(shape.nbytes) else _IMPOSSIBLE
+    return Forecast(_factoring(shape), each) if fits(shape.nbytes) else IMPOSSIBLE
 
 
 def best_draft(graph: WholeGraph) -> Forecast:

@@ -15,15 +15,18 @@ import mmap
 import os
 import struct
 import zlib
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from er_adapters.core.errors import InputError
+from er_adapters.core.model import gather
 from er_adapters.storage.output.atomic import replacing
 
 MAGIC = b"\x89ERX\r\n\x1a\n"
-VERSION = 1
+VERSION = 2  # the latest. A file has the earliest that can hold its contents.
 CHUNK_BYTES = 1 << 18
 
 _PREFIX = struct.Struct("<8sIII")
@@ -31,8 +34,18 @@ _ALIGNMENT = 64
 _TYPES = ("|u1", "|i1", "<i4", "<i8", "<f4", "<f8")
 
 
+class Contents(NamedTuple):
+    header: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+    version: int
+
+
 def _padded(size: int) -> int:
     return -(-size // _ALIGNMENT) * _ALIGNMENT
+
+
+def is_within(array: np.ndarray, low: int, high: int) -> bool:
+    return not len(array) or bool(array.min() >= low and array.max() < high)
 
 
 def _chunks(array: np.ndarray) -> list[np.ndarray]:
@@ -45,7 +58,9 @@ def size_bound(header: dict[str, Any], sizes: list[int]) -> int:
     return len(json.dumps(header)) + 512 + sum(size + 160 + 9 * (size // CHUNK_BYTES) for size in sizes)
 
 
-def write_container(path: str | os.PathLike[str], header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+def write_container(
+    path: str | os.PathLike[str], header: dict[str, Any], arrays: dict[str, np.ndarray], version: int = 1
+) -> None:
     listed, place = {}, 0
     arrays = {name: np.ascontiguousarray(array, array.dtype.newbyteorder("<")) for name, array in arrays.items()}
     for name, array in arrays.items():
@@ -55,7 +70,7 @@ def write_container(path: str | os.PathLike[str], header: dict[str, Any], arrays
     text = json.dumps(header | {"arrays": listed}).encode()
     text = text.ljust(_padded(_PREFIX.size + len(text)) - _PREFIX.size)
     with replacing(path) as scratch, scratch.open("wb") as file:
-        file.write(_PREFIX.pack(MAGIC, VERSION, len(text), zlib.crc32(text)) + text)
+        file.write(_PREFIX.pack(MAGIC, version, len(text), zlib.crc32(text)) + text)
         for array in arrays.values():
             for chunk in _chunks(array):
                 file.write(chunk.data)
@@ -90,6 +105,7 @@ class Container:
         if len(prefix) < _PREFIX.size:
             raise self.damaged("it is cut short")
         _, version, length, checksum = _PREFIX.unpack(prefix)
+        self.version: int = version
         if version > VERSION:
             raise InputError(
                 f"{self.path} has format version {version}, and this release reads up to {VERSION}. "
@@ -110,6 +126,16 @@ class Container:
             f"The index {self.path} is damaged: {how}. Copy it again, or rebuild it with `er index build`."
         )
 
+    @contextmanager
+    def expecting_sense(self) -> Iterator[None]:
+        """Around code that interprets the contents, which can pass their checksums and still be nonsense."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, IndexError, ArithmeticError, RecursionError) as error:
+            raise self.damaged("its parts do not fit together") from error
+
     def unchecked(self, name: str) -> np.ndarray:
         """An array of which the caller will `check` each chunk that it reads."""
         return self._arrays[name]
@@ -117,6 +143,24 @@ class Container:
     def checked(self, name: str) -> np.ndarray:
         self.check(name)
         return self._arrays[name]
+
+    def check_ranges(self, name: str, starts: np.ndarray, ends: np.ndarray) -> None:
+        """The chunks under some ranges of an array's items."""
+        if not self.fully_checked(name):
+            array = self._arrays[name]
+            starts, ends = (np.clip(np.asarray(at, np.int64), 0, len(array)) * array.itemsize for at in (starts, ends))
+            first, last = starts // CHUNK_BYTES, (ends - 1) // CHUNK_BYTES
+            self.check(name, gather(first, np.where(ends > starts, last - first + 1, 0)))
+
+    def part(self, name: str, start: int, end: int) -> np.ndarray:
+        array = self._arrays[name]
+        chunks = range(start * array.itemsize // CHUNK_BYTES, (end * array.itemsize - 1) // CHUNK_BYTES + 1)
+        if self._unchecked[name][chunks.start : chunks.stop].any():
+            self.check(name, np.array(chunks))
+        return array[start:end]
+
+    def typed(self, name: str, dtype: str) -> np.ndarray:
+        return self.checked(name).astype(dtype, casting="no", copy=False)
 
     def fully_checked(self, name: str) -> bool:
         return not self._unchecked[name].any()

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.errors import InputError, TooLarge, notify
+from er_adapters.core.errors import DigitsLost, InputError, TooLarge, notify
 from er_adapters.core.model import WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import DEFAULT_RTOL
 from er_adapters.core.solvers.exact import factor_of, shape_of
 from .compression import CERTIFIED_SHARE, Compressor, certified_share, sample_pairs
-from .labels import DigitsLost, Labels
+from .labels import Labels
 from .vertex_cuts import VertexPlan
 
 CUTS = ("vertices", "edges")
@@ -40,8 +40,6 @@ def build_labels(
     budget: Budget,
 ) -> tuple[Labels, dict[str, Any]]:
     """The labels, and facts about them. `overhead` gives the file's size without the labels' values."""
-    if not graph.node_count:
-        raise InputError("The graph has no nodes, so there is nothing to index.")
     labels, facts = _IndexBuilder(graph, rtol, max_size, overhead, budget).build(cuts)
     numbers_per_node = round(len(labels.values) / graph.node_count, 1)
     return labels, facts | {"compressed": labels.compressed, "numbers_per_node": numbers_per_node}

@@ -11,6 +11,7 @@ All cuts of one level are solved together, as components of one graph. The leave
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
+from er_adapters.core.errors import DigitsLost
 from er_adapters.core.model import WholeGraph, gather
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget, require_memory
@@ -20,7 +21,7 @@ from er_adapters.core.solvers.factor import Factor
 from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF
 from er_adapters.core.solvers.symbolic import FactorShape
 from .bisection import Cut, nested_cuts
-from .labels import DigitsLost, Labels, label_starts, make_tree
+from .labels import Labels, label_starts, make_tree
 from .vertex_cuts import VertexPlan
 
 _SIDES_AT_ONCE = 16

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from er_adapters.core.errors import InputError
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel, unsigned
 from er_adapters.core.solvers.rounding import FLOAT32_EPS
@@ -23,10 +22,6 @@ from er_adapters.core.solvers.rounding import FLOAT32_EPS
 _PAIRS_PER_TASK = 1 << 16
 _STRIDE = 4  # Coordinates summed between two tests of the cut-off.
 _TURNING_ERROR = 2.0**-33  # a million roundings
-
-
-class DigitsLost(InputError):
-    """Labels of this kind cannot be built accurately on these weights."""
 
 
 class Tree(NamedTuple):

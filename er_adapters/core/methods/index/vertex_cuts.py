@@ -13,7 +13,7 @@ from .labels import Labels, Tree, label_starts, make_tree
 _SMALL_SUBTREE = 12
 _UNSPLIT_SHARE = 0.8
 _TASKS = 64
-ALTERNATIVE = "This graph has no small cuts. Query it directly: method='auto' needs no index."
+ALTERNATIVE = "This graph has no small cuts. Build a sketch, with kind='sketch', or query it with no index."
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.methods.batch import PairBatch
-from er_adapters.core.model import Lists, Rules, WholeGraph
+from er_adapters.core.model import Intervals, Lists, Rules, WholeGraph
 from er_adapters.core.model.components import rows_around
 from er_adapters.core.solvers.exact import exact_pairs
 from .region import ReadRegion, allocate, clear
@@ -18,6 +18,7 @@ from .search import CONVERGED, EXHAUSTED, MISSING, NO_ROOM, OUT_OF_BUDGET, UNPRO
 SECONDS_PER_WORK = 2e-9
 BYTES_PER_ENTRY = 64  # held by a search, in the cache and in its region
 _BRIEF_SECONDS = 0.15
+_LEAN = 0.1  # Where in its interval the truth tends to lie. Most of the gap is in the flow between the two regions.
 _FIRST_ROOM = 1 << 18
 _MOST_ENTRIES = 2**31
 
@@ -54,8 +55,10 @@ def search_rows(
         rows, s, t = rows[~same], s[~same], t[~same]
     found = search_pairs(batch.job, s, t, policy_for(batch.job, patience), carry_on)
     lower, upper = np.array([f.lower for f in found]), np.array([f.upper for f in found])
-    exact = np.array([math.nan if f.exact is None else f.exact for f in found])
-    batch.record(rows, "local", lower, upper, exact)
+    met = batch.job.options.met(lower, upper)
+    value = np.where(met, (1 - _LEAN) * lower + _LEAN * upper, math.nan)
+    value = np.array([guess if f.exact is None else f.exact for f, guess in zip(found, value, strict=True)])
+    batch.record_estimates(rows, "local", Intervals(value, lower, upper))
     batch.estimates.entries_read[rows] = [f.entries for f in found]
     batch.open[rows] &= np.array([not f.settled for f in found], np.bool_)
     return found

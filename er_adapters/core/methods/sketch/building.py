@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from er_adapters.core.errors import InputError
+from er_adapters.core.errors import DigitsLost
 from er_adapters.core.model import WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget, fits, require_memory
@@ -19,26 +19,15 @@ from er_adapters.core.solvers.certificate import Network, forest_of, network_of
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.iterative import is_graded
 from er_adapters.core.solvers.random_solves import random_currents
-from .contents import DIRECTIONS, Rows, Sketch
+from .contents import DIRECTIONS, ERROR, Rows, Sketch, bytes_needed
 
-ERROR = 0.2  # aimed at. It widens an interval by about 7%.
 _WORST_ERROR = 3.0
 _USUAL_STRETCH = 100.0  # of a certified error over the residual's energy
 _ROUNDS = 4
 _FLOAT32_RANGE = 1e18  # of weights about 1, within which their products neither overflow nor vanish
-_BYTES_PER_NODE, _BYTES_PER_NODE_AND_THREAD, _BYTES_PER_EDGE = 8 * DIRECTIONS + 64, 28 * LANES, 40
 
 Solved = tuple[np.ndarray, float]
 """Some columns of Z, and the sum of their error energies."""
-
-
-class DigitsLost(InputError):
-    """The potentials cannot be held in floating point."""
-
-
-def bytes_needed(graph: WholeGraph, threads: int = 1) -> int:
-    solving = 4 * DIRECTIONS + threads * _BYTES_PER_NODE_AND_THREAD
-    return graph.node_count * max(_BYTES_PER_NODE, solving) + _BYTES_PER_EDGE * graph.edge_count
 
 
 def build_sketch(graph: WholeGraph, seed: int | None, budget: Budget, error: float = ERROR) -> Sketch:
@@ -66,8 +55,7 @@ class _Builder:
         self._goal = error**2 / DIRECTIONS  # for one column
         weights = np.ones(1) if graph.weights is None or not graph.edge_count else graph.weights
         self._suits_float32 = not is_graded(graph) and 1 / _FLOAT32_RANGE < weights.min() < _FLOAT32_RANGE
-        if graph.node_count:
-            forest_of(graph)
+        forest_of(graph)
 
     def by_sweeps(self) -> list[Solved] | None:
         if self._graph.node_count <= DENSE_NODES or not self._suits_float32:

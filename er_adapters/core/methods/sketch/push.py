@@ -39,9 +39,9 @@ class Region(NamedTuple):
 
 def allocate(rows: Rows) -> Region:
     count = len(rows.component) + 1
-    numbers = (np.empty(size, np.uint32) for size in (len(rows.neighbors), count, 1 << count.bit_length()))
-    nodes, floats = np.empty(count, _NODE), (np.empty(count), np.empty(count))
-    return Region(np.zeros(count, np.uint32), nodes, *floats, *numbers, np.zeros(4, np.int64))
+    lists, read, queue = (np.empty(size, np.uint32) for size in (len(rows.neighbors), count, 1 << count.bit_length()))
+    number, nodes, counts = np.zeros(count, np.uint32), np.empty(count, _NODE), np.zeros(4, np.int64)
+    return Region(number, nodes, np.empty(count), np.empty(count), lists, read, queue, counts)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,24 +12,51 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
 from er_adapters.core.methods.batch import PairBatch
 from er_adapters.core.model import Derived, Intervals, WholeGraph
-from er_adapters.core.runtime.progress import Advance
+from er_adapters.core.runtime.options import PROBABILISTIC
 from er_adapters.core.solvers.random_solves import variance_factors
 from .contents import LATEST_SKETCH, Sketch, sketch_at_hand
 from .push import allocate
-from .search import CERTAIN_LOWER, ENTRIES_READ, LOWER, STAGES, UPPER, VALUE, WORK_DONE, Policy, search_each
+from .search import ENTRIES_READ, LOWER, STAGES, UPPER, VALUE, WORK_DONE, Policy, search_each
 
 SECONDS_PER_WORK = 2e-9
 _BUILDING = Derived[threading.Lock]()
 _MOST_PER_TASK, _TASKS_PER_THREAD = 2048, 8
+_LARGEST_WAVE = 1 << 15
 _BRIEF_SECONDS = 0.05
 _WIDEST = 1e4  # the ratio of the two bounds on a remainder
 
 
 class Answers(NamedTuple):
     scores: Intervals
-    certain_lower: np.ndarray
     entries: np.ndarray
     seconds: float  # a forecast, from counts
+
+
+def answer_by_sketch(batch: PairBatch) -> None:
+    job = batch.job
+    sketch = sketch_of(job, job.whole())
+    for wave in waves(batch, _LARGEST_WAVE):
+        found = search_pairs(job, sketch, *batch.codes(wave))
+        reached = ~np.isnan(found.scores.value)
+        batch.record_estimates(wave[reached], "sketch", found.scores.take(reached))
+        batch.estimates.entries_read[wave] = found.entries
+
+
+def waves(batch: PairBatch, first: int) -> Iterator[np.ndarray]:
+    return batch.waves(first, _LARGEST_WAVE)
+
+
+def try_rows(batch: PairBatch, sketch: Sketch, rows: np.ndarray, patience: float) -> float:
+    """For `auto`. A row that the next method can finish is left as it was. Returns the seconds."""
+    job = batch.job
+    found = search_pairs(job, sketch, *batch.codes(rows), patience)
+    final = job.options.met(found.scores.lower, found.scores.upper)
+    if job.budget.expired or not job.may_read_whole():
+        final = ~np.isnan(found.scores.value)
+    batch.record_estimates(rows[final], "sketch", found.scores.take(final), PROBABILISTIC)
+    batch.open[rows[final]] = False
+    batch.estimates.entries_read[rows] = np.maximum(found.entries, batch.estimates.entries_read[rows])
+    return found.seconds
 
 
 def sketch_of(job: Job, graph: WholeGraph) -> Sketch:
@@ -57,19 +85,17 @@ def can_promise(directions: int, error: float, delta: float) -> bool:
     return high < _WIDEST * low
 
 
-def search_pairs(
-    job: Job, sketch: Sketch, s: np.ndarray, t: np.ndarray, patience: float = math.inf, advance: Advance | None = None
-) -> Answers:
+def search_pairs(job: Job, sketch: Sketch, s: np.ndarray, t: np.ndarray, patience: float = math.inf) -> Answers:
     """Each pair of codes misses with probability at most the job's delta. One gives up after `patience` seconds."""
-    options, budget, potentials = job.options, job.budget, sketch.rows.potentials
-    width, kind = potentials.shape[1], np.finfo(potentials.dtype)
+    options, budget = job.options, job.budget
+    width, kind = sketch.directions, np.finfo(sketch.rows.potentials.dtype)
     if not can_promise(width, sketch.error, options.delta):
         raise InputError("delta is too small for a sketch. Raise it, or use a method whose guarantee is certain.")
     factors = remainder_factors(width, sketch.error, options.delta)
     limits = min(options.max_entries or 2**31, 2**31), patience / SECONDS_PER_WORK
     policy = Policy(*options.tolerance, *factors, float(kind.eps), width * float(kind.tiny), *limits)
     s, t = np.ascontiguousarray(s, np.int32), np.ascontiguousarray(t, np.int32)
-    out = np.zeros((len(s), 6))
+    out = np.zeros((len(s), 5))
     out[:, VALUE], out[:, UPPER] = math.nan, math.inf
 
     def search(part: slice, policy: Policy = policy) -> None:
@@ -79,8 +105,6 @@ def search_pairs(
             region = allocate(sketch.rows)
         search_each(sketch.rows, region, sketch.pages, policy, s[part], t[part], out[part], budget.halt)
         sketch.spare_regions.append(region)
-        if advance:
-            advance(len(s[part]))
 
     brief = policy._replace(most_work=min(policy.most_work, _BRIEF_SECONDS / SECONDS_PER_WORK))
     if len(s) == 1:  # Most searches are over before a thread could start.
@@ -91,4 +115,5 @@ def search_pairs(
     sketch.verify_reads()
     scores = Intervals(out[:, VALUE], out[:, LOWER], out[:, UPPER])
     seconds = float(out[:, WORK_DONE].sum()) * SECONDS_PER_WORK
-    return Answers(scores, out[:, CERTAIN_LOWER], out[:, ENTRIES_READ].astype(np.int64), seconds)
+    sketch.answered, sketch.seconds = sketch.answered + len(s), sketch.seconds + seconds
+    return Answers(scores, out[:, ENTRIES_READ].astype(np.int64), seconds)

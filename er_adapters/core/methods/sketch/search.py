@@ -17,7 +17,7 @@ from .contents import Rows
 from .push import ENTRIES, READ, SETTLED, WORK, Region, begin, mark_seen, settle
 
 STAGES = 128  # delta is divided among them, whether or not a query looks at them
-VALUE, LOWER, UPPER, CERTAIN_LOWER, ENTRIES_READ, WORK_DONE = range(6)  # the columns of a result
+VALUE, LOWER, UPPER, ENTRIES_READ, WORK_DONE = range(5)  # the columns of a result
 
 _SHRINK = 0.75  # of the threshold, from one stage to the next
 _HOPEFUL = 0.85  # of the last estimate of E. Looking too early costs less than looking too late.
@@ -51,7 +51,9 @@ def _projection(rows: Rows, region: Region, policy: Policy, a: np.ndarray) -> tu
     for j in range(len(a)):
         squares += a[j] * a[j]
     summing = (2 * region.counts[ENTRIES] + 2 * len(a)) * MACHINE_EPS
-    return math.sqrt(squares), summing * (math.sqrt(ends) + pushed) + policy.rounding * pushed + policy.underflow * raised
+    return math.sqrt(squares), summing * (
+        math.sqrt(ends) + pushed
+    ) + policy.rounding * pushed + policy.underflow * raised
 
 
 @kernel(reorder=True)
@@ -90,10 +92,12 @@ def _search(
             last = last or not length > 0.1 * slack  # Only rounding is left.
             if last or most - least <= 2 * max(policy.eps, policy.rtol * (risen + least)):
                 known, doubt = _known_part(rows.weights, region)
-                lower, upper = (known - doubt + least) * (1 - 2 * WEIGHT_DOUBT), (known + doubt + most) * (1 + 2 * WEIGHT_DOUBT)
+                lower, upper = (
+                    (known - doubt + least) * (1 - 2 * WEIGHT_DOUBT),
+                    (known + doubt + most) * (1 + 2 * WEIGHT_DOUBT),
+                )
                 if 0.0 <= upper < math.inf:
                     out[VALUE], out[LOWER], out[UPPER] = known + remainder, max(lower, 0.0), upper
-                    out[CERTAIN_LOWER] = max((known - doubt) * (1 - 2 * WEIGHT_DOUBT), 0.0)
                 if last or upper <= lower + 2 * policy.eps or upper <= lower * (1 + 2 * policy.rtol):
                     break
             expected, next_look = risen + _HOPEFUL * remainder, 2 * counts[WORK]
@@ -127,7 +131,7 @@ def search_each(
                 prefetch(rows.potentials, following * width + line)
             mark_seen(pages, ends[pair])
         if s[pair] == t[pair] or rows.component[s[pair]] != rows.component[t[pair]]:
-            for column in (VALUE, LOWER, UPPER, CERTAIN_LOWER):
+            for column in (VALUE, LOWER, UPPER):
                 out[pair, column] = 0.0 if s[pair] == t[pair] else math.inf
         else:
             begin(rows, region, signed(s[pair]), signed(t[pair]))

@@ -1,24 +1,31 @@
 """Scoring every edge: the choice of method, and the ranking."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from er_adapters.core.errors import TooLarge
 from er_adapters.core.job import Job
+from er_adapters.core.methods.sketch.contents import accepts_chance, sketch_at_hand
 from er_adapters.core.model import EstimateColumns, Intervals, SimpleEdges, WholeGraph
 from er_adapters.core.quantities import ranking
-from er_adapters.core.quantities.scores import should_invert, table_of
+from er_adapters.core.quantities.scores import inverting_seconds, should_invert, table_of
 from er_adapters.core.runtime.options import Options
 from er_adapters.core.runtime.patience import LONGEST_SECONDS, announce, refuse_if_too_long
 from .exact import exact_scores
 
-if TYPE_CHECKING:
-    from .projection import Projector
-    from .trees import TreeSampler
-
 RANKINGS = ("resistance", "conductance", "leverage")
+
+
+class _Sampler(Protocol):
+    samples: int
+    work: str
+
+    def seconds(self, patience: float) -> float: ...
+    def scores(self) -> Intervals: ...
 
 
 def edge_resistances(job: Job, top: int | None, by: str) -> EstimateColumns:
@@ -36,21 +43,29 @@ def score_edges(job: Job, graph: WholeGraph, edges: SimpleEdges) -> tuple[str, I
     """The method that ran, and its scores."""
     if not graph.edge_count:
         return "exact", Intervals(*np.empty((3, 0)))
-    if should_invert(job, graph):
+    cheapest = None if should_invert(job, graph) else _cheapest_sampler(job, graph, edges)
+    if cheapest is None:
         return "exact", exact_scores(graph, edges, job.budget)
-    method, sampler = _cheapest_sampler(job, graph, edges)
-    return method, sampler.scores()
+    return cheapest[0], cheapest[1].scores()
 
 
-def _cheapest_sampler(job: Job, graph: WholeGraph, edges: SimpleEdges) -> "tuple[str, Projector | TreeSampler]":
+def _cheapest_sampler(job: Job, graph: WholeGraph, edges: SimpleEdges) -> tuple[str, _Sampler] | None:
+    """None if inverting is cheaper."""
     from .projection import Projector
+    from .sketched import Sketcher
     from .trees import TreeSampler
 
-    asked = job.options.method
-    samplers: dict[str, Projector | TreeSampler] = {}
-    seconds = {}
-    patience = LONGEST_SECONDS
-    for name, kind in (("projection", Projector), ("trees", TreeSampler)):
+    asked, inverting = job.options.method, inverting_seconds(job, graph)
+    if asked == "sketch":
+        return asked, Sketcher(job, graph, edges)
+    kinds: dict[str, Callable[..., _Sampler]] = {"projection": Projector, "trees": TreeSampler}
+    if asked == "auto" and accepts_chance(job):
+        # The sketch's own trial has a say in the choice, so it and its rivals each get half of delta.
+        job = job.asking(replace(job.options, delta=job.options.delta / 2))
+        kinds = {"sketch": Sketcher} | kinds if sketch_at_hand(job, graph) else kinds | {"sketch": Sketcher}
+    samplers, seconds = {}, {}
+    patience = min(LONGEST_SECONDS, inverting)
+    for name, kind in kinds.items():
         if asked in (name, "auto"):
             samplers[name] = kind(job, graph, edges)
             if asked == name and job.options.timeout is not None:
@@ -59,6 +74,8 @@ def _cheapest_sampler(job: Job, graph: WholeGraph, edges: SimpleEdges) -> "tuple
             seconds[name] = samplers[name].seconds(max(patience / samplers[name].samples, 1.0))
             patience = min(patience, seconds[name])
     best = min(seconds, key=seconds.__getitem__)
+    if inverting < math.inf and not seconds[best] < min(inverting, LONGEST_SECONDS):
+        return None
     if seconds[best] == math.inf:
         raise TooLarge(
             "Random walks take too long to cross this graph for method='trees': it has long chains, or weights that "

@@ -29,16 +29,18 @@ def kirchhoff_index(job: Job) -> Estimate:
     components, method = graph.component_count, "exact"
     if components > 1:
         notify(f"The graph has {components:,} components, so its Kirchhoff index is infinite.")
+    index = None
     if components > 1 or not graph.edge_count:
         index = Intervals(*np.full((3, 1), math.inf if components > 1 else 0.0))
-    elif should_invert(job, graph):
+    elif not should_invert(job, graph):
+        from .sampled import sampled_index
+
+        index = sampled_index(job, graph)
+        method = "projection" if index else "exact"
+    if index is None:
         farness = _exact_farness(graph, job.budget)
         columns = farness.value, farness.lower * (1 - 4 * UNIT_ROUNDOFF), farness.upper * (1 + 4 * UNIT_ROUNDOFF)
         index = Intervals(*(np.array([math.fsum(column) / 2]) for column in columns))
-    else:
-        from .sampled import sampled_index
-
-        index, method = sampled_index(job, graph), "projection"
     nobody = np.array([None])
     return table_of(job, (nobody, nobody), index, method, len(graph.neighbors))[0]
 
@@ -57,16 +59,19 @@ def closeness(job: Job) -> dict[str, np.ndarray]:
     group = np.unique((count - sizes) * np.int64(count) + graph.component, return_inverse=True)[1]
     grain = sizes * ranking.grain_of(graph)
     allowed = ranking.allowed_width(replace(job.options, eps=None), grain)  # eps is not in the units of farness.
-    if not graph.edge_count or should_invert(job, graph):
+    scores = None
+    if graph.edge_count and not should_invert(job, graph):
+        from .sampled import sampled_closeness
+
+        scores = sampled_closeness(job, graph, partial(_reciprocal, sizes=sizes))
+    if scores is None:
         method, farness = "exact", _exact_farness(graph, job.budget).intervals()
         standings = ranking.Standings(farness, farness.value, grain, group)
         sums = ranking.SumsAsked(np.ones(count), np.arange(count), np.zeros(count))
         rows, untold = ranking.rank_sums(job, graph, standings, sums, count, allowed)
         scores = _reciprocal(ranking.rising(farness.take(rows), group[rows]), sizes[rows])
     else:
-        from .sampled import sampled_closeness
-
-        method, scores = "projection", sampled_closeness(job, graph, partial(_reciprocal, sizes=sizes))
+        method = "projection"
         rows = np.lexsort((-scores.value, group))
         untold = ranking.blurred(_reciprocal(scores, sizes), _SAMPLED_GRAINS * allowed, group)[rows]
         scores = scores.take(rows)

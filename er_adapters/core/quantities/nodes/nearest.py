@@ -11,16 +11,20 @@ import numpy as np
 
 from er_adapters.core.errors import InputError, TooLarge
 from er_adapters.core.job import Job
-from er_adapters.core.model import EstimateColumns, Intervals, Lists, as_ids, encode
-from er_adapters.core.planning.pairs import resistances
+from er_adapters.core.methods.sketch.contents import accepts_chance, stored_sketch
+from er_adapters.core.model import EstimateColumns, Intervals, Lists, WholeGraph, as_ids, encode
+from er_adapters.core.planning import sketching
+from er_adapters.core.planning.pairs import resistances, sharing_delta
 from er_adapters.core.quantities import ranking
 from er_adapters.core.quantities.balls import ball, in_parts
+from er_adapters.core.runtime.options import CERTAIN
+from er_adapters.core.solvers.inverse import INVERSE, exact_seconds
 from .nearest_exact import KEEP_LOCAL, discounted, nearest_exactly
 
 RANKINGS = ("resistance", "corrected")
 _NODES_PER_FETCH = 5_000
 _BYTES_PER_CANDIDATE = 400
-_SIFTING_RTOL = 0.1
+_SIFTING_RTOL, _SKETCH_SIFTING_RTOLS = 0.1, (0.3, 0.1, 0.03)
 _FAR_GRAINS = 100  # A tolerance relative to a resistance this large says nothing about the order.
 _FINEST_RTOL = 1e-9  # that is worth asking of pairs
 
@@ -38,8 +42,6 @@ def nearest(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
     """`s` is a column of one id."""
     s = job.as_stored(s)
     if search.hops is None and search.among is None:
-        if job.options.method not in ("auto", "exact"):
-            raise InputError(f"method={job.options.method!r} needs candidates. {KEEP_LOCAL}")
         return _among_all(job, s, search)
     if search.among is not None and search.hops is None and len(search.among) > _NODES_PER_FETCH:
         job.whole_if_it_fits()
@@ -48,10 +50,28 @@ def nearest(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
 
 
 def _among_all(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
+    method = job.options.method
+    if method not in ("auto", "exact", "sketch") and not (method == "index" and stored_sketch(job)):
+        raise InputError(f"method={method!r} needs candidates. {KEEP_LOCAL}")
     graph = job.require_whole("Searching all nodes")
-    eligible = np.ones(graph.node_count, np.bool_)
-    eligible[graph.neighbors[graph.entries_of(graph.locate(s))]] = not search.exclude_neighbors
-    return nearest_exactly(job, graph, s, eligible, search.k, search.corrected)
+    origin, eligible = graph.locate(s), np.ones(graph.node_count, np.bool_)
+    eligible[graph.neighbors[graph.entries_of(origin)]] = not search.exclude_neighbors
+    if method == "exact" or (method == "auto" and not _sketch_pays(job, graph)):
+        return nearest_exactly(job, graph, s, eligible, search.k, search.corrected)
+    eligible &= graph.component == graph.component[origin]
+    eligible[origin] = False
+    return job.charge(_among_candidates(job, s, graph.ids[eligible], graph.lists.degree[eligible], search))
+
+
+def _sketch_pays(job: Job, graph: WholeGraph) -> bool:
+    """For asking about every node, against an inversion."""
+    if job.options.guarantee == CERTAIN or graph.derived(INVERSE) is not None:
+        return False
+    seconds = exact_seconds(graph)
+    if accepts_chance(job):
+        return sketching.forecast(job, graph, seconds).total(graph.node_count) < seconds
+    sketching.suggest(job, graph, seconds, graph.node_count)
+    return False
 
 
 def _candidates(job: Job, s: np.ndarray, search: Candidates) -> tuple[np.ndarray, np.ndarray]:
@@ -81,13 +101,18 @@ def _among_candidates(
     job: Job, s: np.ndarray, candidates: np.ndarray, degree: np.ndarray, search: Candidates
 ) -> EstimateColumns:
     """Loose bounds first rule out most candidates. The rest are answered as asked, or as their order needs."""
+    job = sharing_delta(job, len(candidates))
     asked, k = job.options, search.k
-    sifting = len(candidates) > 4 * k and asked.method != "exact" and asked.tolerance[1] < _SIFTING_RTOL / 2
-    first = job.asking(replace(asked, rtol=_SIFTING_RTOL)) if sifting else job
-    found = resistances(first, s.repeat(len(candidates)), candidates)
-    field = _Field(found, degree, search)
-    if sifting:
-        field.refine(job, ~asked.met(field.found.lower, field.found.upper))
+    # Only a sketch is much quicker at each looser tolerance.
+    sieves = _SKETCH_SIFTING_RTOLS if asked.method == "sketch" or accepts_chance(job) else (_SIFTING_RTOL,)
+    sifting = len(candidates) > 4 * k and asked.method != "exact"
+    rounds = [job.asking(replace(asked, rtol=rtol)) for rtol in sieves if sifting and asked.tolerance[1] < rtol / 2]
+    first, *later = *rounds, job
+    field = _Field(resistances(first, s.repeat(len(candidates)), candidates), degree, search)
+    for finer in later:
+        field.refine(finer, ~finer.options.met(field.found.lower, field.found.upper))
+    if later:
+        field.found.value = Intervals(field.found.value, field.found.lower, field.found.upper).steered(asked).value
     order = field.ranked(job)
     if order.untold.any() and field.found.converged.all():
         _tighten(job, field)

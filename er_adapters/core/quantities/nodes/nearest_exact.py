@@ -16,6 +16,7 @@ from er_adapters.core.solvers.inverse import exact_seconds, from_inverse, invers
 from er_adapters.core.solvers.rounding import Rounded
 
 KEEP_LOCAL = "hops=2 or a list in `among` keeps the search local."
+_INSTEAD = f"{KEEP_LOCAL} method='sketch' searches all nodes in less memory."
 
 
 def nearest_exactly(
@@ -59,7 +60,7 @@ def _one_to_many(job: Job, graph: WholeGraph, s: np.ndarray, others: np.ndarray)
         found = exact_pairs(graph, s, others, job.budget) if len(others) else Rounded(*np.empty((2, 0)))
         return found, np.zeros(len(others), np.bool_)
     if exact_seconds(graph) == math.inf:
-        raise TooLarge(f"Searching all nodes needs an exact inversion, which does not fit in memory. {KEEP_LOCAL}")
+        raise TooLarge(f"Searching all nodes needs an exact inversion, which does not fit in memory. {_INSTEAD}")
     diagonal = inverse_of(graph, job.budget, KEEP_LOCAL).diagonal
     unit = np.zeros((1, graph.node_count))
     unit[0, s[0]] = 1.0

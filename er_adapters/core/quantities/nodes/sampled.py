@@ -1,4 +1,4 @@
-"""Closeness and the Kirchhoff index from random solves, for graphs whose factor does not fit.
+"""Closeness and the Kirchhoff index from random solves, where inverting is too dear.
 
 Both come from the diagonal of L^+: farness(v) = n L^+_vv + trace(L^+), and the index is n trace(L^+).
 """
@@ -11,9 +11,10 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.model import Intervals, WholeGraph
-from er_adapters.core.runtime.patience import refuse_if_too_long
+from er_adapters.core.quantities.scores import inverting_seconds
+from er_adapters.core.runtime.patience import LONGEST_SECONDS, refuse_if_too_long
 from er_adapters.core.solvers import random_solves
-from er_adapters.core.solvers.blocks import BlockSolver
+from er_adapters.core.solvers.blocks import BlockSolver, block_width
 from er_adapters.core.solvers.random_solves import MOST_COLUMNS, SOLVE_SHARE, Reading
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 
@@ -24,7 +25,7 @@ _GROWTH = 1.25
 _ENDLESS_COLUMNS = 2**40
 
 
-def sampled_closeness(job: Job, graph: WholeGraph, of_farness: Callable[[Intervals], Intervals]) -> Intervals:
+def sampled_closeness(job: Job, graph: WholeGraph, of_farness: Callable[[Intervals], Intervals]) -> Intervals | None:
     """For x with covariance L^+, L^+_vv = (1 - 2 / n) / d(v) + the variance of the mean of x over v's neighbours.
 
     On a well-connected graph the first term is nearly all of it, so little is left to sampling.
@@ -50,7 +51,7 @@ def sampled_closeness(job: Job, graph: WholeGraph, of_farness: Callable[[Interva
     return _sample_until_accurate(job, solver, read, judge)
 
 
-def sampled_index(job: Job, graph: WholeGraph) -> Intervals:
+def sampled_index(job: Job, graph: WholeGraph) -> Intervals | None:
     """Hutchinson's estimate of the trace, on a connected graph.
 
     For Gaussian g, g' L^+ g has mean trace(L^+), and by Laurent and Massart's inequality its spread is set by the
@@ -95,9 +96,11 @@ def _root(a: float, b: float, c: float) -> float:
     return (b + math.sqrt(b * b + 4 * a * c)) / (2 * a)
 
 
-def _sample_until_accurate(job: Job, solver: BlockSolver, read: Reading, judge: Judge) -> Intervals:
-    """Look at the intervals at geometric stages, each with its own part of delta."""
-    options, result = job.options, None
+def _sample_until_accurate(job: Job, solver: BlockSolver, read: Reading, judge: Judge) -> Intervals | None:
+    """Look at the intervals at geometric stages, each with its own part of delta. None if inverting is cheaper."""
+    options, result, inverting = job.options, None, inverting_seconds(job, solver.graph)
+    if solver.price.total(options.samples or block_width(solver.graph)) > inverting:
+        return None
     eps, rtol = options.tolerance
     looks, next_look = 0, 1.0
     if options.samples:
@@ -117,10 +120,13 @@ def _sample_until_accurate(job: Job, solver: BlockSolver, read: Reading, judge: 
             value, lower, upper = result.take(open_)
             at_best = judge(means, _ENDLESS_COLUMNS, miss, error).take(open_)
             if (at_best.upper - at_best.lower >= 0.9 * (upper - lower)).all():
-                break  # What is left open is the solves' rounding, which more samples do not lessen.
+                # What is left open is the solves' rounding, which more samples do not lessen.
+                return None if open_.any() and inverting < math.inf else result
             with np.errstate(over="ignore"):
                 excess = np.max(np.minimum(value - lower, upper - value) / np.maximum(eps, rtol * value))
             seconds = solver.price.each * columns * max(min(float(excess), 1e100) ** 2, 1)
+            if inverting < math.inf and seconds > min(inverting, LONGEST_SECONDS):
+                return None
             refuse_if_too_long(job.options, "Sampling to this accuracy", seconds)
     if result is None:
         raise TimeoutError
