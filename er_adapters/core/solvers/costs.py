@@ -21,10 +21,10 @@ PRECONDITIONED = Derived[bool]()  # Whether the iterative solver's set-up has be
 
 # Seconds for each unit of work. A sweep's units are those of `sweep_size`.
 _ORDER_NODE, _ORDER_BUSY_NODE, _ORDER_ENTRY = 5e-7, 3.5e-6, 2.5e-7
-_DRAFT_SWEEP = 1.2e-7
-_FACTOR_ENTRY, _FACTOR_FLOP = 2.5e-8, 2.5e-11
+_DRAFT_SWEEP = 1.3e-7
+_FACTOR_NODE, _FACTOR_ENTRY, _FACTOR_FLOP = 1e-7, 2.5e-8, 2.5e-11
 _INVERT_ENTRY, _INVERT_FLOP = 4e-8, 6e-11  # with the factorisation
-_PATH_PAIR, _PATH_FLOP = 2e-6, 1.5e-9
+_PATH_PAIR, _PATH_FLOP = 2e-6, 1.1e-9
 _BLAS_PATH_PAIR, _BLAS_PATH_FLOP = 1.5e-3, 2e-10
 _BEST_PATH_PAIR = 2e-5
 _LABELS_START = 0.02
@@ -67,7 +67,7 @@ def ordering(graph: WholeGraph) -> float:
 
 
 def _factoring(shape: "FactorShape") -> float:
-    return _FACTOR_ENTRY * shape.entries + _FACTOR_FLOP * shape.flops
+    return _FACTOR_NODE * len(shape.order) + _FACTOR_ENTRY * shape.entries + _FACTOR_FLOP * shape.flops
 
 
 def _path_pair(work: float) -> float:
