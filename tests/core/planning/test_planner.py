@@ -71,10 +71,10 @@ def test_a_dead_end_is_not_followed_for_ever():
     assert store.batches < 150
 
 
-@pytest.mark.parametrize(("pairs", "method"), [(1, "iterative"), (300, "exact")])
-def test_a_grid_is_solved_whole(pairs, method):
-    far = np.column_stack([np.arange(pairs), 39_999 - np.arange(pairs)])
-    assert set(er.connect(grid_edges(200, 200)).resistances(far).method) == {method}
+@pytest.mark.parametrize(("side", "pairs", "method"), [(140, 1, "iterative"), (140, 300, "exact"), (200, 1, "exact")])
+def test_a_grid_is_solved_whole(side, pairs, method):
+    far = np.column_stack([np.arange(pairs), side**2 - 1 - np.arange(pairs)])
+    assert set(er.connect(grid_edges(side, side)).resistances(far).method) == {method}
 
 
 def test_a_loop_of_single_queries_ends_up_factoring():
