@@ -28,12 +28,13 @@ _PACKAGE = __name__.partition(".")[0]
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(*, reorder: bool = False, inline: bool = False) -> Callable[[Function], Function]: ...
-def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = False) -> Any:
+def kernel(*, reorder: bool = False, inline: bool = False, allocates: bool = True) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = False, allocates: bool = True) -> Any:
     """Compile a function with numba.
 
     `reorder` lets sums be regrouped and so vectorised; infinities and NaN keep their meaning.
     `inline` is for tiny helpers that take arrays and sit in an inner loop.
+    Without `allocates`, references to arrays are not counted, which matters in calls of under a microsecond.
     """
 
     def decorate(function: Any) -> Any:
@@ -43,6 +44,7 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
             fastmath={"reassoc", "contract", "nsz"} if reorder else False,
             inline="always" if inline else "never",
             no_cfunc_wrapper=True,
+            _nrt=allocates,
         )(function)
         if isinstance(compiled, Dispatcher):
             with suppress(RuntimeError):  # With nowhere writable, each process compiles for itself.

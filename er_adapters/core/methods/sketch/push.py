@@ -35,16 +35,19 @@ class Region(NamedTuple):
     read: np.ndarray  # the nodes whose lists have been read
     queue: np.ndarray  # a ring, whose length is a power of 2
     counts: np.ndarray
+    scratch: np.ndarray  # three rows, for conjugate gradients
+    projection: np.ndarray
 
 
 def allocate(rows: Rows) -> Region:
     count = len(rows.component) + 1
     lists, read, queue = (np.empty(size, np.uint32) for size in (len(rows.neighbors), count, 1 << count.bit_length()))
     number, nodes, counts = np.zeros(count, np.uint32), np.empty(count, _NODE), np.zeros(4, np.int64)
-    return Region(number, nodes, np.empty(count), np.empty(count), lists, read, queue, counts)
+    scratch, projection = np.empty((3, count)), np.empty(rows.potentials.shape[1])
+    return Region(number, nodes, np.empty(count), np.empty(count), lists, read, queue, counts, scratch, projection)
 
 
-@kernel
+@kernel(allocates=False)
 def begin(rows: Rows, region: Region, s: int, t: int) -> None:
     """Forget the last pair. s becomes node 0 and t node 1, with no potential yet."""
     number, nodes, counts = region.number, region.nodes, region.counts
@@ -63,7 +66,7 @@ def mark_seen(pages: np.ndarray, code: int) -> None:
         pages[code >> PAGE_BITS] = SEEN
 
 
-@kernel
+@kernel(allocates=False)
 def settle(
     rows: Rows, region: Region, pages: np.ndarray, threshold: float, limits: tuple[int, float], halt: np.ndarray
 ) -> tuple[int, float, float]:
@@ -72,7 +75,7 @@ def settle(
     Returns the status, the rise in 2 b'x - x'L x, and the highest residual times urgency that it started from.
     """
     offsets, neighbors, weights, urgency_of = rows.offsets, rows.neighbors, rows.weights, rows.urgency
-    number, nodes, residual, urgency, lists, read, queue, counts = region
+    number, nodes, residual, urgency, lists, read, queue, counts, _, _ = region
     met, count, entries, work = counts[MET], counts[READ], counts[ENTRIES], counts[WORK]
     ring, most_entries = unsigned(len(queue) - 1), min(limits[0], len(lists))
     status, rise, failures, highest = SETTLED, 0.0, 0, 0.0
@@ -144,7 +147,7 @@ def settle(
     return status, rise, highest
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, allocates=False)
 def _solve_on_read(
     weights: np.ndarray, region: Region, threshold: float, most_work: float, halt: np.ndarray
 ) -> tuple[float, bool]:
@@ -152,9 +155,11 @@ def _solve_on_read(
 
     Returns the rise, and whether the residuals of those nodes came well under the threshold.
     """
-    _, nodes, residual, urgency, lists, read, _, counts = region
+    _, nodes, residual, urgency, lists, read, _, counts, scratch, _ = region
     met, read = counts[MET], read[: counts[READ]]
-    search, image, before = np.zeros(met), np.empty(len(read)), np.empty(len(read))
+    search, image, before = scratch[0], scratch[1], scratch[2]
+    for node in range(met):
+        search[node] = 0.0
     for at, node in enumerate(read):
         before[at] = nodes[node].x
     rise, previous, solved = 0.0, math.inf, False

@@ -34,10 +34,10 @@ class Policy(NamedTuple):
     most_work: float
 
 
-@kernel(reorder=True)
-def _projection(rows: Rows, region: Region, policy: Policy, a: np.ndarray) -> tuple[float, float]:
+@kernel(reorder=True, allocates=False)
+def _projection(rows: Rows, region: Region, policy: Policy) -> tuple[float, float]:
     """The length of a = Z[s] - Z[t] - the sum of x_v (L Z)[v], and a bound on its rounding error."""
-    nodes, potentials, outflows = region.nodes, rows.potentials, rows.outflows
+    a, nodes, potentials, outflows = region.projection, region.nodes, rows.potentials, rows.outflows
     s, t, ends, pushed, raised = nodes[0].code, nodes[1].code, 0.0, 0.0, 0.0
     for j in range(len(a)):
         a[j] = np.float64(potentials[s, j]) - np.float64(potentials[t, j])
@@ -56,7 +56,7 @@ def _projection(rows: Rows, region: Region, policy: Policy, a: np.ndarray) -> tu
     ) + policy.rounding * pushed + policy.underflow * raised
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, allocates=False)
 def _known_part(weights: np.ndarray, region: Region) -> tuple[float, float]:
     """F, summed afresh from x, and a bound on its rounding error."""
     nodes, lists, energy = region.nodes, region.lists, 0.0
@@ -72,23 +72,23 @@ def _known_part(weights: np.ndarray, region: Region) -> tuple[float, float]:
     return 2 * drop - energy, (region.counts[ENTRIES] + 16) * MACHINE_EPS * (2 * abs(drop) + energy)
 
 
-@kernel
+@kernel(allocates=False)
 def _search(
-    rows: Rows, region: Region, pages: np.ndarray, policy: Policy, a: np.ndarray, out: np.ndarray, halt: np.ndarray
+    rows: Rows, region: Region, pages: np.ndarray, policy: Policy, out: np.ndarray, halt: np.ndarray
 ) -> None:
     counts, limits = region.counts, (policy.most_entries, policy.most_work)
     threshold = _SHRINK * max(region.urgency[0], region.urgency[1])
     status, risen, expected = SETTLED, 0.0, 0.0  # `risen` follows F roughly, and `expected` is a low guess at R.
-    spread = (policy.high - policy.low) * len(a)
+    spread = (policy.high - policy.low) * len(region.projection)
     next_look = 0  # in work, should the guess be too high
     for stage in range(STAGES):
         last = stage == STAGES - 1 or status != SETTLED or counts[WORK] > policy.most_work or halt[0] != 0
         hopeful = (expected - risen) * spread <= 2 * max(policy.eps, policy.rtol * expected)
         if last or hopeful or counts[WORK] >= next_look:
-            length, slack = _projection(rows, region, policy, a)
+            length, slack = _projection(rows, region, policy)
             counts[WORK] += 16 * counts[READ]
             least, most = policy.low * max(length - slack, 0.0) ** 2, policy.high * (length + slack) ** 2
-            remainder = length * length / len(a)
+            remainder = length * length / len(region.projection)
             last = last or not length > 0.1 * slack  # Only rounding is left.
             if last or most - least <= 2 * max(policy.eps, policy.rtol * (risen + least)):
                 known, doubt = _known_part(rows.weights, region)
@@ -106,7 +106,7 @@ def _search(
     out[ENTRIES_READ], out[WORK_DONE] = counts[ENTRIES], counts[WORK]
 
 
-@kernel
+@kernel(allocates=False)
 def search_each(
     rows: Rows,
     region: Region,
@@ -119,7 +119,6 @@ def search_each(
 ) -> None:
     """Fill a row of `out` for each pair. Those that `halt` cuts off are left as they are."""
     width = rows.potentials.shape[1]
-    a = np.empty(width)
     for pair in range(len(s)):
         if halt[0]:
             return
@@ -135,4 +134,4 @@ def search_each(
                 out[pair, column] = 0.0 if s[pair] == t[pair] else math.inf
         else:
             begin(rows, region, signed(s[pair]), signed(t[pair]))
-            _search(rows, region, pages, policy, a, out[pair], halt)
+            _search(rows, region, pages, policy, out[pair], halt)
