@@ -16,6 +16,7 @@ from er_adapters.core.methods.batch import PairBatch
 from er_adapters.core.methods.walks.allowance import Allowance, round_down
 from er_adapters.core.methods.walks.sampling import FINAL_SHARE, interim_delta, share_of
 from er_adapters.core.model import Intervals, plain
+from er_adapters.core.runtime.options import CERTAIN
 from er_adapters.core.solvers.costs import Forecast
 
 _GROWTH = 1.25
@@ -46,8 +47,7 @@ def answer_together(batch: PairBatch, sampler: Sampler) -> None:
     s, t = batch.codes(rows)
     settled = (s == t) | (graph.component[s] != graph.component[t])
     known = np.where(s == t, 0.0, math.inf)[settled]
-    batch.record(rows[settled], job.options.method, known, known)
-    batch.estimates.guarantee[rows[settled]] = "certain"
+    batch.record(rows[settled], job.options.method, known, known, guarantee=CERTAIN)
     if not settled.all():
         batch.share_entries(rows[~settled], len(graph.neighbors))
         allowance = Allowance(job.options, job.budget, sums_series=False)
@@ -109,10 +109,7 @@ class _Tests:
         self._refuse_what_cannot_finish(found.take(~passed), drawn)
 
     def _record(self, at: np.ndarray, found: Intervals) -> None:
-        rows, table = self._rows[at], self._batch.estimates
-        self._batch.record(rows, self._options.method, found.lower, found.upper, found.value)
-        # A sampled value is off centre, so a narrow interval is not enough.
-        table.converged[rows] &= found._replace(value=table.value[rows]).accurate(self._options)
+        self._batch.record_estimates(self._rows[at], self._options.method, found)
 
     def _needed(self, resistance: np.ndarray) -> np.ndarray:
         if self._options.samples:
