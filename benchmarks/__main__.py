@@ -14,6 +14,7 @@ ALL = (
     "exact",
     "compression",
     "estimators",
+    "accuracy",
     "edges",
     "weights",
     "files",

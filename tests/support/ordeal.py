@@ -111,9 +111,9 @@ class Ordeal:
         assert graph.sparsify(edges=len(self.found), **options).edge_table().num_rows == len(self.found)
         return None, []
 
-    def build_index(self, graph, cuts, timeout):
-        graph.build_index(self.index, cuts=cuts, rtol=0.05, timeout=timeout)
-        return self.resistances(er.connect(self.index), method="index")
+    def build_index(self, graph, timeout, **options):
+        graph.build_index(self.index, timeout=timeout, **options)
+        return self.resistances(er.connect(self.index), method="index", delta=1e-9, timeout=timeout)
 
 
 QUANTITIES = {
@@ -135,7 +135,8 @@ def calls():
             if method.guarantee != "certain" and quantity not in QUANTITIES[Serves.PAIRS][1:]:
                 yield quantity, common | {"samples": 2000}
     for cuts in ("vertices", "edges"):
-        yield Ordeal.build_index, {"cuts": cuts}
+        yield Ordeal.build_index, {"cuts": cuts, "rtol": 0.05}
+    yield Ordeal.build_index, {"kind": "sketch", "seed": 1}
 
 
 def attempt(ordeal, quantity, options):

@@ -13,7 +13,7 @@ WEIGHT_DOUBT = 2.0**-47
 By Rayleigh's law, a resistance moves by no more than that.
 """
 
-_INSIDE = 0.99  # of the tolerance, so that a value stays accurate when its interval is widened for rounding
+INSIDE = 0.99  # of the tolerance, so that a value stays accurate when its interval is widened for rounding
 
 
 class Intervals(NamedTuple):
@@ -34,7 +34,7 @@ class Intervals(NamedTuple):
 
     def steered(self, options: Options) -> "Intervals":
         """Each value moved as little as brings it within the tolerance of both ends, where the interval allows that."""
-        eps, rtol = (_INSIDE * error for error in options.tolerance)
+        eps, rtol = (INSIDE * error for error in options.tolerance)
         value, lower, upper = self
         with np.errstate(invalid="ignore"):
             least = np.minimum(upper - eps, upper * (1 - min(rtol, 0.999)))

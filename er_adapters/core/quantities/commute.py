@@ -8,7 +8,6 @@ from er_adapters.core.errors import InputError, TooLarge
 from er_adapters.core.job import Job
 from er_adapters.core.model import EstimateColumns, Intervals, Lists
 from er_adapters.core.planning.pairs import resistances
-from er_adapters.core.planning.table import METHODS
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 from .balls import ball
 
@@ -36,9 +35,10 @@ def commute_times(job: Job, sources: np.ndarray, targets: np.ndarray) -> Estimat
     times.value *= volume
     times.lower *= volume * (1 - blur)
     times.upper *= volume * (1 + blur)
-    times.converged |= (times.guarantee != "none") & asked.met(times.lower, times.upper)
-    if not METHODS[asked.method].is_estimator:
-        times.value = Intervals(times.value, times.lower, times.upper).steered(asked).value
+    # A row may have missed the finer tolerance, and met the one asked for.
+    is_met = (times.guarantee != "none") & asked.met(times.lower, times.upper) & ~times.converged
+    times.value[is_met] = Intervals(times.value, times.lower, times.upper).take(is_met).steered(asked).value
+    times.converged |= is_met
     return times
 
 

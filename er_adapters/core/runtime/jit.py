@@ -28,7 +28,9 @@ _PACKAGE = __name__.partition(".")[0]
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(*, reorder: bool = False, inline: bool = False, allocates: bool = True) -> Callable[[Function], Function]: ...
+def kernel(
+    *, reorder: bool = False, inline: bool = False, allocates: bool = True
+) -> Callable[[Function], Function]: ...
 def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = False, allocates: bool = True) -> Any:
     """Compile a function with numba.
 

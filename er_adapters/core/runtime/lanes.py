@@ -11,6 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
+from .jit import kernel, signed
+
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INT = ir.IntType(32)
@@ -73,6 +75,13 @@ def prefetch(_: Any, array: Any, position: Any) -> Any:
         builder.call(function, [builder.bitcast(address, pointer), _INT(0), _INT(3), _INT(1)])
 
     return types.void(array, position), generate
+
+
+@kernel(inline=True)
+def prefetch_row(array: np.ndarray, row: int) -> None:
+    """Up to its first 512 bytes. The processor sees the rest coming."""
+    for column in range(0, min(array.shape[1], 512 // array.itemsize), 64 // array.itemsize):
+        prefetch(array, signed(row) * array.shape[1] + column)
 
 
 @intrinsic

@@ -14,6 +14,7 @@ import numpy as np
 from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.budget import Budget, fits
 from er_adapters.core.runtime.jit import kernel
+from er_adapters.core.runtime.lanes import prefetch, prefetch_row
 from . import costs
 from .certificate import Forest, Network, forest_of, network_of
 from .dense import DENSE_NODES, conductance_matrix, coordinates
@@ -125,10 +126,17 @@ class BlockSolver:
             search += smoothed
 
 
-def error_energies(graph: WholeGraph, currents: np.ndarray, x: np.ndarray, blur: np.ndarray | None) -> np.ndarray:
-    """A bound on each column's error energy. `blur` bounds, by node, the rounding in `currents` themselves."""
+def error_energies(
+    graph: WholeGraph, currents: np.ndarray, x: np.ndarray, blur: np.ndarray | None, room: np.ndarray | None = None
+) -> np.ndarray:
+    """A bound on each column's error energy. `blur` bounds, by node, the rounding in `currents` themselves.
+
+    `room` is scratch for two float64 blocks.
+    """
+    room = np.empty((2, *x.shape)) if room is None else room
+    room.fill(0)
     blur = np.zeros(len(x)) if blur is None else blur
-    errors = _routing_energy(network_of(graph), forest_of(graph), np.ascontiguousarray(currents), x, blur)
+    errors = _routing_energy(network_of(graph), forest_of(graph), np.ascontiguousarray(currents), x, blur, room)
     return np.where(np.isnan(errors), math.inf, errors)
 
 
@@ -142,14 +150,22 @@ def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 @kernel
 def _routing_energy(
-    network: Network, forest: Forest, currents: np.ndarray, x: np.ndarray, blur: np.ndarray
+    network: Network, forest: Forest, currents: np.ndarray, x: np.ndarray, blur: np.ndarray, room: np.ndarray
 ) -> np.ndarray:
     """For each column, the energy of sending the residual along the forest, widened for rounding."""
     offsets, neighbors, weights = network
     count, width = x.shape
-    left, doubt, energy = np.zeros((count, width)), np.zeros((count, width)), np.zeros(width)
+    left, doubt, energy = room[0], room[1], np.zeros(width)
     for position in range(count - 1, -1, -1):
         node = forest.order[position]
+        coming, later = forest.order[max(position - 3, 0)], forest.order[max(position - 8, 0)]
+        prefetch(offsets, later)
+        prefetch(neighbors, offsets[forest.order[max(position - 5, 0)]])
+        for block in (left, doubt, currents):
+            prefetch_row(block, coming)
+        prefetch_row(x, coming)
+        for entry in range(offsets[coming], min(offsets[coming + 1], offsets[coming] + 16)):
+            prefetch_row(x, neighbors[entry])
         rounding = (np.int64(offsets[node + 1]) - np.int64(offsets[node]) + 3) * MACHINE_EPS
         for j in range(width):
             doubt[node, j] += blur[node] + rounding * (abs(left[node, j]) + abs(currents[node, j]))

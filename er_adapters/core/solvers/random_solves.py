@@ -13,6 +13,7 @@ from er_adapters.core.job import Job
 from er_adapters.core.model import Intervals, SimpleEdges
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.jit import kernel
+from er_adapters.core.runtime.lanes import prefetch, prefetch_row
 from er_adapters.core.runtime.random import key_of
 from .blas import blas_threads
 from .blocks import BlockSolver, block_width
@@ -26,14 +27,17 @@ SOLVE_SHARE = 0.01  # of the error allowed
 _DRAWS_AT_ONCE = 1 << 18
 
 
-def random_currents(edges: SimpleEdges, generator: np.random.Generator, columns: int) -> tuple[np.ndarray, np.ndarray]:
+def random_currents(
+    edges: SimpleEdges, generator: np.random.Generator, columns: int, room: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """A block of currents with covariance L, and by node a bound on their rounding."""
-    currents, blur = np.zeros((len(edges.ids), columns)), np.zeros(len(edges.ids))
-    size, step = np.sqrt(edges.conductances()), max(1, _DRAWS_AT_ONCE // columns)
-    for start in range(0, len(size), step):
-        part = slice(start, start + step)
-        draws = generator.standard_normal((len(size[part]), columns))
-        _inject(edges.low[part], edges.high[part], size[part], draws, currents, blur)
+    currents, blur = np.empty((len(edges.ids), columns)) if room is None else room, np.zeros(len(edges.ids))
+    currents.fill(0)
+    step = max(1, _DRAWS_AT_ONCE // columns)
+    for start in range(0, len(edges.low), step):
+        low, high = edges.low[start : start + step], edges.high[start : start + step]
+        size = np.ones(len(low)) if edges.conductance is None else np.sqrt(edges.conductance[start : start + step])
+        _inject(low, high, size, generator.standard_normal((len(low), columns)), currents, blur)
     return currents, blur
 
 
@@ -43,6 +47,9 @@ def _inject(
 ) -> None:
     for edge in range(len(low)):
         u, v, sums = np.uint32(low[edge]), np.uint32(high[edge]), 0.0
+        coming = high[min(edge + 8, len(low) - 1)]
+        prefetch_row(currents, coming)
+        prefetch(blur, coming)
         for j in range(draws.shape[1]):
             currents[u, j] += size[edge] * draws[edge, j]
             currents[v, j] -= size[edge] * draws[edge, j]

@@ -11,7 +11,7 @@ import numpy as np
 from er_adapters.core.model import SimpleEdges, WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel, signed
-from er_adapters.core.runtime.lanes import LANES, aligned_zeros, filled, load, prefetch, store
+from er_adapters.core.runtime.lanes import LANES, filled, load, prefetch, store
 
 _AHEAD = 24  # edges
 _ROWS_PER_SUM = 1024  # that are added up in float32
@@ -20,7 +20,7 @@ _MOST_STEPS = 500
 _TRIAL_STEPS, _TRIAL_PROGRESS = 60, 1e-5
 
 
-class Triangle(NamedTuple):
+class UpperTriangle(NamedTuple):
     """The Laplacian is D - W - W'. Row i of W' is `heads[starts[i]:starts[i + 1]]`, all above i."""
 
     starts: np.ndarray
@@ -30,20 +30,22 @@ class Triangle(NamedTuple):
     inverse: np.ndarray  # of the degree, or 0
 
 
-def triangle_of(graph: WholeGraph, edges: SimpleEdges) -> Triangle:
+def upper_triangle(graph: WholeGraph, edges: SimpleEdges) -> UpperTriangle:
     starts = np.searchsorted(edges.low, np.arange(graph.node_count + 1, dtype=np.int32)).astype(np.uint32)
     weights = np.empty(0, np.float32) if edges.conductance is None else edges.conductance.astype(np.float32)
     degree = graph.lists.degree.astype(np.float32)
     inverse = np.divide(1, degree, out=np.zeros_like(degree), where=degree > 0)
-    return Triangle(starts, edges.high.view(np.uint32), weights, degree, inverse)
+    return UpperTriangle(starts, edges.high.view(np.uint32), weights, degree, inverse)
 
 
-def improve(matrix: Triangle, x: np.ndarray, residual: np.ndarray, aim: float, budget: Budget) -> float | None:
-    """Add to x the potentials of `residual`, which is used up, until about `aim` of its energy is left in each column.
+def improve(matrix: UpperTriangle, x: np.ndarray, room: np.ndarray, aim: float, budget: Budget) -> float | None:
+    """Add to x the potentials of a residual, until about `aim` of its energy is left in each column.
 
+    `room` is four blocks, which are used up. The first is the residual.
     Returns what is left, or None if the iteration is too slow to be worth finishing.
     """
-    search, move, image = (aligned_zeros(len(x)) for _ in range(3))
+    residual, search, move, image = room
+    room[1:] = 0
     carry = np.zeros((1, LANES), np.float32)
     _sweep_forward(matrix, residual, search, move)
     first = size = _advance(matrix, carry, x, residual, move, image)
@@ -67,7 +69,12 @@ def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 @kernel
 def _sweep_backward(
-    matrix: Triangle, carry: np.ndarray, residual: np.ndarray, search: np.ndarray, move: np.ndarray, image: np.ndarray
+    matrix: UpperTriangle,
+    carry: np.ndarray,
+    residual: np.ndarray,
+    search: np.ndarray,
+    move: np.ndarray,
+    image: np.ndarray,
 ) -> None:
     """Turn `search`, set `move` to (D - W')^-1 of it, and `image` to search - D move."""
     starts, heads, weights, degree, inverse = matrix
@@ -85,7 +92,7 @@ def _sweep_backward(
 
 
 @kernel
-def _sweep_forward(matrix: Triangle, image: np.ndarray, search: np.ndarray, move: np.ndarray) -> np.ndarray:
+def _sweep_forward(matrix: UpperTriangle, image: np.ndarray, search: np.ndarray, move: np.ndarray) -> np.ndarray:
     """image <- (D - W)^-1 image + move. Returns its products with `search`."""
     starts, heads, weights, degree, inverse = matrix
     total, part = np.zeros(LANES), np.empty((1, LANES), np.float32)
@@ -108,7 +115,7 @@ def _sweep_forward(matrix: Triangle, image: np.ndarray, search: np.ndarray, move
 
 @kernel
 def _advance(
-    matrix: Triangle, length: np.ndarray, x: np.ndarray, residual: np.ndarray, move: np.ndarray, image: np.ndarray
+    matrix: UpperTriangle, length: np.ndarray, x: np.ndarray, residual: np.ndarray, move: np.ndarray, image: np.ndarray
 ) -> np.ndarray:
     """Take a step of each column's `length`. Returns the residuals' energies."""
     degree, step = matrix.degree, load(length, 0)

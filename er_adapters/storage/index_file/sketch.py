@@ -7,7 +7,7 @@ import numpy as np
 
 from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
-from er_adapters.core.methods.sketch.contents import DIRECTIONS, PAGE_BITS, STORED_SKETCH, Rows, Sketch
+from er_adapters.core.methods.sketch.contents import DIRECTIONS, PAGE_BITS, STORED_SKETCH, Sketch, SketchRows
 from .container import Container, Contents, size_bound
 from .graph import StoredGraph, graph_arrays
 from .ids import text_places
@@ -44,7 +44,7 @@ def attach_sketch(file: Container, graph: StoredGraph) -> None:
         return file.unchecked(name).astype(dtype, casting="no", copy=False).reshape(shape)
 
     neighbors = array("neighbors", "<i4", -1)
-    rows = Rows(
+    rows = SketchRows(
         array("offsets", "<i4", count + 1).view(np.uint32),
         neighbors.view(np.uint32),
         array("weights", "<f8", len(neighbors)) if is_weighted else np.empty(0),

@@ -14,10 +14,10 @@ DIRECTIONS = 128
 ERROR = 0.2  # The h that a build aims at. It widens an interval by about 7%.
 PAGE_BITS = 6  # Reads are reported by pages of 64 nodes.
 UNSEEN, SEEN, VERIFIED = 0, 1, 2
-_BYTES_PER_NODE, _BYTES_PER_NODE_AND_THREAD, _BYTES_PER_EDGE = 8 * DIRECTIONS + 64, 450, 40
+_BYTES_PER_NODE, _BYTES_PER_NODE_AND_THREAD, _BYTES_PER_EDGE = 8 * DIRECTIONS + 64, 450, 24
 
 
-class Rows(NamedTuple):
+class SketchRows(NamedTuple):
     """All that a query reads: the graph's lists, and a row for each node. Floats are of 32 bits, or else all of 64."""
 
     offsets: np.ndarray
@@ -32,7 +32,7 @@ class Rows(NamedTuple):
 
 @dataclass
 class Sketch:
-    rows: Rows
+    rows: SketchRows
     error: float
     """h: a certain bound on the root of the summed error energies of Z's columns."""
     seed: int | None

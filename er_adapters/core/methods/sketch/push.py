@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from er_adapters.core.runtime.jit import kernel, signed, unsigned
-from er_adapters.core.runtime.lanes import prefetch
-from .contents import PAGE_BITS, SEEN, UNSEEN, Rows
+from er_adapters.core.runtime.lanes import prefetch, prefetch_row
+from .contents import PAGE_BITS, SEEN, UNSEEN, SketchRows
 
 MET, READ, ENTRIES, WORK = range(4)  # the places of `Region.counts`
 SETTLED, STOPPED = 0, 1
@@ -39,7 +39,7 @@ class Region(NamedTuple):
     projection: np.ndarray
 
 
-def allocate(rows: Rows) -> Region:
+def allocate(rows: SketchRows) -> Region:
     count = len(rows.component) + 1
     lists, read, queue = (np.empty(size, np.uint32) for size in (len(rows.neighbors), count, 1 << count.bit_length()))
     number, nodes, counts = np.zeros(count, np.uint32), np.empty(count, _NODE), np.zeros(4, np.int64)
@@ -48,7 +48,7 @@ def allocate(rows: Rows) -> Region:
 
 
 @kernel(allocates=False)
-def begin(rows: Rows, region: Region, s: int, t: int) -> None:
+def begin(rows: SketchRows, region: Region, s: int, t: int) -> None:
     """Forget the last pair. s becomes node 0 and t node 1, with no potential yet."""
     number, nodes, counts = region.number, region.nodes, region.counts
     for node in range(counts[MET]):
@@ -68,7 +68,7 @@ def mark_seen(pages: np.ndarray, code: int) -> None:
 
 @kernel(allocates=False)
 def settle(
-    rows: Rows, region: Region, pages: np.ndarray, threshold: float, limits: tuple[int, float], halt: np.ndarray
+    rows: SketchRows, region: Region, pages: np.ndarray, threshold: float, limits: tuple[int, float], halt: np.ndarray
 ) -> tuple[int, float, float]:
     """Push until no residual times its urgency passes the threshold, or the limits on entries and work are reached.
 
@@ -99,8 +99,7 @@ def settle(
                 if not start < end <= len(neighbors) or entries + end - start > most_entries:
                     status = STOPPED
                     break
-                for line in range(0, rows.outflows.shape[1], 16):
-                    prefetch(rows.outflows, own.code * rows.outflows.shape[1] + line)
+                prefetch_row(rows.outflows, own.code)
                 own.start, own.first, own.size, own.degree = start, entries, end - start, end - start
                 for entry in range(unsigned(start), unsigned(end)):
                     code = min(neighbors[entry], np.uint32(len(urgency_of) - 1))
@@ -153,7 +152,7 @@ def _solve_on_read(
 ) -> tuple[float, bool]:
     """Conjugate gradients on the nodes that have been read, for clusters that pushes would cross again and again.
 
-    Returns the rise, and whether the residuals of those nodes came well under the threshold.
+    Returns the rise, and whether the residuals of those nodes came under the threshold.
     """
     _, nodes, residual, urgency, lists, read, _, counts, scratch, _ = region
     met, read = counts[MET], read[: counts[READ]]
@@ -162,13 +161,19 @@ def _solve_on_read(
         search[node] = 0.0
     for at, node in enumerate(read):
         before[at] = nodes[node].x
+    if len(read) == met:  # Nothing is grounded, so rounding that left a net current would make the steps diverge.
+        net = volume = 0.0
+        for node in read:
+            net, volume = net + residual[node], volume + nodes[node].degree
+        for node in read:
+            residual[node] -= net * (nodes[node].degree / volume)
     rise, previous, solved = 0.0, math.inf, False
     for _ in range(4 * len(read) + 50):
         size = highest = curvature = 0.0
         for node in read:
             size += residual[node] * (residual[node] / nodes[node].degree)
             highest = max(highest, abs(residual[node]) * urgency[node])
-        solved = highest <= 0.25 * threshold
+        solved = highest <= 0.6 * threshold
         if solved or halt[0] or counts[WORK] > most_work:
             break
         for node in read:

@@ -16,7 +16,7 @@ from er_adapters.core.runtime.options import PROBABILISTIC
 from er_adapters.core.solvers.random_solves import variance_factors
 from .contents import LATEST_SKETCH, Sketch, sketch_at_hand
 from .push import allocate
-from .search import ENTRIES_READ, LOWER, STAGES, UPPER, VALUE, WORK_DONE, Policy, search_each
+from .search import ENTRIES_READ, LOWER, STAGES, UPPER, VALUE, WORK_DONE, StoppingRule, search_each
 
 SECONDS_PER_WORK = 2e-9
 _BUILDING = Derived[threading.Lock]()
@@ -93,23 +93,23 @@ def search_pairs(job: Job, sketch: Sketch, s: np.ndarray, t: np.ndarray, patienc
         raise InputError("delta is too small for a sketch. Raise it, or use a method whose guarantee is certain.")
     factors = remainder_factors(width, sketch.error, options.delta)
     limits = min(options.max_entries or 2**31, 2**31), patience / SECONDS_PER_WORK
-    policy = Policy(*options.tolerance, *factors, float(kind.eps), width * float(kind.tiny), *limits)
+    rule = StoppingRule(*options.tolerance, *factors, float(kind.eps), width * float(kind.tiny), *limits)
     s, t = np.ascontiguousarray(s, np.int32), np.ascontiguousarray(t, np.int32)
     out = np.zeros((len(s), 5))
     out[:, VALUE], out[:, UPPER] = math.nan, math.inf
 
-    def search(part: slice, policy: Policy = policy) -> None:
+    def search(part: slice, rule: StoppingRule = rule) -> None:
         try:
             region = sketch.spare_regions.pop()
         except IndexError:
             region = allocate(sketch.rows)
-        search_each(sketch.rows, region, sketch.pages, policy, s[part], t[part], out[part], budget.halt)
+        search_each(sketch.rows, region, sketch.pages, rule, s[part], t[part], out[part], budget.halt)
         sketch.spare_regions.append(region)
 
-    brief = policy._replace(most_work=min(policy.most_work, _BRIEF_SECONDS / SECONDS_PER_WORK))
+    brief = rule._replace(most_work=min(rule.most_work, _BRIEF_SECONDS / SECONDS_PER_WORK))
     if len(s) == 1:  # Most searches are over before a thread could start.
         search(slice(1), brief)
-    if len(s) > 1 or (brief != policy and out[:, WORK_DONE].sum() > brief.most_work):
+    if len(s) > 1 or (brief != rule and out[:, WORK_DONE].sum() > brief.most_work):
         size = min(-(-len(s) // (_TASKS_PER_THREAD * budget.threads)), _MOST_PER_TASK)
         budget.map(search, [slice(first, first + size) for first in range(0, len(s), size)])
     sketch.verify_reads()

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from er_adapters.core.model import WEIGHT_DOUBT
+from er_adapters.core.model.intervals import INSIDE
 from er_adapters.core.runtime.jit import kernel, signed, unsigned
-from er_adapters.core.runtime.lanes import prefetch
+from er_adapters.core.runtime.lanes import prefetch, prefetch_row
 from er_adapters.core.solvers.rounding import MACHINE_EPS
-from .contents import Rows
+from .contents import SketchRows
 from .push import ENTRIES, READ, SETTLED, WORK, Region, begin, mark_seen, settle
 
 STAGES = 128  # delta is divided among them, whether or not a query looks at them
@@ -23,7 +24,7 @@ _SHRINK = 0.75  # of the threshold, from one stage to the next
 _HOPEFUL = 0.85  # of the last estimate of E. Looking too early costs less than looking too late.
 
 
-class Policy(NamedTuple):
+class StoppingRule(NamedTuple):
     eps: float
     rtol: float
     low: float  # what |a|^2 is multiplied by, for the two bounds on E
@@ -35,7 +36,7 @@ class Policy(NamedTuple):
 
 
 @kernel(reorder=True, allocates=False)
-def _projection(rows: Rows, region: Region, policy: Policy) -> tuple[float, float]:
+def _projection(rows: SketchRows, region: Region, rule: StoppingRule) -> tuple[float, float]:
     """The length of a = Z[s] - Z[t] - the sum of x_v (L Z)[v], and a bound on its rounding error."""
     a, nodes, potentials, outflows = region.projection, region.nodes, rows.potentials, rows.outflows
     s, t, ends, pushed, raised = nodes[0].code, nodes[1].code, 0.0, 0.0, 0.0
@@ -51,9 +52,7 @@ def _projection(rows: Rows, region: Region, policy: Policy) -> tuple[float, floa
     for j in range(len(a)):
         squares += a[j] * a[j]
     summing = (2 * region.counts[ENTRIES] + 2 * len(a)) * MACHINE_EPS
-    return math.sqrt(squares), summing * (
-        math.sqrt(ends) + pushed
-    ) + policy.rounding * pushed + policy.underflow * raised
+    return math.sqrt(squares), summing * (math.sqrt(ends) + pushed) + rule.rounding * pushed + rule.underflow * raised
 
 
 @kernel(reorder=True, allocates=False)
@@ -72,35 +71,38 @@ def _known_part(weights: np.ndarray, region: Region) -> tuple[float, float]:
     return 2 * drop - energy, (region.counts[ENTRIES] + 16) * MACHINE_EPS * (2 * abs(drop) + energy)
 
 
+@kernel(inline=True)
+def _allowed(rule: StoppingRule, size: float) -> float:
+    """How far the unbiased estimate may be from either end."""
+    return INSIDE * max(rule.eps, rule.rtol * size)
+
+
 @kernel(allocates=False)
 def _search(
-    rows: Rows, region: Region, pages: np.ndarray, policy: Policy, out: np.ndarray, halt: np.ndarray
+    rows: SketchRows, region: Region, pages: np.ndarray, rule: StoppingRule, out: np.ndarray, halt: np.ndarray
 ) -> None:
-    counts, limits = region.counts, (policy.most_entries, policy.most_work)
+    counts, limits, width = region.counts, (rule.most_entries, rule.most_work), len(region.projection)
     threshold = _SHRINK * max(region.urgency[0], region.urgency[1])
     status, risen, expected = SETTLED, 0.0, 0.0  # `risen` follows F roughly, and `expected` is a low guess at R.
-    spread = (policy.high - policy.low) * len(region.projection)
-    next_look = 0  # in work, should the guess be too high
+    next_look = 0  # in work, should that guess be too high
     for stage in range(STAGES):
-        last = stage == STAGES - 1 or status != SETTLED or counts[WORK] > policy.most_work or halt[0] != 0
-        hopeful = (expected - risen) * spread <= 2 * max(policy.eps, policy.rtol * expected)
+        last = stage == STAGES - 1 or status != SETTLED or counts[WORK] > rule.most_work or halt[0] != 0
+        hopeful = (expected - risen) * (rule.high * width - 1) <= _allowed(rule, expected)
         if last or hopeful or counts[WORK] >= next_look:
-            length, slack = _projection(rows, region, policy)
+            length, slack = _projection(rows, region, rule)
             counts[WORK] += 16 * counts[READ]
-            least, most = policy.low * max(length - slack, 0.0) ** 2, policy.high * (length + slack) ** 2
-            remainder = length * length / len(region.projection)
-            last = last or not length > 0.1 * slack  # Only rounding is left.
-            if last or most - least <= 2 * max(policy.eps, policy.rtol * (risen + least)):
+            least, most = rule.low * max(length - slack, 0.0) ** 2, rule.high * (length + slack) ** 2
+            remainder = length * length / width
+            last = last or not length > slack  # Only rounding is left.
+            if last or most - remainder <= _allowed(rule, risen + least):
                 known, doubt = _known_part(rows.weights, region)
-                lower, upper = (
-                    (known - doubt + least) * (1 - 2 * WEIGHT_DOUBT),
-                    (known + doubt + most) * (1 + 2 * WEIGHT_DOUBT),
-                )
-                if 0.0 <= upper < math.inf:
-                    out[VALUE], out[LOWER], out[UPPER] = known + remainder, max(lower, 0.0), upper
-                if last or upper <= lower + 2 * policy.eps or upper <= lower * (1 + 2 * policy.rtol):
+                value, lower = known + remainder, max(known - doubt + least, 0.0) * (1 - 2 * WEIGHT_DOUBT)
+                upper = (known + doubt + most) * (1 + 2 * WEIGHT_DOUBT)
+                if upper - lower < out[UPPER] - out[LOWER]:
+                    out[VALUE], out[LOWER], out[UPPER] = value, lower, upper
+                if last or max(upper - value, value - lower) <= _allowed(rule, lower):
                     break
-            expected, next_look = risen + _HOPEFUL * remainder, 2 * counts[WORK]
+            expected, next_look = risen + _HOPEFUL * remainder, 3 * counts[WORK]
         status, rise, highest = settle(rows, region, pages, threshold, limits, halt)
         risen, threshold = risen + rise, _SHRINK * min(threshold, highest)
     out[ENTRIES_READ], out[WORK_DONE] = counts[ENTRIES], counts[WORK]
@@ -108,17 +110,16 @@ def _search(
 
 @kernel(allocates=False)
 def search_each(
-    rows: Rows,
+    rows: SketchRows,
     region: Region,
     pages: np.ndarray,
-    policy: Policy,
+    rule: StoppingRule,
     s: np.ndarray,
     t: np.ndarray,
     out: np.ndarray,
     halt: np.ndarray,
 ) -> None:
     """Fill a row of `out` for each pair. Those that `halt` cuts off are left as they are."""
-    width = rows.potentials.shape[1]
     for pair in range(len(s)):
         if halt[0]:
             return
@@ -126,12 +127,11 @@ def search_each(
             following = signed(ends[min(pair + 1, len(s) - 1)])
             prefetch(rows.component, following)
             prefetch(rows.offsets, following)
-            for line in range(0, width, 16):
-                prefetch(rows.potentials, following * width + line)
+            prefetch_row(rows.potentials, following)
             mark_seen(pages, ends[pair])
         if s[pair] == t[pair] or rows.component[s[pair]] != rows.component[t[pair]]:
             for column in (VALUE, LOWER, UPPER):
                 out[pair, column] = 0.0 if s[pair] == t[pair] else math.inf
         else:
             begin(rows, region, signed(s[pair]), signed(t[pair]))
-            _search(rows, region, pages, policy, out[pair], halt)
+            _search(rows, region, pages, rule, out[pair], halt)
