@@ -1,5 +1,7 @@
-"""The published estimators at max_length=100: against their authors' C++ in memory, and their round trips on stores."""
+"""The published estimators at max_length=100: against their authors' C++ in memory, and against a scan on stores."""
 
+import itertools
+import time
 import tracemalloc
 
 import duckdb
@@ -7,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 import er_adapters as er
+from er_adapters.core.job import Job
 from tests.support.neo4j_server import Neo4jServer
 from .harness import data, duration, matrix, publish, reference, size, timed, times
 
@@ -23,7 +26,13 @@ CASES = [
     ("dblp", "smm", None, None),
     ("facebook", "smm", None, None),
 ]
-STORE_PAIRS = 3
+STORE_PAIRS, STORE_REPEATS = 3, 2
+# The states of the key, and the statements that lead from one to the next.
+NEO4J_KEYS = {
+    "no index": [],
+    "index": ["CREATE INDEX {0}_id FOR (n:{0}) ON (n.id)"],
+    "constraint": ["DROP INDEX {0}_id", "CREATE CONSTRAINT FOR (n:{0}) REQUIRE n.id IS UNIQUE"],
+}
 
 
 def asked(method, eps):
@@ -59,17 +68,28 @@ def in_memory(name, method, eps, theirs):
     ]
 
 
+def cold(graph, pair, options, scan_first):
+    graph.refresh()
+    start = time.perf_counter()
+    if scan_first:
+        graph._opened.run(Job.whole)
+    found = graph.resistance(*pair, **options)
+    return time.perf_counter() - start, found
+
+
 def on_store(store, graph, name, method, eps):
+    """The two ways take turns, so that a busy moment of the machine slows both. Each keeps its best time."""
     pairs, options = data.reference(name).pairs[:STORE_PAIRS], asked(method, eps)
     expected = er.connect(data.edges(name)).resistances(pairs, **options).value
     costs = []
     for pair, value in zip(pairs, expected, strict=True):
-        graph.refresh()
-        found = graph.resistance(*pair, **options)
-        assert found.value == value, (store, name, method, pair)
-        costs.append((found.cost.round_trips, found.cost.entries_fetched, found.cost.seconds))
-    trips, entries, seconds = np.mean(costs, axis=0)
-    return [f"{NAMES[method]}, {NAMES[name]}", eps, store, f"{trips:.0f}", f"{entries:,.0f}", duration(seconds)]
+        runs = [cold(graph, pair, options, scan_first) for _ in range(STORE_REPEATS) for scan_first in (False, True)]
+        assert all(found.value == value for _, found in runs), (store, name, method, pair)
+        cost, best = runs[0][1].cost, np.reshape([seconds for seconds, _ in runs], (-1, 2)).min(axis=0)
+        costs.append((cost.round_trips, cost.entries_fetched, *best))
+    trips, entries, ours, scanning = np.mean(costs, axis=0)
+    cells = [f"{trips:.0f}", f"{entries:,.0f}", duration(ours), duration(scanning), times(ours / scanning)]
+    return [f"{NAMES[method]}, {NAMES[name]}", eps, store, *cells]
 
 
 def on_stores():
@@ -82,15 +102,20 @@ def on_stores():
             with er.connect(connection, table=case[0]) as graph:
                 yield on_store("DuckDB", graph, *case)
     with Neo4jServer(graphs=graphs, heap="1g", quick_start=False) as server:
-        for case in cases:
-            with er.connect(server.login_url, label=case[0], key="id", rel_type="EDGE") as graph:
-                yield on_store("Neo4j", graph, *case)
+        for keys, statements in NEO4J_KEYS.items():
+            for label, statement in itertools.product(graphs, statements):
+                server.query(statement.format(label))
+            server.query("CALL db.awaitIndexes(600)")
+            for case in cases:
+                with er.connect(server.login_url, label=case[0], key="id", rel_type="EDGE") as graph:
+                    yield on_store(f"Neo4j, {keys}", graph, *case)
 
 
 def main():
     header = ["", "eps", "Per pair", "In `A @ x`", "Authors' C++", "Faster by", "Largest error", "Memory"]
     publish("estimators", header, [in_memory(*case) for case in CASES])
     header = ["", "eps", "Store", "Round trips", "Entries fetched", "Per pair, cold cache"]
+    header += ["A scan, then in memory", "Ratio"]
     publish("estimators-on-stores", header, list(on_stores()))
 
 

@@ -45,16 +45,22 @@ def prepare(path):
     return time.perf_counter() - start
 
 
-def databases(edges):
-    """The plain file, and a prepared copy."""
-    from benchmarks.harness import duration, isolated, size
-
+def plain_database(edges):
     CACHE.mkdir(parents=True, exist_ok=True)
-    plain, prepared, partial = (CACHE / f"{name}-{edges}.duckdb" for name in ("plain", "prepared", "partial"))
+    plain, partial = (CACHE / f"{name}-{edges}.duckdb" for name in ("plain", "partial"))
     if not plain.exists():
         partial.unlink(missing_ok=True)
         generate(partial, edges)
         partial.rename(plain)
+    return plain
+
+
+def databases(edges):
+    """The plain file, and a prepared copy."""
+    from benchmarks.harness import duration, isolated, size
+
+    plain = plain_database(edges)
+    prepared, partial = (CACHE / f"{name}-{edges}.duckdb" for name in ("prepared", "partial"))
     if not prepared.exists():
         shutil.copyfile(plain, partial)
         seconds, memory = isolated("benchmarks.scale", "prepare", str(partial))

@@ -22,7 +22,7 @@ from .core.runtime.options import Options, QueryOptions, check_choice, check_cou
 from .results import Estimates, Explanation, NodeScores, published, stacked, stored_ends, telling_of_missing
 from .storage.databases.contract import Database
 from .storage.memory.store import MemoryStore
-from .storage.opened import DEFAULT_CACHE_MB, OpenGraph, PairsAsked, open_graph
+from .storage.opened import OpenGraph, PairsAsked, open_graph
 from .storage.wrappers import underlying
 
 
@@ -41,7 +41,7 @@ def connect(
     rel_type: str | Sequence[str] | None = None,
     key: str | Mapping[str, str] | Sequence[str] | None = None,
     database: str | None = None,
-    cache_mb: float = DEFAULT_CACHE_MB,
+    cache_mb: float | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,

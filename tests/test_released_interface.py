@@ -12,6 +12,8 @@ from tests.support.fixtures import FIXTURES
 from tests.support.interface import facts
 
 RELEASED = set((FIXTURES / "interface.txt").read_text().splitlines())
+# These defaults became a share of free memory. The argument stays, and a value means what it did.
+RELEASED = {fact.replace("takes cache_mb=1024", "takes cache_mb") for fact in RELEASED}
 
 
 def test_nothing_released_has_gone():

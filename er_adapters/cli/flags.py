@@ -55,7 +55,9 @@ class GraphFlags:
     rel_type: Annotated[list[str] | None, _graph("Neo4j: a relationship type. May be repeated.")] = None
     key: Annotated[list[str] | None, _graph("Neo4j: the id property. Give one, or one for each label.")] = None
     database: Annotated[str | None, _graph("The Neo4j database, attached DuckDB database or SQL schema.")] = None
-    cache_mb: Annotated[float | None, _graph("The most memory for what is read from a database (1024).")] = None
+    cache_mb: Annotated[float | None, _graph("The most memory for a database's edges (a share of what is free).")] = (
+        None
+    )
     header: Annotated[bool | None, _file("Whether the first row names the columns.", "--header/--no-header")] = None
     delimiter: Annotated[str | None, _file("What separates the columns.")] = None
     decimal: Annotated[str | None, _file("The decimal mark: a point or a comma.")] = None

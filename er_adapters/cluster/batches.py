@@ -118,7 +118,7 @@ class _Tasks:
 @contextmanager
 def _shared(graph: OpenGraph, client: Any) -> Iterator[str]:
     name = f"er-adapters-{secrets.token_hex(8)}"
-    plugin = SharedGraph(graph)
+    plugin = SharedGraph(graph, client.nthreads())
     try:
         client.register_plugin(plugin, name=name)
         yield name
@@ -132,7 +132,9 @@ def _cluster_errors() -> Iterator[None]:
     try:
         yield
     except distributed.KilledWorker:
-        raise StoreError("Several workers died on the same pairs. Give them more memory, or lower cache_mb.") from None
+        raise StoreError(
+            "Several workers died on the same pairs. Give them more memory, or set a lower cache_mb."
+        ) from None
     except ModuleNotFoundError as error:
         raise StoreError(f"The cluster lacks {error.name}. Install er-adapters on its scheduler and workers.") from None
     except (CancelledError, OSError, distributed.client.ClosedClientError) as error:

@@ -4,9 +4,11 @@ A plugin tells every worker, including one that joins or restarts later, how to 
 open, with its cache, until the batch ends. Tasks carry only pairs, so Dask can rerun them anywhere.
 """
 
+import math
 import threading
 import time
-from collections.abc import Hashable, Iterator
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -18,6 +20,8 @@ from er_adapters.core.model import EstimateColumns, Pairs, WholeGraph
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.quantities.missing import with_missing
 from er_adapters.core.runtime.budget import LEAST_TIMEOUT
+from er_adapters.core.runtime.cap import MemoryCap
+from er_adapters.core.runtime.memory import free_memory
 from er_adapters.core.runtime.options import Options
 from er_adapters.storage.databases.contract import Database
 from er_adapters.storage.memory.store import MemoryStore
@@ -26,6 +30,8 @@ from er_adapters.storage.registry import open_store, portable
 from er_adapters.storage.wrappers import underlying
 
 distributed: Any = require("distributed", "dask", "Using a cluster")
+
+_PAUSED_AT = 0.8  # The share of its memory limit at which Dask stops giving a worker tasks.
 
 
 class Task:
@@ -51,8 +57,9 @@ def answer_task(task: Task) -> EstimateColumns | Error:
 class SharedGraph(distributed.WorkerPlugin):
     """How to open one graph, and on a worker the open graph itself."""
 
-    def __init__(self, graph: OpenGraph) -> None:
-        self._mapping, self._capacity, self._version = graph.mapping, graph.capacity, __version__
+    def __init__(self, graph: OpenGraph, workers: Iterable[str]) -> None:
+        self._mapping, self._chosen_cap, self._version = graph.mapping, graph.cap.chosen, __version__
+        self._workers_on = Counter(map(distributed.comm.get_address_host, workers))
         self._origin = portable(graph.origin)
         self._arrays = self._identity = None
         if self._origin is not None:
@@ -68,6 +75,7 @@ class SharedGraph(distributed.WorkerPlugin):
             )
 
     def setup(self, worker: Any) -> None:
+        self._worker = worker
         self._lock = threading.Lock()
         self._graph: OpenGraph | None = None
         self._users = 0
@@ -97,16 +105,25 @@ class SharedGraph(distributed.WorkerPlugin):
             self._graph.close()
             self._graph = None
 
+    def _free_memory(self) -> float:
+        """This worker's part of its machine, within Dask's limit for it."""
+        import psutil
+
+        sharing = self._workers_on[distributed.comm.get_address_host(self._worker.address)]
+        limit = self._worker.memory_manager.memory_limit or math.inf
+        return min(free_memory() / max(sharing, 1), _PAUSED_AT * limit - psutil.Process().memory_info().rss)
+
     def _open(self) -> OpenGraph:
         if self._version != __version__:
             raise StoreError(f"A worker has er-adapters {__version__}, not {self._version}. Install the same one.")
+        cap = MemoryCap(self._chosen_cap, self._free_memory)
         if (arrays := self._arrays) is not None:
-            return OpenGraph(MemoryStore(lambda: (WholeGraph(*arrays), {})), self._capacity, None, self._mapping)
+            return OpenGraph(MemoryStore(lambda: (WholeGraph(*arrays), {})), cap, None, self._mapping)
         try:
-            store = open_store(self._origin, self._mapping, self._capacity)
+            store = open_store(self._origin, self._mapping, cap.at_most)
         except Error as error:
             raise StoreError(f"A worker could not open the graph, which each must reach itself. {error}") from None
-        graph = OpenGraph(store, self._capacity, self._origin, self._mapping)
+        graph = OpenGraph(store, cap, self._origin, self._mapping)
         if _identity(graph) != self._identity:
             place = store.describe().get("url") or self._origin  # The address itself may hold a password.
             graph.close()

@@ -9,6 +9,7 @@ from .errors import Changed, InputError, NotConverged, StoreError, TooLarge, req
 from .job import Cache, Job, Reads
 from .model import EstimateColumns, GraphAccess, HotSubgraph
 from .runtime.budget import Budget
+from .runtime.cap import MemoryCap
 from .runtime.options import Options
 
 Result = TypeVar("Result")
@@ -19,9 +20,9 @@ _NO_OPTIONS = Options()
 
 
 class Engine:
-    def __init__(self, access: GraphAccess, capacity: float) -> None:
+    def __init__(self, access: GraphAccess, cap: MemoryCap) -> None:
         self.access = access
-        self.capacity = capacity
+        self.cap = cap
         self.closed = False
         self._cache: Cache | None = None
 
@@ -79,8 +80,10 @@ class Engine:
     def _current_cache(self) -> Cache:
         version, cache = self.access.version(), self._cache
         if cache is None or cache.version != version:
-            cache = self._cache = Cache(version, self.capacity)
+            cache = self._cache = Cache(version, self.cap)
             cache.whole = self.access._resident()
-        elif cache.hot.crowded:
-            cache.hot = HotSubgraph(self.capacity)
+        if cache.whole is None:
+            cache.capacity = cache.hot.capacity = self.cap.for_lists(cache.hot.nbytes)
+            if cache.hot.crowded:
+                cache.hot = HotSubgraph(cache.capacity)
         return cache

@@ -3,21 +3,29 @@
 import math
 import threading
 from collections.abc import Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .errors import Changed, NodeNotFound, TooLarge
 from .model import Edges, EstimateColumns, GraphAccess, HotSubgraph, Intervals, Lists, WholeGraph, concatenate, shares
+from .model.footprint import least_row_bytes, row_bytes
 from .model.spread import cover_spread
 from .runtime import progress
-from .runtime.budget import Budget, free_memory, require_memory
+from .runtime.budget import Budget, require_memory
+from .runtime.cap import LEAST_BYTES, MemoryCap
+from .runtime.memory import free_memory
 from .runtime.options import Options
 
-BYTES_PER_LOADED_ROW = 72  # at the peak of turning rows into a WholeGraph
-_LEAST_WORKING_BYTES = 32 * 2**20
+BYTES_PER_LOADED_ROW = 72  # what `cache_mb` is charged for a row of the whole graph
+_LEAST_WORKING_BYTES = LEAST_BYTES
+_MOST_ROWS = 2**30 - 1  # that a WholeGraph surely holds
+_MOST_ROWS_IF_UNCOUNTED = 15_000_000  # The price of such a scan is a guess, so free memory alone must not bound it.
 # A row is an edge, which is two entries, unless it mirrors or repeats another. Only a scan tells how many do.
 _MOST_ENTRIES_PER_ROW, _FEWEST_ENTRIES_PER_ROW = 2, 0.5
+
+_converting = threading.Lock()  # Graphs take turns at the peak of loading, so that each sees what the last has left.
 
 
 @dataclass
@@ -35,10 +43,11 @@ class Spent:
 class Cache:
     """All that is known about one version of the data."""
 
-    def __init__(self, version: Hashable, capacity: float) -> None:
+    def __init__(self, version: Hashable, cap: MemoryCap) -> None:
         self.version = version
-        self.capacity = capacity
-        self.hot = HotSubgraph(capacity)
+        self.cap = cap
+        self.capacity = cap.at_most  # for lists, as of the latest call
+        self.hot = HotSubgraph(self.capacity)
         self.whole: WholeGraph | None = None
         self.loading = threading.Lock()
         self.too_big = False
@@ -54,6 +63,7 @@ class Reads:
     entries_fetched: int = 0
     round_trips: int = 0
     scanned: bool = False
+    before_scan: HotSubgraph | None = None  # the lists from which it may have answered some pairs already
 
 
 @dataclass(frozen=True)
@@ -119,13 +129,26 @@ class Job:
         raise TooLarge(f"The graph has more than the {most_rows:,.0f} rows that fit in memory. {advice}")
 
     def whole_if_it_fits(self) -> WholeGraph | None:
-        """For a call that can do without the whole graph. None if it may pass `cache_mb` or `max_entries`."""
-        return self._read_whole(self.cache.capacity / BYTES_PER_LOADED_ROW) if self.may_read_whole() else None
+        """For a call that can do without the whole graph. None if it may pass the cap or `max_entries`."""
+        cap = self.cache.cap
+        return self._read_whole(self._most_rows(cap), cap) if self.may_read_whole() else None
 
-    def may_read_whole(self) -> bool:
-        """Whether `whole_if_it_fits` would try."""
-        rows = 0 if self.subgraph.complete else math.inf if self.cache.too_big else self.access.size() or 0
-        return rows * BYTES_PER_LOADED_ROW <= self.cache.capacity and self.within_max_entries(surely=True)
+    def may_read_whole(self, cap: MemoryCap | None = None) -> bool:
+        """Whether `whole_if_it_fits` would try, or would under another cap."""
+        return self._may_hold_whole(cap or self.cache.cap) and self.within_max_entries(surely=True)
+
+    def _may_hold_whole(self, cap: MemoryCap) -> bool:
+        if self.subgraph.complete or self.cache.whole is not None:
+            return True
+        if self.cache.too_big:
+            return False
+        rows = self.access.size() or 0
+        return rows <= self._most_rows(cap) and rows * least_row_bytes(self.access.id_type) <= cap.for_loading()
+
+    def _most_rows(self, cap: MemoryCap) -> float:
+        if cap.chosen:
+            return min(cap.chosen / BYTES_PER_LOADED_ROW, _MOST_ROWS)
+        return _MOST_ROWS if self.subgraph.complete or self.access.size() else _MOST_ROWS_IF_UNCOUNTED
 
     def whole_if_allowed(self) -> WholeGraph | None:
         """For a method that cannot do without the whole graph. None if it has more than `max_entries`."""
@@ -180,12 +203,13 @@ class Job:
             return True
         if self.reads.scanned and isinstance(self.subgraph, WholeGraph):
             again = self._scan(np.inf)
-            return again is not None and again.fingerprint() == self.subgraph.fingerprint()
-        return self._lists_unchanged()
+            if again is None or again.fingerprint() != self.subgraph.fingerprint():
+                return False
+            return self.reads.before_scan is None or self._lists_unchanged(self.reads.before_scan)
+        return self.cache.hot is self.subgraph and self._lists_unchanged(self.cache.hot)
 
-    def _lists_unchanged(self) -> bool:
-        hot = self.cache.hot
-        if hot is not self.subgraph or hot.evictions:
+    def _lists_unchanged(self, hot: HotSubgraph) -> bool:
+        if hot.evictions:
             return False
         codes, lists = hot.present(), hot.lists
         fresh = HotSubgraph(np.inf)
@@ -204,30 +228,41 @@ class Job:
         self.cache.spread = max(self.cache.spread, batch.tally.spread)
         return batch, rows
 
-    def _read_whole(self, most_rows: float) -> WholeGraph | None:
+    def _read_whole(self, most_rows: float, cap: MemoryCap | None = None) -> WholeGraph | None:
         cache = self.cache
         with self.budget.holding(cache.loading):
             if cache.whole is None:
-                cache.whole = self._scan(most_rows)
+                cache.whole = self._scan(most_rows, cap)
                 cache.too_big = cache.whole is None
                 if cache.whole is not None:
                     self.reads.scanned = True
+                    if cap and isinstance(self.subgraph, HotSubgraph) and self.subgraph.nbytes:
+                        self.reads.before_scan = self.subgraph
                     self.access._review(cache.whole)
                     self.reads.entries_fetched += len(cache.whole.neighbors)
                     cache.hot = HotSubgraph(self.cache.capacity)
         self.reads.subgraph = cache.whole or self.subgraph
         return cache.whole
 
-    def _scan(self, most_rows: float) -> WholeGraph | None:
+    def _scan(self, most_rows: float, cap: MemoryCap | None = None) -> WholeGraph | None:
+        """None if there are more rows than that or, given a cap, if they would not fit in its share of memory."""
         self.reads.round_trips += 1
         batches: list[Edges] = []
-        rows = 0
-        with progress.task("Reading the graph", self.access.size()) as advance:
+        rows, each, size = 0, 0, self.access.size()
+        room = cap.for_loading() if cap else math.inf
+        with progress.task("Reading the graph", size) as advance:
             for batch in self.access.scan():
                 self.budget.check()
                 rows += len(batch)
-                if rows > most_rows:
+                expected = max(rows, size or 0)
+                if cap and len(batch) and not each:
+                    each = row_bytes(batch, expected)
+                if rows > most_rows or each * expected > room:
                     return None
                 batches.append(batch)
                 advance(len(batch))
-        return self.budget.run(lambda: WholeGraph.from_rows(concatenate(batches), self.access._rules))
+        with self.budget.holding(_converting) if each * rows > LEAST_BYTES else nullcontext():
+            # The rows at hand cannot have halved the room, so something else has taken it meanwhile.
+            if cap and each * rows > 2 * cap.for_loading():
+                return None
+            return self.budget.run(lambda: WholeGraph.from_rows(concatenate(batches), self.access._rules))

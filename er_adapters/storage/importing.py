@@ -11,7 +11,7 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
 from .databases.contract import EdgeImporter, Imported
 from .mapping import Mapping
-from .opened import DEFAULT_CACHE_MB, OpenGraph, open_graph
+from .opened import OpenGraph, open_graph
 from .registry import backend_of
 from .wrappers import underlying
 
@@ -24,7 +24,7 @@ def import_edges(
     *,
     replace: bool = False,
     from_table: str | None = None,
-    cache_mb: float = DEFAULT_CACHE_MB,
+    cache_mb: float | None = None,
     **connect_options: Any,
 ) -> str:
     """Load the edges of `file` into the DuckDB, SQL or Neo4j database `graph`, and say how to query them.
@@ -51,7 +51,7 @@ def import_edges(
     return _report(importer.load(whole))
 
 
-def _open_input(file: Any, cache_mb: float, **options: Any) -> OpenGraph:
+def _open_input(file: Any, cache_mb: float | None, **options: Any) -> OpenGraph:
     try:
         return open_graph(file, cache_mb, **options)
     except InputError as error:

@@ -12,6 +12,7 @@ from er_adapters.core.engine import Engine
 from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound
 from er_adapters.core.model import EstimateColumns, GraphAccess, Pairs, as_ids, is_arrow, whole_numbers
 from er_adapters.core.quantities.missing import CHOICES as MISSING_CHOICES
+from er_adapters.core.runtime.cap import MemoryCap
 from er_adapters.core.runtime.options import Options, check_choice, check_positive
 from .databases.contract import Database
 from .mapping import Mapping, check_code, checked_params
@@ -21,15 +22,14 @@ from .registry import open_store
 from .selection.pairs import PairTable, choose_ends, kept_names, kept_table
 from .wrappers import underlying
 
-DEFAULT_CACHE_MB = 1024
 _ALL_COLUMNS = re.compile(r"(?i)(select|return|[,.])\s*\*|^\s*(from|table)\b")
 
 
-def open_graph(graph: Any, cache_mb: float = DEFAULT_CACHE_MB, **options: Any) -> "OpenGraph":
+def open_graph(graph: Any, cache_mb: float | None = None, **options: Any) -> "OpenGraph":
     """Takes the arguments of `connect`."""
     check_positive("cache_mb", cache_mb)
-    mapping, capacity = Mapping(**options), cache_mb * 2.0**20
-    return OpenGraph(open_store(graph, mapping, capacity), capacity, graph, mapping)
+    mapping, cap = Mapping(**options), MemoryCap(None if cache_mb is None else cache_mb * 2.0**20)
+    return OpenGraph(open_store(graph, mapping, cap.at_most), cap, graph, mapping)
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ def _query_ids(column: Any) -> np.ndarray:
 class OpenGraph(Engine):
     """An engine that knows where its store came from, and reads the pairs and nodes that queries ask about."""
 
-    def __init__(self, access: GraphAccess, capacity: float, origin: Any, mapping: Mapping) -> None:
-        super().__init__(access, capacity)
+    def __init__(self, access: GraphAccess, cap: MemoryCap, origin: Any, mapping: Mapping) -> None:
+        super().__init__(access, cap)
         self.origin = origin
         self.mapping = mapping
 

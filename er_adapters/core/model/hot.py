@@ -15,6 +15,7 @@ Fetch = Callable[[np.ndarray], tuple[WholeGraph, np.ndarray]]
 
 _NODE_BYTES = 48  # span, degree, age, and an integer id in both directions
 _OBJECT_ID_BYTES = 150
+_MOST_ENTRIES = 2**30  # whatever the capacity, since spans are int32
 
 
 class _Codes:
@@ -97,6 +98,11 @@ class HotSubgraph:
         return 4 if self._weights is None else 12
 
     @property
+    def _room(self) -> float:
+        """For entries."""
+        return min((self.capacity - self._codes.nbytes) / self._entry_bytes, _MOST_ENTRIES)
+
+    @property
     def lists(self) -> Lists:
         with self._lock:
             return self._view()
@@ -130,7 +136,7 @@ class HotSubgraph:
             self._weights = np.ones(len(self._neighbors))
         self._clock += 1
         self._last_used[pinned] = self._clock
-        if self.nbytes + len(entries) * self._entry_bytes > self.capacity:
+        if self._used + len(entries) > self._room:
             self._evict(len(entries))
         self._append(missing, batch.counts[rows], neighbors, None if batch.weights is None else batch.weights[entries])
         # While this thread waited for the store, another may have evicted lists that it still needs.
@@ -183,7 +189,7 @@ class HotSubgraph:
     def _evict(self, incoming: int) -> None:
         """Keep the lists just asked for, and as many recently used ones as fill half the room."""
         self.evictions += 1
-        room = (self.capacity - self._codes.nbytes) / self._entry_bytes / 2 - incoming
+        room = self._room / 2 - incoming
         held = np.flatnonzero(self._span[:, 1] != UNFETCHED)
         held = held[np.argsort(-self._last_used[held], kind="stable")]
         counts = self._span[held, 1] - self._span[held, 0]

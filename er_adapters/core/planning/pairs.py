@@ -11,7 +11,9 @@ from er_adapters.core.methods.contract import Method, Needs
 from er_adapters.core.methods.index.lookup import stored_index
 from er_adapters.core.model import EstimateColumns
 from er_adapters.core.runtime import progress
+from .cap_notice import tell_if_searches_are_cramped
 from .table import METHODS
+from .walks_on_store import FetchAccount
 
 
 def resistances(job: Job, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
@@ -19,7 +21,9 @@ def resistances(job: Job, sources: np.ndarray, targets: np.ndarray) -> EstimateC
     if method.is_estimator:
         from er_adapters.core.methods.walks.running import estimate
 
-        return estimate(job, method, sources, targets)
+        return estimate(job, method, sources, targets, FetchAccount(job, len(sources)))
+    if method.name == "local" and len(sources):
+        tell_if_searches_are_cramped(job, len(sources))
     with progress.task("Answering", len(sources)) as advance:
         batch = PairBatch(job, method, sources, targets, advance)
         with suppress(TimeoutError):

@@ -15,7 +15,9 @@ UNTRIED_SEARCH, SEARCH_OVERHEAD = 2e-4, 3e-5  # for one pair in memory
 
 _ROWS_IF_UNKNOWN = 1_000_000
 _TRIPS_PER_SEARCH, _ENTRIES_PER_SEARCH = 7, 15_000
-_OVERLAP_EXPONENT = 0.7  # Searches share lists, so their entries grow as this power of their number.
+OVERLAP_EXPONENT = 0.7  # Searches share lists, so their entries grow as this power of their number.
+_GROWTH_EXPONENT = 0.4  # One search's entries grow as this power of the rows, from a million.
+_WAVE_BYTES_PER_ENTRY, _LARGEST_WAVE = 200, 256  # as in `PairBatch.waves`
 
 # One search may take this long, and these shares of a plain solve, of its rival's set-up and of its rival's pair.
 _LEAST_PATIENCE = 1e-3
@@ -29,7 +31,7 @@ def _rows(job: Job) -> int:
     return _ROWS_IF_UNKNOWN if rows is None else rows
 
 
-def _batches(job: Job, trips: float, entries: float) -> float:
+def batches(job: Job, trips: float, entries: float) -> float:
     price = job.access.price()
     return trips * (price.batch + _BATCH) + entries * (price.row + _FETCHED_ENTRY)
 
@@ -41,13 +43,20 @@ def scan(job: Job) -> float:
 
 def fetches(job: Job) -> float:
     """What this call's batches have cost so far."""
-    return _batches(job, job.reads.round_trips, job.reads.entries_fetched)
+    return batches(job, job.reads.round_trips, job.reads.entries_fetched)
 
 
 def local_on_store(job: Job, pairs: int) -> float:
     """A first guess, for a graph on which the local method works well."""
-    entries = min(2 * _rows(job), _ENTRIES_PER_SEARCH * pairs**_OVERLAP_EXPONENT)
-    return _batches(job, _TRIPS_PER_SEARCH * (1 + math.log2(pairs)), entries)
+    entries = min(2 * _rows(job), _ENTRIES_PER_SEARCH * pairs**OVERLAP_EXPONENT)
+    return batches(job, _TRIPS_PER_SEARCH * (1 + math.log2(pairs)), entries)
+
+
+def local_in_waves(job: Job, pairs: int, working_bytes: float) -> float:
+    """The same, where only so many searches run at once as fit in these bytes."""
+    entries = min(2 * _rows(job), _ENTRIES_PER_SEARCH * max(_rows(job) / 1e6, 1) ** _GROWTH_EXPONENT)
+    wave = min(max(working_bytes / _WAVE_BYTES_PER_ENTRY / max(entries, 1), 1), _LARGEST_WAVE)
+    return local_on_store(job, pairs) + batches(job, _TRIPS_PER_SEARCH * (pairs // wave), 0)
 
 
 def patience(graph: WholeGraph, rival: Forecast, pairs: int) -> float:

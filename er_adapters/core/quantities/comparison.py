@@ -16,6 +16,7 @@ from er_adapters.core.methods.walks import spectrum
 from er_adapters.core.model import Edges, EstimateColumns, GraphAccess
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.planning.table import METHODS, methods_for
+from er_adapters.core.runtime.cap import MemoryCap
 from er_adapters.core.runtime.options import Options, check_choice
 
 _REFERENCE_FACTOR = 1e-3  # The certified values are this much more accurate than the methods are asked to be.
@@ -44,7 +45,7 @@ def compare(engine: Engine, sources: np.ndarray, targets: np.ndarray, methods: S
         asked = replace(options, method=method, spectral_radius=radius)
         _warm_up(asked)
         try:
-            estimates = _ColdEngine(engine.access, engine.capacity).run_pairs(resistances, sources, targets, asked)
+            estimates = _ColdEngine(engine.access, engine.cap).run_pairs(resistances, sources, targets, asked)
         except (InputError, TooLarge) as refusal:
             rows.append({"method": method, "answered": 0, "converged": 0, "note": f"Refused: {refusal}"})
         else:
@@ -137,7 +138,7 @@ def _warm_up(options: Options) -> None:
     quick = Options(options.method, eps=0.1, threads=1)
     if METHODS[options.method].is_estimator:
         quick = replace(quick, max_length=8, samples=4)
-    engine = Engine(_Practice(), 2.0**26)
+    engine = Engine(_Practice(), MemoryCap(2.0**26))
     with suppress(Error), warnings.catch_warnings(action="ignore", category=Notice):
         engine.run(lambda job: job.whole(), quick)
         engine.run_pairs(resistances, np.array([0]), np.array([1]), quick)

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from er_adapters.core.errors import TooLarge
+from .memory import free_memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -129,18 +130,6 @@ def _wind_down(workers: list[threading.Thread]) -> None:
     for worker in workers:
         if worker.is_alive():
             worker.join(max(0.0, until - time.monotonic()))
-
-
-def free_memory() -> int:
-    """Bytes that this process can still take, within its container's limit if it has one."""
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    try:
-        with open("/sys/fs/cgroup/memory.max") as limit:  # noqa: PTH123
-            return min(free, int(limit.read()) - psutil.Process().memory_info().rss)
-    except (OSError, ValueError):
-        return free
 
 
 def fits(needed: float) -> bool:

@@ -1,7 +1,7 @@
 """One query's view of the graph: the lists at hand, and its count of those that it has read."""
 
 import copy
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,21 @@ class EntriesSpent(Exception):
     """Reading on would pass `max_entries`."""
 
 
+class ScanPays(Exception):
+    """Reading the whole graph and starting the pair again is cheaper than fetching on."""
+
+
+class ScanJudge(Protocol):
+    """The planner, which knows the prices. It is asked only about a store that has not been read whole."""
+
+    def scan_pays_at_once(self) -> bool: ...
+
+    def scan_pays(self, lists: int, trips: int | None) -> bool:
+        """Before a fetch of so many lists. `trips` counts it and those like it that will follow, if that is known."""
+
+    def finish_pair(self) -> None: ...
+
+
 class WalkView(NamedTuple):
     """What the walk kernels see of a `ListReader`."""
 
@@ -39,8 +54,9 @@ class ListReader:
     Both start as 0, so the pages of nodes that a query never meets are never touched.
     """
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, judge: ScanJudge) -> None:
         self.job = job
+        self._judge = judge
         self.whole = job.subgraph if isinstance(job.subgraph, WholeGraph) else None
         self.lists: Lists = job.subgraph.lists
         self.marks = np.zeros((len(self.lists.span), 2), np.int32)
@@ -60,10 +76,14 @@ class ListReader:
         aliases = alias_table(self.whole) if self.whole else np.zeros(len(self.lists.weights))
         return WalkView(self.lists, aliases, self.marks, self.tally, not self.whole)
 
-    def load(self, codes: np.ndarray) -> None:
-        """Bring these lists into `lists`, in at most one round trip."""
+    def load(self, codes: np.ndarray, trips: int | None = None) -> None:
+        """Bring these lists into `lists`, in at most one round trip. `trips` is for `ScanJudge.scan_pays`."""
         if self.whole:
             return
+        held = self.job.subgraph.lists
+        missing = np.unique(codes[held.span[codes, 1] > len(held.neighbors)])
+        if len(missing) and self._judge.scan_pays(len(missing), trips):
+            raise ScanPays
         self.lists = self.job.load(codes)
         if len(self.lists.span) > len(self.marks):
             self.marks = grown(self.marks, 2 * len(self.lists.span))

@@ -1,6 +1,7 @@
 """From a batch of pairs to estimates: the cases that need no estimator, the guarantee, threads and refusals."""
 
 import math
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -19,7 +20,7 @@ from . import spectrum
 from .allowance import Allowance
 from .connectivity import connected
 from .query import Answer, PairQuery, conductance_between
-from .reader import EntriesSpent, ListReader
+from .reader import EntriesSpent, ListReader, ScanJudge, ScanPays
 
 _PAIRS_PER_LOOK_UP = 2048
 
@@ -32,11 +33,14 @@ class _Setbacks:
     cut_off: list[int] = field(default_factory=list)  # rows whose series needed more than `max_length`
 
 
-def estimate(job: Job, method: Method, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
+def estimate(job: Job, method: Method, sources: np.ndarray, targets: np.ndarray, judge: ScanJudge) -> EstimateColumns:
     """Answer each pair by an estimator, which yields ever better answers so that one that is cut short has some.
 
     A refused pair keeps an empty row, with a notice, if any other pair was answered. Otherwise `TooLarge` is raised.
     """
+    scans_anyway = method.computes_radius(job.options) or Needs.WHOLE_GRAPH in method.needs
+    if not job.subgraph.complete and not scans_anyway and judge.scan_pays_at_once():
+        job.whole_if_it_fits()
     estimates = EstimateColumns(*_stored_ids(job, method, sources, targets), method=method.name)
     same = np.asarray(estimates.source == estimates.target, np.bool_)
     _settle(estimates, same, 0.0)
@@ -48,7 +52,7 @@ def estimate(job: Job, method: Method, sources: np.ndarray, targets: np.ndarray)
         if job.subgraph.complete:
             rows = _settle_disconnected(job, estimates, rows)
         if len(rows):
-            _answer_all(job, method, estimates, rows, setbacks)
+            _answer_all(job, method, estimates, rows, setbacks, judge)
     if setbacks.cut_off and not _are_accurate_anyway(job, estimates[setbacks.cut_off]):
         notify(_cut_off_notice(job.options))
     if refusals := setbacks.refusals:
@@ -146,26 +150,32 @@ def _radius(job: Job, method: Method) -> float | None:
     return radius
 
 
-def _answer_all(job: Job, method: Method, estimates: EstimateColumns, rows: np.ndarray, setbacks: _Setbacks) -> None:
+def _answer_all(
+    job: Job, method: Method, estimates: EstimateColumns, rows: np.ndarray, setbacks: _Setbacks, judge: ScanJudge
+) -> None:
     """Threads take a pair each if there are enough, and otherwise share a pair's walks. A store gets one thread."""
-    radius = _radius(job, method)
-    threads = job.budget.threads if job.subgraph.complete else 1
-    by_pair = 1 < threads <= len(rows) and Needs.RANDOM_NODES not in method.needs
-    threads_each = 1 if by_pair or job.options.max_entries else threads
+    radius, waiting = _radius(job, method), deque(rows.tolist())
     with progress.task("Estimating", len(rows)) as advance:
 
-        def answer(row: int) -> None:
+        def answer(row: int, threads: int = 1) -> None:
             try:
-                _answer(job, method, estimates, row, radius, threads_each, setbacks)
+                _answer(job, method, estimates, row, radius, threads, setbacks, judge)
             except TooLarge as refusal:
                 setbacks.refusals[row] = refusal.with_traceback(None)
             advance(1)
 
-        if by_pair:
-            job.budget.map(answer, rows.tolist())
+        while waiting and not job.subgraph.complete:
+            with suppress(ScanPays):
+                answer(waiting[0])
+                waiting.popleft()
+                judge.finish_pair()
+                continue
+            job.whole_if_it_fits()  # The draws depend only on the seed, so the pair starts again to the same answer.
+        if 1 < job.budget.threads <= len(waiting) and Needs.RANDOM_NODES not in method.needs:
+            job.budget.map(answer, waiting)
         else:
-            for row in rows.tolist():
-                answer(row)
+            for row in waiting:
+                answer(row, 1 if job.options.max_entries else job.budget.threads)
 
 
 def _answer(
@@ -176,13 +186,14 @@ def _answer(
     radius: float | None,
     threads: int,
     setbacks: _Setbacks,
+    judge: ScanJudge,
 ) -> None:
     job.budget.check()
     job.recycle()
     # The key and the order of the ends come from the ids, so neither the batch nor the direction matters.
     ids = sorted((plain(estimates.source[row]), plain(estimates.target[row])), key=str)
     s, t = job.locate(as_ids(ids)).tolist()
-    reader, allowance = ListReader(job), Allowance(job.options, job.budget, Needs.RADIUS in method.needs)
+    reader, allowance = ListReader(job, judge), Allowance(job.options, job.budget, Needs.RADIUS in method.needs)
     cut_off = False
     try:
         if not connected(reader, allowance, s, t):
@@ -194,6 +205,9 @@ def _answer(
             cut_off = query.cut_off
     except EntriesSpent:
         pass
+    except ScanPays:
+        cut_off = False  # The pair will be answered again.
+        raise
     finally:
         estimates.entries_read[row] = reader.entries_read
         if cut_off:

@@ -43,7 +43,7 @@ def leftover_sums(
             query.allowance.check()
             steps = (step, min(step + stride, length + 1))
             status, step = march(reader.view(), walks, leftovers, query.key, steps)
-            _serve(reader, status, walks.at)
+            _serve(reader, status, walks.at, length + 1 - step)
 
     _in_parts(query, run, len(at), len(at) * length)
     query.allowance.spent += len(at) * length * STEP_SECONDS
@@ -73,12 +73,14 @@ def walk(
             if taken > most_steps:
                 raise TooLong
             queue = queue[~walks.done[queue]]
-            waiting_at = at[queue]
+            waiting_at, steps_left = at[queue], None
             if status == MISSING and lengths[part.start] == UNLIMITED:
                 # The last few of these walks would otherwise find one new list for each round trip.
                 trips += 1
                 waiting_at = np.concatenate([waiting_at, reader.unfetched(min(trips * trips, _MOST_AHEAD))])
-            _serve(reader, status, waiting_at)
+            elif status == MISSING:
+                steps_left = int((lengths[queue] - walks.age[queue]).mean()) + 1
+            _serve(reader, status, waiting_at, steps_left)
 
     _in_parts(query, run, count, count * min(float(lengths.mean()), 100))
     steps = int(walks.age.sum())
@@ -88,9 +90,9 @@ def walk(
     return walks
 
 
-def _serve(reader: ListReader, status: int, waiting_at: np.ndarray) -> None:
+def _serve(reader: ListReader, status: int, waiting_at: np.ndarray, steps_left: int | None) -> None:
     if status == MISSING:
-        reader.load(waiting_at)
+        reader.load(waiting_at, steps_left)
     elif status == OVER_LIMIT:
         raise EntriesSpent
 

@@ -15,7 +15,8 @@ from typing import Any
 import duckdb
 
 from er_adapters.core.errors import InputError, StoreError
-from er_adapters.core.runtime.budget import core_count, free_memory
+from er_adapters.core.runtime.budget import core_count
+from er_adapters.core.runtime.memory import free_memory
 from er_adapters.storage.peek import Stamp, stamp_of
 from .session import Connection, Session, literal, quote, translate
 

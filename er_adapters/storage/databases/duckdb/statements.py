@@ -69,8 +69,8 @@ def _as_seen_by(statement: Any, engine: Engine, store: DuckDBStore) -> Engine:
     if uncommitted.version() == store.version():
         return engine
     access = TwoSided(uncommitted) if isinstance(engine.access, TwoSided) else uncommitted
-    graph = Engine(access, engine.capacity).run(Job.whole)
-    return Engine(MemoryStore(lambda: (graph, {})), engine.capacity)
+    graph = Engine(access, engine.cap).run(Job.whole)
+    return Engine(MemoryStore(lambda: (graph, {})), engine.cap)
 
 
 def _run(connection: Connection, statement: Any) -> pa.Table | None:

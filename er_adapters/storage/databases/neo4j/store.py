@@ -110,7 +110,9 @@ class Neo4jStore(RemoteStore[Neo4jClient, BookmarkChain]):
 
     def price(self) -> Price:
         search = 0.0 if self._has_index() else 1e-6 * self._node_count
-        return Price(batch=max(3e-3, self._client.latency) + search, row=2e-6, scanned_row=2e-6)
+        # Without a constraint, the server also seeks every neighbour, to see that no two share a key.
+        row, scanned_row = (3e-6, 1.5e-6) if self._keys.unique else (8e-6, 1.8e-6)
+        return Price(max(3e-3, self._client.latency) + search, row, scanned_row)
 
     def _readings(self, node: Any) -> list[Any]:
         if not self.pattern.labels:
