@@ -1,6 +1,6 @@
 """1,000 pairs on a plain DuckDB table of 100 million edges: the default cap on the cache, against chosen ones.
 
-`python -m benchmarks.cache 10` runs on 10 million edges, with the caps and the timeout scaled to match. The table is
+`python -m benchmarks.cache 10` runs on 10 million edges, with the caps scaled to match. The table is
 that of `benchmarks.scale`. At full size the default needs about 16 GB of free memory.
 """
 
@@ -15,8 +15,7 @@ from .scale import plain_database
 
 PAIRS = 1000
 FULL_SIZE = 100  # million edges
-CAPS_MB = (None, 12_000, 7_000, 1_024)
-TIMEOUT = 75
+SETTINGS = ((None, None), (12_000, None), (7_000, None), (1_024, 45))  # cache_mb, and the timeout in seconds
 
 
 def random_pairs(path):
@@ -53,11 +52,11 @@ def answer(path, pairs, cache_mb, timeout):
 def main(millions):
     path, scale = plain_database(millions * 10**6), millions / FULL_SIZE
     pairs = random_pairs(path)
-    caps = [cap and round(cap * scale) for cap in CAPS_MB]
-    timeout = TIMEOUT * max(scale, 0.2)
-    runs, peaks = zip(
-        *(isolated("benchmarks.cache", "answer", str(path), pairs, cap, timeout) for cap in caps), strict=True
-    )
+    caps, timeouts = zip(*((cap and round(cap * scale), seconds) for cap, seconds in SETTINGS), strict=True)
+    results = [
+        isolated("benchmarks.cache", "answer", str(path), pairs, *each) for each in zip(caps, timeouts, strict=True)
+    ]
+    runs, peaks = zip(*results, strict=True)
     # Every interval is certain, so those of one pair must overlap.
     assert (np.max([run["lower"] for run in runs], axis=0) <= np.min([run["upper"] for run in runs], axis=0)).all()
     best = min((run["seconds"] for run in runs if run["finished"] == PAIRS), default=None)
@@ -66,7 +65,7 @@ def main(millions):
             "default" if cap is None else f"{cap:,}",
             f"{run['finished']:,}",
             duration(run["seconds"]),
-            times(run["seconds"] / best) if run["finished"] == PAIRS else "timed out",
+            times(run["seconds"] / best) if run["finished"] == PAIRS else "unfinished",
             f"{run['trips']:,}",
             size(peak),
             "yes" if run["told"] else "no",

@@ -9,12 +9,14 @@ from contextlib import closing
 
 import duckdb
 import numpy as np
+import psutil
 import pyarrow.parquet as pq
 import pytest
 from distributed import Client, LocalCluster
 
 import er_adapters as er
 from er_adapters.cluster.batches import stream_resistances
+from er_adapters.cluster.workers import SharedGraph
 from er_adapters.core.runtime.options import Options
 from er_adapters.storage.importing import import_edges
 from er_adapters.storage.opened import open_graph
@@ -68,6 +70,20 @@ def test_results_are_right_and_in_order(client, grid_file, monkeypatch, origin):
     assert np.array_equal(np.column_stack([estimates.source, estimates.target]), PAIRS)
     assert_certified(estimates, TRUTH, eps=1e-6)
     assert estimates.cost.entries_fetched <= 2 * 2 * len(EDGES)  # Each worker reads the graph at most once.
+
+
+def test_a_worker_takes_its_part_of_the_machine_within_its_own_limit(client, grid_file):
+    with closing(open_graph(grid_file)) as graph:
+        alone, crowded = (SharedGraph(graph, [f"tcp://127.0.0.1:{n}" for n in range(count)]) for count in (1, 100))
+
+    def caps(plugin, dask_worker):
+        plugin.setup(dask_worker)
+        with plugin.opened() as graph:
+            plugin.teardown(dask_worker)
+            return graph.cap.for_loading(), dask_worker.memory_manager.memory_limit
+
+    for (room, limit), (part, _) in zip(*(client.run(caps, p).values() for p in (alone, crowded)), strict=True):
+        assert 0 < part <= psutil.virtual_memory().total / 100 and part < room < 0.4 * limit
 
 
 def test_pairs_are_taken_only_as_results_are(client, grid_file):

@@ -1,8 +1,12 @@
 """When a call may read the whole graph."""
 
+from contextlib import closing
+
+import numpy as np
 import pytest
 
 import er_adapters as er
+from er_adapters.storage.opened import open_graph
 from tests.support.stores import OwnStore
 
 RING = [(node, (node + 1) % 20) for node in range(20)]  # 40 entries
@@ -56,3 +60,21 @@ def test_a_call_that_needs_the_whole_graph_gets_it_exactly_if_it_is_within_the_l
 @pytest.mark.parametrize("name", CAN_DO_WITHOUT)
 def test_any_other_scans_only_if_that_is_surely_within_the_limit(name):
     assert [outcome(CAN_DO_WITHOUT[name], RING, most)[1] for most in (9, 39, 40)] == [False, False, True]
+
+
+def test_lists_used_before_a_scan_must_be_of_the_same_data_as_the_scan():
+    class Written(Watched):
+        def version(self):
+            return len(self.stored)
+
+        def scan(self):
+            if self.stored == RING:
+                self.__init__([*RING, (0, 10)])
+            return super().scan()
+
+    def degrees(job):
+        codes = job.locate(np.array([0]))
+        return job.load(codes).degree[codes[0]], job.whole_if_it_fits().lists.degree[0]
+
+    with closing(open_graph(Written(RING))) as graph:
+        assert graph.run(degrees) == (3, 3)

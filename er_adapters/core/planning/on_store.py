@@ -48,13 +48,13 @@ def _search_under_a_cap(batch: PairBatch) -> None:
     earlier, done = job.cache.spent.fetching, 0
 
     def watch() -> bool:
-        job.cache.spent.fetching = earlier + prices.fetches(job)
         tell_if_a_scan_would_pay(job, earlier + prices.fetches(job) * (pairs / done) ** prices.OVERLAP_EXPONENT)
         return True
 
     for wave in batch.waves(16):
         done += len(wave)
         search_rows(batch, wave, math.inf, watch)
+        job.cache.spent.fetching = earlier + prices.fetches(job)
 
 
 def _worth_a_round_trip(job: Job, trips_before: int, allowance: float) -> bool:

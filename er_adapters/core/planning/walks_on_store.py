@@ -23,6 +23,7 @@ class FetchAccount:
         self._job = job
         self._pairs, self._done = pairs, 0
         self._earlier = job.cache.spent.fetching
+        self._looking_up: float | None = None  # the ends of all pairs, which is done once
         self._before_this_pair = 0.0
         self._lists = 2 * pairs
         self._has_tried = False
@@ -41,14 +42,16 @@ class FetchAccount:
     def scan_pays(self, lists: int, trips: int | None) -> bool:
         job = self._job
         scan, spent = self._scan, prices.fetches(job)
+        if self._looking_up is None:
+            self._looking_up = self._before_this_pair = spent
         following = prices.batches(job, 1, lists * job.reads.entries_fetched / self._lists)
         self._lists += lists
         if trips is None:
             ahead = following + (spent - self._before_this_pair + following) * (1 / _TRIAL_SHARE - 1)
-            a_pair = spent / max(self._done, 1)
+            a_pair = (spent - self._looking_up) / max(self._done, 1)
         else:
             ahead = following * trips
-            a_pair = (spent + ahead) / (self._done + 1)
+            a_pair = (spent - self._looking_up + ahead) / (self._done + 1)
         ahead += a_pair * (self._pairs - self._done - 1)
         # What is spent is gone, but counting a little of it makes a close call go to the scan while that is early.
         spent += self._earlier

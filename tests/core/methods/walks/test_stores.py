@@ -8,6 +8,7 @@ import pytest
 
 import er_adapters as er
 from er_adapters.core import job
+from er_adapters.core.planning import prices
 from tests.support.oracles import grid_edges, random_edges
 from tests.support.stores import on
 from .helpers import ESTIMATORS, answers, connect
@@ -24,6 +25,12 @@ OPTIONS = {
     "mc2": {"samples": 300},
     "st": {"max_length": LENGTH, "samples": 2000},
 }
+
+
+@pytest.fixture(autouse=True)
+def no_scan_for_its_price(monkeypatch):
+    """These graphs are so small that a scan would take the place of the fetches under test."""
+    monkeypatch.setattr(prices, "scan", lambda job: math.inf)
 
 
 @cache
