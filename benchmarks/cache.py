@@ -15,7 +15,7 @@ from .scale import plain_database
 
 PAIRS = 1000
 FULL_SIZE = 100  # million edges
-SETTINGS = ((None, None), (12_000, None), (7_000, None), (1_024, 45))  # cache_mb, and the timeout in seconds
+SETTINGS = ((None, None), (12_000, None), (7_300, None), (1_024, 45))  # cache_mb, and the timeout in seconds
 
 
 def random_pairs(path):
@@ -35,12 +35,13 @@ def answer(path, pairs, cache_mb, timeout):
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always", er.Notice)
         er.connect([(node, (node + 1) % 999) for node in range(999)]).resistance(0, 1, method="local")  # Loads kernels.
-        start = time.perf_counter()
+        start, processor = time.perf_counter(), time.process_time()
         with er.connect(path, cache_mb=cache_mb) as graph:
             found = graph.resistances(pairs, timeout=timeout)
-            seconds = time.perf_counter() - start
+            seconds, processor = time.perf_counter() - start, time.process_time() - processor
     return {
         "seconds": seconds,
+        "processor": processor,
         "finished": int(found.converged.sum()),
         "trips": found.cost.round_trips,
         "told": any("cache_mb" in str(notice.message) for notice in notices),
@@ -49,9 +50,18 @@ def answer(path, pairs, cache_mb, timeout):
     }
 
 
+def warm_up(path):
+    """Or the first run alone would pay for reading the file, and for pages that a virtual machine has never used."""
+    import er_adapters as er
+
+    with warnings.catch_warnings(action="ignore", category=er.Notice), er.connect(path) as graph:
+        graph.info(check=True)
+
+
 def main(millions):
     path, scale = plain_database(millions * 10**6), millions / FULL_SIZE
     pairs = random_pairs(path)
+    isolated("benchmarks.cache", "warm_up", str(path))
     caps, timeouts = zip(*((cap and round(cap * scale), seconds) for cap, seconds in SETTINGS), strict=True)
     results = [
         isolated("benchmarks.cache", "answer", str(path), pairs, *each) for each in zip(caps, timeouts, strict=True)
@@ -66,13 +76,15 @@ def main(millions):
             f"{run['finished']:,}",
             duration(run["seconds"]),
             times(run["seconds"] / best) if run["finished"] == PAIRS else "unfinished",
+            duration(run["processor"]),
             f"{run['trips']:,}",
             size(peak),
             "yes" if run["told"] else "no",
         ]
         for cap, run, peak in zip(caps, runs, peaks, strict=True)
     ]
-    header = ["`cache_mb`", "Pairs finished", "Time", "Against the best", "Round trips", "Peak memory", "Notice"]
+    header = ["`cache_mb`", "Pairs finished", "Time", "Against the best", "Processor time", "Round trips"]
+    header += ["Peak memory", "Notice"]
     publish("cache", header, rows)
 
 
