@@ -21,6 +21,7 @@ ALL = (
     "neo4j_cold",
     "neo4j_labels",
     "scale",
+    "cache",
 )
 
 if not data.folder.is_dir():

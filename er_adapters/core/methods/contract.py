@@ -26,7 +26,6 @@ class Needs(Flag):
     INDEX = auto()  # a graph opened from an .erx file
     RADIUS = auto()  # the walk's spectral radius, or `max_length`, to cut a series off
     EDGE = auto()  # between the two nodes
-    RANDOM_NODES = auto()  # which come from the store, and so on the caller's thread
 
 
 class Method(NamedTuple):

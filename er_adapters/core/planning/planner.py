@@ -61,7 +61,7 @@ class _InMemory:
             self._suggest_sketch(self._iterative())
             self.spent.solving += self._iterative().each * self._open
             solve_iteratively(self.batch)
-        if self.batch.open.any():
+        if self.batch.open.any() and self._exact().set_up < math.inf:
             self.job.budget.check()
             PairOrders(self.graph, self._open, self.job.budget).settle()
             if self._exact().set_up < math.inf:

@@ -7,7 +7,7 @@ from .options import Options
 
 LONGEST_SECONDS = 1800.0  # Forecasts are for one core, from counts, so load on the machine does not change them.
 _WORTH_A_NOTICE = 60.0
-_WORTH_A_SUGGESTION = 15.0
+_WORTH_A_SUGGESTION = 8.0
 SUGGESTION = "This is a long job. It may be much shorter with guarantee='probabilistic'."
 
 

@@ -41,6 +41,7 @@ _BEST_FACTOR_PER_ORDERING, _BEST_FACTOR_PER_DRAFT = 1.3, 1.5
 _DISSECTED_SHARE = 0.35  # At best, dissection leaves this much of minimum degree's work, to factor and along a path.
 _FIRST_STEPS, _STEPS_PER_DIGIT = 4, 3
 _ENTRIES_PER_NODE = 3  # What a node costs in a sweep.
+_ORDERING_BYTES = 120  # for each entry
 _ITERATIVE_BYTES, _LABEL_BYTES = 100, 12  # for each unit of a sweep, and each entry of a label
 
 
@@ -64,6 +65,10 @@ def ordering(graph: WholeGraph) -> float:
     """Nested dissection. Most nodes of degree up to 3 are gone before METIS starts."""
     busy = graph.derive(_BUSY_NODES, lambda: int((graph.counts > 3).sum()))
     return _ORDER_NODE * graph.node_count + _ORDER_BUSY_NODE * busy + _ORDER_ENTRY * len(graph.neighbors)
+
+
+def can_order(graph: WholeGraph) -> bool:
+    return fits(_ORDERING_BYTES * len(graph.neighbors))
 
 
 def _factoring(shape: "FactorShape") -> float:
@@ -96,7 +101,8 @@ def exact(graph: WholeGraph) -> Forecast:
     """Until the factor's shape is known, the best case: a graph with small separators."""
     shape = graph.derived(SHAPE)
     if shape is None:
-        return Forecast(_BEST_FACTOR_PER_ORDERING * ordering(graph), _BEST_PATH_PAIR)
+        best = Forecast(_BEST_FACTOR_PER_ORDERING * ordering(graph), _BEST_PATH_PAIR)
+        return best if can_order(graph) else IMPOSSIBLE
     each = _path_pair(shape.path_work)
     if graph.derived(FACTOR) is not None:
         return Forecast(0.0, each)

@@ -10,7 +10,7 @@ from er_adapters.core.runtime.budget import Budget, fits, require_memory
 from er_adapters.core.runtime.patience import announce
 from . import costs
 from .dense import DENSE_NODES
-from .exact import FACTOR, factor_of, shape_of
+from .exact import FACTOR, SHAPE, factor_of, shape_of
 from .rounding import UNIT_ROUNDOFF, Rounded, has_cancelled
 
 
@@ -28,6 +28,8 @@ def exact_seconds(graph: WholeGraph) -> float:
     """A forecast for factoring and inverting, infinite if they do not fit. It finds the elimination order."""
     if graph.node_count <= DENSE_NODES:
         return 0.0
+    if graph.derived(SHAPE) is None and not costs.can_order(graph):
+        return math.inf
     return costs.inverting(graph) if graph.derived(INVERSE) is not None or fits(_bytes_needed(graph)) else math.inf
 
 

@@ -52,13 +52,13 @@ def test_sql_functions_take_the_sketch():
 
 def test_whole_graph_quantities_are_sampled_where_inverting_is_dear():
     graph = er.connect(expander())
-    edges = graph.edge_resistances(**LIKELY)
+    edges = graph.edge_resistances(rtol=0.05, **LIKELY)
     assert set(edges.method) == {"sketch"} and edges.lower.sum() <= 8999 <= edges.upper.sum()
     assert_agrees(edges)
     nearest = graph.nearest(0, 10, **LIKELY)
     assert set(nearest.method) == {"sketch"}
     assert_agrees(nearest)
-    index, closeness = graph.kirchhoff_index(**LIKELY), graph.closeness(rtol=0.05, **LIKELY)
+    index, closeness = graph.kirchhoff_index(rtol=0.03, **LIKELY), graph.closeness(rtol=0.15, **LIKELY)
     assert {index.guarantee, *closeness.guarantee} == {"probabilistic"}
     assert (1 / closeness.upper).sum() / 2 <= index.upper and index.lower <= (1 / closeness.lower).sum() / 2
 

@@ -18,7 +18,7 @@ from .contents import LATEST_SKETCH, Sketch, sketch_at_hand
 from .push import allocate
 from .search import ENTRIES_READ, LOWER, STAGES, UPPER, VALUE, WORK_DONE, StoppingRule, search_each
 
-SECONDS_PER_WORK = 2e-9
+SECONDS_PER_WORK = 3e-9
 _BUILDING = Derived[threading.Lock]()
 _MOST_PER_TASK, _TASKS_PER_THREAD = 2048, 8
 _LARGEST_WAVE = 1 << 15
