@@ -21,16 +21,17 @@ def main():
             for e, truth in zip(estimates, known.resistance, strict=True)
         )
         read = np.median([estimate.cost.entries_read for estimate in estimates]) / adjacency.nnz
-        within = np.sum(np.abs(values - known.resistance) <= eps)
-        peer = f"{duration(theirs / len(pairs))} (rtol {residual}, {within} within eps)"
+        errors = np.abs(np.array([(e.value, e.lower) for e in estimates]).T - known.resistance).mean(1)
+        peer = f"{duration(theirs / len(pairs))} (rtol {residual}, mean error {np.abs(values - known.resistance).mean():.1e})"
         together = timed(lambda eps=eps: graph.resistances(pairs, method="local", eps=eps, threads=1), 5)[0]
         cells = [f"{duration(seconds / len(pairs))} ({times(theirs / seconds)})" for seconds in (ours, together)]
-        rows.append([eps, *cells, f"{read:.2%}", peer])
+        rows.append([eps, *cells, f"{read:.2%}", "{:.1e}; {:.1e}".format(*errors), peer])
     header = [
         "eps",
         "A pair, call by call (speed-up)",
         "In one batch",
         "Entries read, median",
+        "Mean error of `value`; of `lower`",
         "approx-chol CG, a pair",
     ]
     publish("local", header, rows)

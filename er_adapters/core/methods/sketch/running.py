@@ -96,9 +96,9 @@ def search_pairs(job: Job, sketch: Sketch, s: np.ndarray, t: np.ndarray, patienc
     rule = StoppingRule(*options.tolerance, *factors, float(kind.eps), width * float(kind.tiny), *limits)
     s, t = np.ascontiguousarray(s, np.int32), np.ascontiguousarray(t, np.int32)
     out = np.zeros((len(s), 5))
-    out[:, VALUE], out[:, UPPER] = math.nan, math.inf
 
     def search(part: slice, rule: StoppingRule = rule) -> None:
+        out[part, VALUE], out[part, LOWER], out[part, UPPER] = math.nan, 0.0, math.inf
         try:
             region = sketch.spare_regions.pop()
         except IndexError:

@@ -21,6 +21,7 @@ STAGES = 128  # delta is divided among them, whether or not a query looks at the
 VALUE, LOWER, UPPER, ENTRIES_READ, WORK_DONE = range(5)  # the columns of a result
 
 _SHRINK = 0.75  # of the threshold, from one stage to the next
+_LONG_WORK = 100_000  # From here on, every look leaves an interval for a timeout to fall back on.
 _HOPEFUL = 0.85  # of the last estimate of E. Looking too early costs less than looking too late.
 
 
@@ -85,16 +86,19 @@ def _search(
     threshold = _SHRINK * max(region.urgency[0], region.urgency[1])
     status, risen, expected = SETTLED, 0.0, 0.0  # `risen` follows F roughly, and `expected` is a low guess at R.
     next_look = 0  # in work, should that guess be too high
+    looking = 0  # Work that is kept apart, since the potentials must not depend on it.
     for stage in range(STAGES):
-        last = stage == STAGES - 1 or status != SETTLED or counts[WORK] > rule.most_work or halt[0] != 0
+        if halt[0]:  # It may have cut a stage short, and that potential has no share of delta.
+            break
+        last = stage == STAGES - 1 or status != SETTLED or counts[WORK] > rule.most_work
         hopeful = (expected - risen) * (rule.high * width - 1) <= _allowed(rule, expected)
         if last or hopeful or counts[WORK] >= next_look:
             length, slack = _projection(rows, region, rule)
-            counts[WORK] += 16 * counts[READ]
+            looking += 16 * counts[READ]
             least, most = rule.low * max(length - slack, 0.0) ** 2, rule.high * (length + slack) ** 2
             remainder = length * length / width
             last = last or not length > slack  # Only rounding is left.
-            if last or most - remainder <= _allowed(rule, risen + least):
+            if last or not 0 < counts[WORK] < _LONG_WORK or most - remainder <= _allowed(rule, risen + least):
                 known, doubt = _known_part(rows.weights, region)
                 value, lower = known + remainder, max(known - doubt + least, 0.0) * (1 - 2 * WEIGHT_DOUBT)
                 upper = (known + doubt + most) * (1 + 2 * WEIGHT_DOUBT)
@@ -105,7 +109,7 @@ def _search(
             expected, next_look = risen + _HOPEFUL * remainder, 3 * counts[WORK]
         status, rise, highest = settle(rows, region, pages, threshold, limits, halt)
         risen, threshold = risen + rise, _SHRINK * min(threshold, highest)
-    out[ENTRIES_READ], out[WORK_DONE] = counts[ENTRIES], counts[WORK]
+    out[ENTRIES_READ], out[WORK_DONE] = counts[ENTRIES], counts[WORK] + looking
 
 
 @kernel(allocates=False)
