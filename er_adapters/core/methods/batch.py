@@ -14,6 +14,11 @@ _LARGEST_WAVE = 256
 _BYTES_PER_ENTRY = 200  # that a search of a store reads
 
 
+def searches_at_once(working_bytes: float, entries: float) -> int:
+    """On a store, if each reads so many entries."""
+    return int(np.clip(working_bytes / _BYTES_PER_ENTRY / (1 + entries), 1, _LARGEST_WAVE))
+
+
 class PairBatch:
     """Rows stay `open` until a method settles them. Until then they keep the narrowest interval reached."""
 
@@ -43,8 +48,7 @@ class PairBatch:
             yield wave
             size = min(4 * size, largest)
             if not job.subgraph.complete:
-                read = 1 + self.estimates.entries_read[wave].mean()
-                size = int(np.clip(job.working_bytes / _BYTES_PER_ENTRY / read, 1, size))
+                size = min(size, searches_at_once(job.working_bytes, self.estimates.entries_read[wave].mean()))
 
     def codes(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The ends of some rows, as codes in the job's current subgraph."""

@@ -14,6 +14,7 @@ from er_adapters.core.methods.index.lookup import stored_index
 from er_adapters.core.methods.sketch.contents import stored_sketch
 from er_adapters.core.model import EstimateColumns
 from er_adapters.core.runtime import progress
+from er_adapters.core.runtime.options import CERTAIN
 from .cap_notice import tell_if_searches_are_cramped
 from .table import METHODS, check_guarantee
 from .walks_on_store import FetchAccount
@@ -21,6 +22,8 @@ from .walks_on_store import FetchAccount
 
 def resistances(job: Job, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
     if job.options.method == "index" and stored_sketch(job):
+        if job.options.guarantee == CERTAIN:
+            raise InputError("This index is a sketch, and guarantee='certain' rules that out. Use method='auto'.")
         job = job.asking(replace(job.options, method="sketch"))
     check_guarantee(job.options)
     method = METHODS[job.options.method]

@@ -3,6 +3,7 @@
 import math
 
 from er_adapters.core.job import Job
+from er_adapters.core.methods.batch import searches_at_once
 from er_adapters.core.model import WholeGraph
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.costs import Forecast
@@ -17,7 +18,6 @@ _ROWS_IF_UNKNOWN = 1_000_000
 _TRIPS_PER_SEARCH, _ENTRIES_PER_SEARCH = 7, 15_000
 OVERLAP_EXPONENT = 0.7  # Searches share lists, so their entries grow as this power of their number.
 _GROWTH_EXPONENT = 0.4  # One search's entries grow as this power of the rows, from a million.
-_WAVE_BYTES_PER_ENTRY, _LARGEST_WAVE = 200, 256  # as in `PairBatch.waves`
 
 # One search may take this long, and these shares of a plain solve, of its rival's set-up and of its rival's pair.
 _LEAST_PATIENCE = 1e-3
@@ -55,7 +55,7 @@ def local_on_store(job: Job, pairs: int) -> float:
 def local_in_waves(job: Job, pairs: int, working_bytes: float) -> float:
     """The same, where only so many searches run at once as fit in these bytes."""
     entries = min(2 * _rows(job), _ENTRIES_PER_SEARCH * max(_rows(job) / 1e6, 1) ** _GROWTH_EXPONENT)
-    wave = min(max(working_bytes / _WAVE_BYTES_PER_ENTRY / max(entries, 1), 1), _LARGEST_WAVE)
+    wave = searches_at_once(working_bytes, entries)
     return local_on_store(job, pairs) + batches(job, _TRIPS_PER_SEARCH * (pairs // wave), 0)
 
 

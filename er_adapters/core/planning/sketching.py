@@ -38,8 +38,9 @@ def forecast(job: Job, graph: WholeGraph, rival: float, local: float | None = No
     from er_adapters.core.methods.sketch.running import can_promise
     from er_adapters.core.solvers.iterative import is_graded, is_small_world
 
+    usual = max(_PAIR_AT_ONE_PERCENT * 0.01 / max(options.tolerance), _LEAST_PAIR)
     if sketch:
-        each = max(sketch.seconds / max(sketch.answered, 1), _LEAST_PAIR)
+        each = max(sketch.seconds / sketch.answered, _LEAST_PAIR) if sketch.answered else usual
         return Forecast(0.0, each) if can_promise(sketch.directions, sketch.error, options.delta) else IMPOSSIBLE
     is_possible = (
         not graph.derived(_FAILED)
@@ -48,9 +49,7 @@ def forecast(job: Job, graph: WholeGraph, rival: float, local: float | None = No
         and (local is not None or is_small_world(graph))
         and can_promise(DIRECTIONS, 2 * ERROR, options.delta)
     )
-    eps, rtol = options.tolerance
-    each = _PAIR_AT_ONE_PERCENT * 0.01 / max(eps, rtol) if local is None else _SHARE_OF_LOCAL * local
-    return Forecast(set_up, max(each, _LEAST_PAIR)) if is_possible else IMPOSSIBLE
+    return Forecast(set_up, usual if local is None else _SHARE_OF_LOCAL * local) if is_possible else IMPOSSIBLE
 
 
 def suggest(job: Job, graph: WholeGraph, seconds: float, pairs: int, local: float | None = None) -> None:

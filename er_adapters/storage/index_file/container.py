@@ -171,5 +171,5 @@ class Container:
         for chunk in (np.flatnonzero(pending) if chunks is None else np.unique(chunks[pending[chunks]])).tolist():
             found = zlib.crc32(raw[chunk * CHUNK_BYTES : (chunk + 1) * CHUNK_BYTES].data)
             if f"{found:08x}" != sums[8 * chunk : 8 * chunk + 8]:
-                raise self.damaged(f"its {name} fail their checksum")
+                raise self.damaged(f"its array {name!r} fails its checksum")
             pending[chunk] = False

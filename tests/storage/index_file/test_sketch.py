@@ -53,6 +53,14 @@ def test_the_guarantee_chooses_between_the_sketch_and_the_edges(paw):
     assert graph.commute_time("a", "d").value == pytest.approx(40 / 3, rel=0.01)
 
 
+def test_nearest_nodes_that_the_sketch_has_sifted_are_not_called_certain(tmp_path):
+    edges = random_edges(np.random.default_rng(0), 300, 900)
+    er.connect(edges).build_index(tmp_path / "graph.erx", kind="sketch", seed=0)
+    found = er.connect(tmp_path / "graph.erx").nearest(1, 3, hops=3, rtol=1e-12)
+    assert found.target.tolist() == np.argsort(dense_resistances(edges, 300)[1])[1:4].tolist()
+    assert "sketch" not in found.method and set(found.guarantee) == {"probabilistic"}
+
+
 @pytest.mark.parametrize("spell", [lambda node: 3 * node, 'é"{}'.format], ids=["numbers", "text"])
 def test_a_query_reads_little_of_the_file(large, spell, tmp_path, monkeypatch):
     monkeypatch.setattr(container, "CHUNK_BYTES", 1024)

@@ -1,6 +1,7 @@
 """Building a sketch: a solve for each of some random currents, and a certain bound on the solves' error."""
 
 import math
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -110,18 +111,18 @@ class _Builder:
 
     def _each_block(self, solve: Callable[[np.ndarray, _Drawn], float | None], dtype: type) -> Solved | None:
         """None if any block fails. As many run at once as memory allows."""
-        blocks, energies, failures = self._blocks(dtype), [], []
+        blocks, energies, failed = self._blocks(dtype), [], threading.Event()
 
         def run(numbers: range) -> None:
             room = aligned_zeros(3 * self._graph.node_count, LANES, np.float64).reshape(3, -1, LANES)
             for number in numbers:
                 self._budget.check()
-                if failures:
+                if failed.is_set():
                     return
                 generator = np.random.Generator(np.random.SFC64([self._key, number]))
                 drawn = random_currents(self._edges, generator, LANES, room[0])
                 if (energy := solve(blocks[number], _Drawn(*drawn, room[1:]))) is None:
-                    return failures.append(number)
+                    return failed.set()
                 energies.append(energy)
                 self._advance(LANES)
 
@@ -129,7 +130,7 @@ class _Builder:
         while threads > 1 and not fits(bytes_needed(self._graph, threads)):
             threads -= 1
         self._budget.map(run, [range(first, _BLOCKS, threads) for first in range(threads)])
-        if failures:
+        if failed.is_set():
             self._advance(-LANES * len(energies))
             return None
         return blocks, math.fsum(energies)
@@ -146,7 +147,9 @@ def _rows_of(graph: WholeGraph, potentials: np.ndarray, outflows: np.ndarray, bu
 
     budget.map(fill, range(0, count, 2**14))
     cost = np.sqrt(graph.lists.degree) * np.sqrt(graph.counts)
-    urgency = np.divide(1, cost, out=np.zeros(count), where=cost > 0).astype(potentials.dtype)
+    # The same digits in either type of float, since the draws have a say in the type, and must have none in the push.
+    digits, exponent = np.frexp(np.divide(1, cost, out=np.zeros(count), where=cost > 0))
+    urgency = np.ldexp(digits.astype(np.float32).astype(potentials.dtype), exponent)
     return SketchRows(*network, graph.component.astype(np.int32, copy=False), potentials, outflows, traffic, urgency)
 
 

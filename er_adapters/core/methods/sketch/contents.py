@@ -37,7 +37,7 @@ class Sketch:
     """h: a certain bound on the root of the summed error energies of Z's columns."""
     seed: int | None
     guard: Callable[[np.ndarray], None] | None = None
-    """Verifies some pages of a file, after they have been read and before any answer is given."""
+    """Verifies the pages of the ends and of the pushed nodes, after they are read and before any answer is given."""
     answered: int = 0
     seconds: float = 0.0  # that those pairs took, as forecast from counts
     pages: np.ndarray = field(init=False)

@@ -56,7 +56,7 @@ def _projection(rows: SketchRows, region: Region, rule: StoppingRule) -> tuple[f
     return math.sqrt(squares), summing * (math.sqrt(ends) + pushed) + rule.rounding * pushed + rule.underflow * raised
 
 
-@kernel(reorder=True, allocates=False)
+@kernel(allocates=False)  # Regrouped, w drop drop could underflow in the square.
 def _known_part(weights: np.ndarray, region: Region) -> tuple[float, float]:
     """F, summed afresh from x, and a bound on its rounding error."""
     nodes, lists, energy = region.nodes, region.lists, 0.0

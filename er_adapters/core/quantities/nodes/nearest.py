@@ -12,12 +12,12 @@ import numpy as np
 from er_adapters.core.errors import InputError, TooLarge
 from er_adapters.core.job import Job
 from er_adapters.core.methods.sketch.contents import accepts_chance, stored_sketch
-from er_adapters.core.model import EstimateColumns, Intervals, Lists, WholeGraph, as_ids, encode
+from er_adapters.core.model import EstimateColumns, Intervals, Lists, WholeGraph, as_ids, encode, midpoint
 from er_adapters.core.planning import sketching
 from er_adapters.core.planning.pairs import resistances, sharing_delta
 from er_adapters.core.quantities import ranking
 from er_adapters.core.quantities.balls import ball, in_parts
-from er_adapters.core.runtime.options import CERTAIN
+from er_adapters.core.runtime.options import CERTAIN, PROBABILISTIC
 from er_adapters.core.solvers.inverse import INVERSE, exact_seconds
 from .nearest_exact import KEEP_LOCAL, discounted, nearest_exactly
 
@@ -111,8 +111,15 @@ def _among_candidates(
     field = _Field(resistances(first, s.repeat(len(candidates)), candidates), degree, search)
     for finer in later:
         field.refine(finer, ~finer.options.met(field.found.lower, field.found.upper))
-    if later:
-        field.found.value = Intervals(field.found.value, field.found.lower, field.found.upper).steered(asked).value
+    field.found.value = Intervals(field.found.value, field.found.lower, field.found.upper).steered(asked).value
+    best = _best_of(job, s, field, search)
+    if field.is_sampled:  # However the rows were finished, chance had a say in which they are.
+        best.guarantee[best.guarantee == CERTAIN] = PROBABILISTIC
+    return best
+
+
+def _best_of(job: Job, s: np.ndarray, field: "_Field", search: Candidates) -> EstimateColumns:
+    asked, k = job.options, search.k
     order = field.ranked(job)
     if order.untold.any() and field.found.converged.all():
         _tighten(job, field)
@@ -136,7 +143,7 @@ class _Field:
     """The candidates that are still in the running."""
 
     def __init__(self, found: EstimateColumns, degree: np.ndarray, search: Candidates) -> None:
-        self.found, self._k = found, search.k
+        self.found, self._k, self.is_sampled = found, search.k, False
         self._discount = 1 / degree if search.corrected else np.zeros(len(degree))
         # Their neighbours' edges have not been read, so the other candidates stand in for them.
         self.grain = 1 / np.maximum(degree, np.median(degree) if len(degree) else 0)
@@ -162,6 +169,11 @@ class _Field:
         return order._replace(rows=rows[order.rows])
 
     def _narrow(self) -> None:
+        found = self.found
+        self.is_sampled |= bool((found.guarantee == PROBABILISTIC).any())
+        # A local value leans by less the narrower its interval is, which would disturb the order.
+        is_local = (found.method == "local") & ~np.isnan(found.value)
+        found.value = np.where(is_local, midpoint(found.lower, found.upper), found.value)
         rows = ranking.in_the_running(self.scores, self._k)
         self.found, self._discount, self.grain = self.found[rows], self._discount[rows], self.grain[rows]
 

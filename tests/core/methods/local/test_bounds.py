@@ -92,6 +92,17 @@ def test_small_component_of_a_big_graph_has_full_precision(method):
     assert estimate.value == pytest.approx(float(fraction_resistance(small, 10_000, 10_001)), rel=1e-12)
 
 
+@pytest.mark.parametrize("tolerance", [{"eps": 0.02}, {"rtol": 0.03}], ids=str)
+def test_the_local_value_beats_the_midpoint_and_is_near_both_ends(tolerance):
+    rng = np.random.default_rng(0)
+    edges, (s, t) = random_edges(rng, 1200, 4000), rng.integers(1200, size=(2, 100))
+    found = er.connect(edges).resistances(np.column_stack([s, t]), method="local", **tolerance)
+    truth = dense_resistances(edges, 1200)[s, t]
+    for end in (found.lower, found.upper):
+        assert (np.abs(found.value - end) <= tolerance.get("eps", 0) + tolerance.get("rtol", 0) * end).all()
+    assert np.abs(found.value - truth).mean() < 0.95 * np.abs((found.lower + found.upper) / 2 - truth).mean()
+
+
 def test_star_of_200000_leaves():
     star = np.column_stack([np.zeros(200_000, int), np.arange(1, 200_001)])
     for method in ("auto", "local", "exact"):

@@ -40,6 +40,14 @@ def test_pairs(graph, tolerance):
     assert_accurate(found, social()[1][s, t], **tolerance)
 
 
+@pytest.mark.parametrize("scale", [1e-280, 1e-160, 1e-17, 1e17, 1e160, 1e280])
+def test_the_unit_of_the_weights_does_not_matter(scale):
+    edges, truth = social()
+    s, t = np.random.default_rng(1).integers(COUNT, size=(2, 30))
+    graph = er.connect([(u, v, scale * weight) for u, v, weight in edges], weight=3)
+    assert_accurate(graph.resistances(np.column_stack([s, t]), rtol=1e-4, **SKETCH), truth[s, t] / scale, rtol=1e-4)
+
+
 def test_the_value_leans_neither_way(graph):
     s, t = np.random.default_rng(1).integers(COUNT, size=(2, 300))
     runs = [graph.resistances(np.column_stack([s, t]), **SKETCH | {"seed": seed, "eps": 0.02}) for seed in range(8)]
