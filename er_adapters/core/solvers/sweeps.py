@@ -12,6 +12,7 @@ from er_adapters.core.model import SimpleEdges, WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel, signed
 from er_adapters.core.runtime.lanes import LANES, filled, load, prefetch, store
+from .certificate import forest_of
 
 _AHEAD = 24  # edges
 _ROWS_PER_SUM = 1024  # that are added up in float32
@@ -30,20 +31,39 @@ class UpperTriangle(NamedTuple):
     inverse: np.ndarray  # of the degree, or 0
 
 
-def upper_triangle(graph: WholeGraph, edges: SimpleEdges) -> UpperTriangle:
-    starts = np.searchsorted(edges.low, np.arange(graph.node_count + 1, dtype=np.int32)).astype(np.uint32)
-    weights = np.empty(0, np.float32) if edges.conductance is None else edges.conductance.astype(np.float32)
-    degree = graph.lists.degree.astype(np.float32)
-    inverse = np.divide(1, degree, out=np.zeros_like(degree), where=degree > 0)
-    return UpperTriangle(starts, edges.high.view(np.uint32), weights, degree, inverse)
+class Sweeper:
+    """Rows go from the leaves of the spanning forest to its root, which brings neighbours close in memory."""
+
+    def __init__(self, graph: WholeGraph, edges: SimpleEdges) -> None:
+        from scipy.sparse import csr_array
+
+        count, self._node = graph.node_count, forest_of(graph).order[::-1]
+        self._row = np.empty(count, np.int32)
+        self._row[self._node] = np.arange(count)
+        u, v = self._row[edges.low], self._row[edges.high]
+        values = np.ones(len(u), np.bool_) if edges.conductance is None else edges.conductance.astype(np.float32)
+        u, v = np.minimum(u, v), np.maximum(u, v, out=v)
+        upper = csr_array((values, (u, v)), shape=(count, count))
+        weights = np.empty(0, np.float32) if edges.conductance is None else upper.data
+        degree = graph.lists.degree[self._node].astype(np.float32)
+        inverse = np.divide(1, degree, out=np.zeros_like(degree), where=degree > 0)
+        starts, heads = (part.astype(np.int32, copy=False).view(np.uint32) for part in (upper.indptr, upper.indices))
+        self._matrix = UpperTriangle(starts, heads, weights, degree, inverse)
+
+    def improve(self, x: np.ndarray, room: np.ndarray, aim: float, budget: Budget) -> float | None:
+        """Add to x the potentials of a residual, until about `aim` of its energy is left in each column.
+
+        `room` is four blocks, which are used up. The first is the residual.
+        Returns what is left, or None if the iteration is too slow to be worth finishing.
+        """
+        for block in (x, room[0]):
+            block[:] = np.take(block, self._node, 0, room[1], "clip")
+        left = _iterate(self._matrix, x, room, aim, budget)
+        x[:] = np.take(x, self._row, 0, room[1], "clip")
+        return left
 
 
-def improve(matrix: UpperTriangle, x: np.ndarray, room: np.ndarray, aim: float, budget: Budget) -> float | None:
-    """Add to x the potentials of a residual, until about `aim` of its energy is left in each column.
-
-    `room` is four blocks, which are used up. The first is the residual.
-    Returns what is left, or None if the iteration is too slow to be worth finishing.
-    """
+def _iterate(matrix: UpperTriangle, x: np.ndarray, room: np.ndarray, aim: float, budget: Budget) -> float | None:
     residual, search, move, image = room
     room[1:] = 0
     carry = np.zeros((1, LANES), np.float32)

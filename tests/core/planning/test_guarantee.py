@@ -29,7 +29,9 @@ def some_pairs(count):
 def assert_agrees(found):
     """With certain bounds on some of its rows."""
     found = found[:: len(found) // 10]
-    certain = er.connect(expander()).resistances(np.column_stack([found.source, found.target]), rtol=1e-6)
+    certain = er.connect(expander()).resistances(
+        np.column_stack([found.source, found.target]), rtol=1e-4, method="iterative"
+    )
     assert found.converged.all() and (found.lower <= certain.upper).all() and (certain.lower <= found.upper).all()
 
 

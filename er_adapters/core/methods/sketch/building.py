@@ -15,13 +15,13 @@ from er_adapters.core.runtime.budget import Budget, fits, require_memory
 from er_adapters.core.runtime.jit import kernel
 from er_adapters.core.runtime.lanes import LANES, aligned_zeros, prefetch_row
 from er_adapters.core.runtime.random import key_of
-from er_adapters.core.solvers import sweeps
 from er_adapters.core.solvers.blas import blas_threads
 from er_adapters.core.solvers.blocks import BlockSolver, error_energies
 from er_adapters.core.solvers.certificate import Network, forest_of, network_of
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.iterative import is_graded
 from er_adapters.core.solvers.random_solves import random_currents
+from er_adapters.core.solvers.sweeps import Sweeper
 from .contents import DIRECTIONS, ERROR, Sketch, SketchRows, bytes_needed
 
 _BLOCKS = DIRECTIONS // LANES
@@ -72,7 +72,7 @@ class _Builder:
         weight = 1.0 if graph.weights is None else graph.weights[0]
         suits_float32 = not is_graded(graph) and 1 / _FLOAT32_RANGE < weight < _FLOAT32_RANGE
         if suits_float32 and graph.node_count > DENSE_NODES:
-            by_sweeps = partial(self._by_sweeps, sweeps.upper_triangle(graph, self._edges))
+            by_sweeps = partial(self._by_sweeps, Sweeper(graph, self._edges))
             if solved := self._each_block(by_sweeps, np.float32):
                 return solved
         solver = BlockSolver(graph, DIRECTIONS, self._budget)
@@ -84,12 +84,12 @@ class _Builder:
         assert solved is not None
         return solved
 
-    def _by_sweeps(self, matrix: sweeps.UpperTriangle, x: np.ndarray, drawn: _Drawn) -> float | None:
+    def _by_sweeps(self, sweeper: Sweeper, x: np.ndarray, drawn: _Drawn) -> float | None:
         graph, aim = self._graph, self._goal / _USUAL_STRETCH
         room = drawn.room.view(np.float32).reshape(4, *x.shape)
         room[0] = drawn.currents
         for _ in range(_ROUNDS):
-            if (left := sweeps.improve(matrix, x, room, aim, self._budget)) is None:
+            if (left := sweeper.improve(x, room, aim, self._budget)) is None:
                 break
             energy = float(error_energies(graph, drawn.currents, x, drawn.blur, drawn.room).mean())
             if energy <= 1.5 * self._goal:

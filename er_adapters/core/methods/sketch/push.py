@@ -16,8 +16,9 @@ from .contents import PAGE_BITS, SEEN, UNSEEN, SketchRows
 MET, READ, ENTRIES, WORK = range(4)  # the places of `Region.counts`
 SETTLED, STOPPED = 0, 1
 
-_PUSHES_PER_ENTRY = 3  # Past this, in one stage, conjugate gradients take over.
+_PUSHES_PER_ENTRY, _SPARE_WORK = 3, 500  # Past this work in one stage, conjugate gradients take over.
 _FAILED_SOLVES = 3
+_ASKED_AT_ONCE = 48  # queued nodes, and entries of each
 
 _NODE = np.dtype(
     [("x", "f8"), ("degree", "f8"), ("code", "u4"), ("start", "u4"), ("first", "u4"), ("size", "u4")], align=True
@@ -67,6 +68,28 @@ def mark_seen(pages: np.ndarray, code: int) -> None:
 
 
 @kernel(allocates=False)
+def _ask_for_lists(rows: SketchRows, region: Region, first: int, last: int) -> None:
+    """Reading a list is three waits for memory in a row. The unread nodes in a part of the queue share each wait."""
+    offsets, neighbors, ring = rows.offsets, rows.neighbors, unsigned(len(region.queue) - 1)
+    for wait in range(3):
+        for at in range(first, last):
+            own = region.nodes[region.queue[at & ring]]
+            if own.size:
+                continue
+            if wait == 0:
+                prefetch(neighbors, offsets[own.code])
+            elif wait == 1:
+                start = signed(offsets[own.code])
+                for entry in range(start, min(signed(offsets[own.code + 1]), start + _ASKED_AT_ONCE, len(neighbors))):
+                    prefetch(region.number, neighbors[entry])
+                    prefetch(rows.urgency, neighbors[entry])
+                prefetch(rows.weights, start)
+            else:
+                prefetch(rows.traffic, own.code)
+                prefetch_row(rows.outflows, own.code)
+
+
+@kernel(allocates=False)
 def settle(
     rows: SketchRows, region: Region, pages: np.ndarray, threshold: float, limits: tuple[int, float], halt: np.ndarray
 ) -> tuple[int, float, float]:
@@ -80,7 +103,7 @@ def settle(
     ring, most_entries = unsigned(len(queue) - 1), min(limits[0], len(lists))
     status, rise, failures, highest = SETTLED, 0.0, 0, 0.0
     while status == SETTLED:
-        head = tail = unsigned(0)
+        head = tail = asked = unsigned(0)
         for node in range(unsigned(met)):
             queue[tail] = node
             level = abs(residual[node]) * urgency[node]
@@ -90,16 +113,18 @@ def settle(
             urgency[node] = 0.0
         work += met
         began = work
-        while head != tail and work - began <= _PUSHES_PER_ENTRY * entries:
+        while head != tail and work - began <= _PUSHES_PER_ENTRY * entries + _SPARE_WORK:
             node = queue[head & ring]
             own = nodes[node]
             if not own.size:
+                if head >= asked:
+                    asked = min(tail, head + unsigned(_ASKED_AT_ONCE))
+                    _ask_for_lists(rows, region, head, asked)
                 start, end = signed(offsets[own.code]), signed(offsets[own.code + 1])
                 mark_seen(pages, own.code)
                 if not start < end <= len(neighbors) or entries + end - start > most_entries:
                     status = STOPPED
                     break
-                prefetch_row(rows.outflows, own.code)
                 own.start, own.first, own.size, own.degree = start, entries, end - start, end - start
                 for entry in range(unsigned(start), unsigned(end)):
                     code = min(neighbors[entry], np.uint32(len(urgency_of) - 1))

@@ -21,6 +21,7 @@ STAGES = 128  # delta is divided among them, whether or not a query looks at the
 VALUE, LOWER, UPPER, ENTRIES_READ, WORK_DONE = range(5)  # the columns of a result
 
 _SHRINK = 0.75  # of the threshold, from one stage to the next
+_SHORT_WORK = 6000
 _LONG_WORK = 100_000  # From here on, every look leaves an interval for a timeout to fall back on.
 _HOPEFUL = 0.85  # of the last estimate of E. Looking too early costs less than looking too late.
 
@@ -73,9 +74,10 @@ def _known_part(weights: np.ndarray, region: Region) -> tuple[float, float]:
 
 
 @kernel(inline=True)
-def _allowed(rule: StoppingRule, size: float) -> float:
-    """How far the unbiased estimate may be from either end."""
-    return INSIDE * max(rule.eps, rule.rtol * size)
+def _is_enough(rule: StoppingRule, lower: float, value: float, upper: float, work: int) -> bool:
+    """A short search also goes on until its estimate needs no moving to be within the tolerance of both ends."""
+    reach = max(upper - value, value - lower) if work < _SHORT_WORK else 0.5 * (upper - lower)
+    return reach <= INSIDE * max(rule.eps, rule.rtol * lower)
 
 
 @kernel(allocates=False)
@@ -91,20 +93,23 @@ def _search(
         if halt[0]:  # It may have cut a stage short, and that potential has no share of delta.
             break
         last = stage == STAGES - 1 or status != SETTLED or counts[WORK] > rule.most_work
-        hopeful = (expected - risen) * (rule.high * width - 1) <= _allowed(rule, expected)
+        guess = (expected - risen) * width
+        hopeful = _is_enough(rule, risen + rule.low * guess, expected, risen + rule.high * guess, counts[WORK])
+        hopeful |= guess <= 0
         if last or hopeful or counts[WORK] >= next_look:
             length, slack = _projection(rows, region, rule)
             looking += 16 * counts[READ]
             least, most = rule.low * max(length - slack, 0.0) ** 2, rule.high * (length + slack) ** 2
             remainder = length * length / width
             last = last or not length > slack  # Only rounding is left.
-            if last or not 0 < counts[WORK] < _LONG_WORK or most - remainder <= _allowed(rule, risen + least):
+            hopeful = _is_enough(rule, risen + least, risen + remainder, risen + most, counts[WORK])
+            if last or hopeful or not 0 < counts[WORK] < _LONG_WORK:
                 known, doubt = _known_part(rows.weights, region)
                 value, lower = known + remainder, max(known - doubt + least, 0.0) * (1 - 2 * WEIGHT_DOUBT)
                 upper = (known + doubt + most) * (1 + 2 * WEIGHT_DOUBT)
                 if upper - lower < out[UPPER] - out[LOWER]:
                     out[VALUE], out[LOWER], out[UPPER] = value, lower, upper
-                if last or max(upper - value, value - lower) <= _allowed(rule, lower):
+                if last or _is_enough(rule, lower, value, upper, counts[WORK]):
                     break
             expected, next_look = risen + _HOPEFUL * remainder, 3 * counts[WORK]
         status, rise, highest = settle(rows, region, pages, threshold, limits, halt)
