@@ -101,11 +101,16 @@ def _answer(graph, pairs, truth, **options):
     return estimates if estimates.converged.all() else None
 
 
+def _repeats(seconds):
+    """A pause of the machine can double a short time."""
+    return 10 if seconds < 0.1 else 3 if seconds < 0.5 else 1
+
+
 def time_auto(graph, pairs, truth, **options):
     """The seconds, the method that answered most pairs, and the mean error."""
     seconds, estimates = timed(lambda: _answer(graph, pairs, truth, **options))
     if seconds < 3:
-        seconds = min(seconds, timed(lambda: _answer(graph, pairs, truth, **options), 1 if seconds > 0.5 else 3)[0])
+        seconds = min(seconds, timed(lambda: _answer(graph, pairs, truth, **options), _repeats(seconds))[0])
     names, uses = np.unique(estimates.method.astype(str), return_counts=True)
     return seconds, str(names[uses.argmax()]), mean_error(estimates.value, truth)
 
@@ -130,7 +135,7 @@ def best_fixed_method(methods, graph, pairs, truth, auto, best=(np.inf, "-"), **
     """The fastest of some fixed methods and `best`. Each is stopped once behind that, or far behind `auto`."""
     for method in sorted(methods, key=lambda method: method != auto[1]):
         asked = {"method": method, "timeout": min(best[0], 1.5 * auto[0]) + 0.1, **options}
-        seconds, estimates = timed(lambda asked=asked: _answer(graph, pairs, truth, **asked), 3 if auto[0] < 0.3 else 1)
+        seconds, estimates = timed(lambda asked=asked: _answer(graph, pairs, truth, **asked), _repeats(auto[0]))
         best = min(best, (seconds, method)) if estimates is not None else best
     return best
 

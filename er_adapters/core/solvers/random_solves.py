@@ -24,7 +24,7 @@ Reading = Callable[[np.random.Generator, int], tuple[np.ndarray, float]]
 
 MOST_COLUMNS = 2**50
 SOLVE_SHARE = 0.01  # of the error allowed
-_DRAWS_AT_ONCE = 1 << 18
+_DRAWS_AT_ONCE = 1 << 15
 
 
 def random_currents(
