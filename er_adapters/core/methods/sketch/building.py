@@ -153,7 +153,7 @@ def _rows_of(graph: WholeGraph, potentials: np.ndarray, outflows: np.ndarray, bu
     return SketchRows(*network, graph.component.astype(np.int32, copy=False), potentials, outflows, traffic, urgency)
 
 
-@kernel(reorder=True)
+@kernel
 def _outflows(network: Network, x: np.ndarray, out: np.ndarray, traffic: np.ndarray, first: int, last: int) -> None:
     """Rows of L x, summed edge by edge in float64."""
     offsets, neighbors, weights = network
