@@ -6,6 +6,7 @@ import numpy as np
 
 from er_adapters.core.job import Job
 from er_adapters.core.model import EstimateColumns, Intervals, WholeGraph, midpoint, shares
+from er_adapters.core.runtime.options import CERTAIN
 from er_adapters.core.runtime.progress import Advance
 from er_adapters.core.solvers.rounding import Rounded
 from .contract import Method
@@ -85,6 +86,14 @@ class PairBatch:
         known = Intervals(found.value, self.estimates.lower[rows], self.estimates.upper[rows])
         value, lower, upper = found.within(known).steered(self.job.options)
         self.record(rows, method, lower, upper, value, guarantee)
+
+    def record_trivial(self, rows: np.ndarray, method: str, s: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Settle the rows whose codes in the whole graph are equal, or in different components. Returns which."""
+        component = self.job.whole().component
+        trivial = (s == t) | (component[s] != component[t])
+        known = np.where(s == t, 0.0, np.inf)[trivial]
+        self.record(rows[trivial], method, known, known, None, CERTAIN)
+        return trivial
 
     def record_exact(self, rows: np.ndarray, method: str, result: Rounded, entries: int) -> None:
         self.record(rows, method, result.lower, result.upper, result.value)

@@ -1,6 +1,5 @@
 """`method="iterative"`: a certified solve for each pair, within its component."""
 
-import math
 from functools import partial
 
 import numpy as np
@@ -20,9 +19,7 @@ _BUNDLE_NODES = 4096  # of small components, which are solved together
 def solve_iteratively(batch: PairBatch) -> None:
     job, graph, rows = batch.job, batch.job.whole(), batch.open_rows()
     s, t = batch.codes(rows)
-    plain = (graph.component[s] != graph.component[t]) | (s == t)
-    known = np.where(s == t, 0.0, math.inf)[plain]
-    batch.record(rows[plain], "iterative", known, known)
+    plain = batch.record_trivial(rows, "iterative", s, t)
     small = graph.component_size[s] <= DENSE_NODES
     _solve_small(batch, graph, *(column[~plain & small] for column in (rows, s, t)))
     rows, s, t = (column[~plain & ~small] for column in (rows, s, t))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from er_adapters.core.runtime.options import Options
+from .estimates import midpoint
 
 WEIGHT_DOUBT = 2.0**-47
 """How far, relatively, a conductance may be from what its rows say, after a reciprocal and a pairwise sum of repeats.
@@ -40,7 +41,7 @@ class Intervals(NamedTuple):
             least = np.minimum(upper - eps, upper * (1 - min(rtol, 0.999)))
             most = lower + np.maximum(eps, rtol * lower)
         moved = np.minimum(np.maximum(value, least), most)
-        moved = np.where((least <= most) & ~np.isnan(value), moved, 0.5 * lower + 0.5 * upper)
+        moved = np.where((least <= most) & ~np.isnan(value), moved, midpoint(lower, upper))
         return Intervals(np.where(options.met(lower, upper), moved, value), lower, upper)
 
     def accurate(self, options: Options) -> np.ndarray:

@@ -42,7 +42,7 @@ def resistances(job: Job, sources: np.ndarray, targets: np.ndarray) -> EstimateC
 
 
 def sharing_delta(job: Job, pairs: int) -> Job:
-    """For pairs whose intervals from a sketch must all hold together. The published estimators keep their delta."""
+    """For pairs whose intervals from a sketch must all hold together. The walk estimators keep their delta."""
     if METHODS[job.options.method].is_estimator:
         return job
     return job.asking(replace(job.options, delta=max(job.options.delta / max(pairs, 1), sys.float_info.min)))

@@ -117,12 +117,12 @@ class BlockSolver:
                 return
             self._budget.check()
             image = matrix @ search
-            length = _ratio(size * live, _dots(search, image))
+            length = step_ratio(size * live, _dots(search, image))
             x += length * search
             residual -= length * image
             smoothed = smooth(residual)
             size, previous = _dots(residual, smoothed), size
-            search *= _ratio(size, previous)
+            search *= step_ratio(size, previous)
             search += smoothed
 
 
@@ -144,7 +144,7 @@ def _dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", a, b)
 
 
-def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def step_ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.divide(a, b, out=np.zeros_like(a), where=b > 0)
 
 

@@ -128,7 +128,6 @@ def _prune(nodes: np.ndarray, pool: np.ndarray, pivot: int, v: int) -> int:
 
 @kernel
 def _are_twins(nodes: np.ndarray, pool: np.ndarray, u: int, v: int) -> bool:
-
     one, other = nodes[unsigned(u)], nodes[unsigned(v)]
     if one.length != other.length or one.cliques != other.cliques:
         return False

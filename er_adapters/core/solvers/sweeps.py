@@ -12,6 +12,7 @@ from er_adapters.core.model import SimpleEdges, WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.jit import kernel, signed
 from er_adapters.core.runtime.lanes import LANES, filled, load, prefetch, store
+from .blocks import step_ratio
 from .certificate import forest_of
 
 _AHEAD = 24  # edges
@@ -84,7 +85,7 @@ def _iterate(matrix: UpperTriangle, x: np.ndarray, room: np.ndarray, aim: float,
 
 
 def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.divide(a, b, out=np.zeros_like(a), where=b > 0).astype(np.float32)[None]
+    return step_ratio(a, b).astype(np.float32)[None]
 
 
 @kernel

@@ -131,8 +131,13 @@ def test_twelve_digits_from_a_draft(truth):
     assert orders(graph) == (True, False)
 
 
-def test_answers_short_of_full_precision_are_left_to_the_dissection(truth, monkeypatch):
-    monkeypatch.setattr(exact_method, "FULL_PRECISION", 1e-16)
+@pytest.mark.parametrize(
+    "setting",
+    [(exact_method, "FULL_PRECISION", 1e-16), (costs, "_FACTOR_FLOP", 1e-6)],
+    ids=["short of full precision", "too much fill"],
+)
+def test_a_poor_draft_gives_way_to_the_dissection(truth, monkeypatch, setting):
+    monkeypatch.setattr(*setting)
     graph = er.connect(GRID)
     ask(graph, truth, 10)
     assert orders(graph) == (False, True)
@@ -143,13 +148,6 @@ def test_a_deep_tree_is_not_kept():
     assert graph.resistance(10, 2010, method="exact").value == pytest.approx(2000, rel=1e-12)
     assert graph.access.graph.derived(DRAFT).twin is None
     assert shape_of(graph.access.graph).depth < 100
-
-
-def test_a_draft_that_fills_too_much_is_given_up(truth, monkeypatch):
-    monkeypatch.setattr(costs, "_FACTOR_FLOP", 1e-6)
-    graph = er.connect(GRID)
-    ask(graph, truth, 10)
-    assert orders(graph) == (False, True)
 
 
 def test_small_worlds_and_stiff_weights_try_no_draft():

@@ -18,14 +18,6 @@ def conductances_between(graph: WholeGraph, s: np.ndarray, t: np.ndarray) -> np.
     return values_between(graph, graph.conductances(), s, t)
 
 
-def least_resistances(graph: WholeGraph, s: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """R once all other nodes are shorted together, which can only lower it. It is not widened for rounding."""
-    own = conductances_between(graph, s, t)
-    with np.errstate(divide="ignore", over="ignore"):
-        detour = 1 / sum(1 / np.maximum(graph.lists.degree[end] - own, 0) for end in (s, t))
-    return 1 / (own + detour)
-
-
 def normal_quantile(miss: float) -> float:
     """What a standard normal variable exceeds with this probability."""
     from scipy.special import ndtri

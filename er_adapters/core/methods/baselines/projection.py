@@ -13,7 +13,8 @@ from er_adapters.core.runtime.options import DEFAULT_RTOL
 from er_adapters.core.solvers.blocks import BlockSolver
 from er_adapters.core.solvers.random_drops import drops_price, mean_squared_drops
 from er_adapters.core.solvers.random_solves import MOST_COLUMNS, SOLVE_SHARE, variance_intervals
-from .forecasts import least_resistances, normal_quantile
+from er_adapters.core.solvers.shorting import least_resistances
+from .forecasts import conductances_between, normal_quantile
 from .sharing import answer_together
 
 _SPARE = 1 + 4 * SOLVE_SHARE  # Columns that make up for the solver's error.
@@ -30,7 +31,8 @@ class _Drops:
 
     def __init__(self, batch: PairBatch, s: np.ndarray, t: np.ndarray, allowance: Allowance) -> None:
         self._job, self._graph, self._ends = batch.job, batch.job.whole(), (s.astype(np.int32), t.astype(np.int32))
-        least, options = least_resistances(self._graph, s, t), batch.job.options
+        least = least_resistances(self._graph.lists.degree, s, t, conductances_between(self._graph, s, t))
+        options = batch.job.options
         self.known = Intervals(least, least, np.full(len(s), math.inf))
         columns = options.samples or self.needed(np.arange(len(s)), least, options.delta / 4).max()
         self._solver = BlockSolver(self._graph, int(min(columns, MOST_COLUMNS)), batch.job.budget)

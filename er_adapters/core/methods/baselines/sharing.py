@@ -11,12 +11,11 @@ from typing import Protocol
 
 import numpy as np
 
-from er_adapters.core.errors import TooLarge, notify
+from er_adapters.core.errors import TooLarge
 from er_adapters.core.methods.batch import PairBatch
-from er_adapters.core.methods.walks.allowance import Allowance, round_down
+from er_adapters.core.methods.walks.allowance import Allowance, report_refusals, round_down
 from er_adapters.core.methods.walks.sampling import FINAL_SHARE, interim_delta, share_of
-from er_adapters.core.model import Intervals, plain
-from er_adapters.core.runtime.options import CERTAIN
+from er_adapters.core.model import Intervals
 from er_adapters.core.solvers.costs import Forecast
 
 _GROWTH = 1.25
@@ -45,9 +44,7 @@ Sampler = Callable[[PairBatch, np.ndarray, np.ndarray, Allowance], SharedSamples
 def answer_together(batch: PairBatch, sampler: Sampler) -> None:
     job, graph, rows = batch.job, batch.job.whole(), batch.open_rows()
     s, t = batch.codes(rows)
-    settled = (s == t) | (graph.component[s] != graph.component[t])
-    known = np.where(s == t, 0.0, math.inf)[settled]
-    batch.record(rows[settled], job.options.method, known, known, guarantee=CERTAIN)
+    settled = batch.record_trivial(rows, job.options.method, s, t)
     if not settled.all():
         batch.share_entries(rows[~settled], len(graph.neighbors))
         allowance = Allowance(job.options, job.budget, sums_series=False)
@@ -71,12 +68,7 @@ class _Tests:
         if len(self._open):
             self._draw()
         if self._first_refusal:
-            row, refusal = self._first_refusal
-            if self._refused == len(self._rows):
-                raise refusal
-            table = self._batch.estimates
-            pair = f"{plain(table.source[row])!r}, {plain(table.target[row])!r}"
-            notify(f"{self._refused:,} of {len(table):,} pairs were refused. The first is {pair}: {refusal}")
+            report_refusals(self._batch.estimates, *self._first_refusal, self._refused, len(self._rows))
 
     def _draw(self) -> None:
         delta, fixed = self._options.delta, self._options.samples

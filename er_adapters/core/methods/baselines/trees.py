@@ -15,7 +15,8 @@ from er_adapters.core.model import Intervals, plain
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.random import key_of
 from er_adapters.core.solvers.costs import Forecast
-from .forecasts import conductances_between, least_resistances, normal_quantile, values_between
+from er_adapters.core.solvers.shorting import least_resistances
+from .forecasts import conductances_between, normal_quantile, values_between
 from .sharing import answer_together
 
 _BLOCK_SECONDS = 0.01
@@ -40,7 +41,7 @@ class _Trees:
         self._job, self._graph = batch.job, batch.job.whole()
         self._edges = values_between(self._graph, edge_numbers(self._graph), s, t)
         self._weights = conductances_between(self._graph, s, t)
-        least = least_resistances(self._graph, s, t)
+        least = least_resistances(self._graph.lists.degree, s, t, self._weights)
         self.known = Intervals(least, least, 1 / self._weights)
         patience = max(allowance.seconds / (batch.job.options.samples or math.inf), _TRIAL_SECONDS)
         self.price = Forecast(0.0, tree_seconds(self._graph, batch.job.budget, patience))

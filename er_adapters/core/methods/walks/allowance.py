@@ -6,7 +6,8 @@ Work is priced at fixed, optimistic rates, so that the same query is refused or 
 import math
 import time
 
-from er_adapters.core.errors import TooLarge
+from er_adapters.core.errors import TooLarge, notify
+from er_adapters.core.model import EstimateColumns, plain
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.runtime.options import Options
 from er_adapters.core.runtime.patience import duration
@@ -78,3 +79,11 @@ def round_down(count: float) -> int:
     """To one significant digit."""
     unit = 10 ** int(math.log10(count))
     return int(count // unit) * unit
+
+
+def report_refusals(estimates: EstimateColumns, first: int, refusal: TooLarge, refused: int, tried: int) -> None:
+    """Raises the refusal of the `first` row if no pair that was tried got an answer. Otherwise it is a notice."""
+    if refused == tried:
+        raise refusal
+    pair = f"{plain(estimates.source[first])!r}, {plain(estimates.target[first])!r}"
+    notify(f"{refused:,} of {len(estimates):,} pairs were refused. The first is {pair}: {refusal}")

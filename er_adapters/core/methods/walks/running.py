@@ -17,7 +17,7 @@ from er_adapters.core.runtime.random import key_of
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.exact import exact_pairs
 from . import spectrum
-from .allowance import Allowance
+from .allowance import Allowance, report_refusals
 from .connectivity import connected
 from .query import Answer, PairQuery, conductance_between
 from .reader import EntriesSpent, ListReader, ScanJudge, ScanPays
@@ -56,10 +56,7 @@ def estimate(job: Job, method: Method, sources: np.ndarray, targets: np.ndarray,
         notify(_cut_off_notice(job.options))
     if refusals := setbacks.refusals:
         first = min(refusals)
-        if len(refusals) == len(rows):
-            raise refusals[first]
-        pair = f"{plain(estimates.source[first])!r}, {plain(estimates.target[first])!r}"
-        notify(f"{len(refusals):,} of {len(estimates):,} pairs were refused. The first is {pair}: {refusals[first]}")
+        report_refusals(estimates, first, refusals[first], len(refusals), len(rows))
     return estimates
 
 

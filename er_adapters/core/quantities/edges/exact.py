@@ -8,14 +8,14 @@ from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.exact import cancelled_pairs, exact_pairs
 from er_adapters.core.solvers.inverse import from_inverse, inverse_of
 from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF
+from er_adapters.core.solvers.shorting import least_resistances
 
 
 def certain_bounds(graph: WholeGraph, edges: SimpleEdges) -> Intervals:
     """By Rayleigh's law: cutting all other edges raises a resistance, and shorting all other nodes lowers it."""
     own = edges.conductances()
     degree = graph.lists.degree * (1 + 2 * UNIT_ROUNDOFF * (graph.counts + 1))
-    detour = 1 / (1 / (degree[edges.low] - own) + 1 / (degree[edges.high] - own))
-    lower = 1 / (own + detour)
+    lower = least_resistances(degree, edges.low, edges.high, own)
     return Intervals(lower, lower, 1 / own).widened()
 
 
