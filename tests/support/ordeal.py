@@ -113,7 +113,8 @@ class Ordeal:
 
     def build_index(self, graph, timeout, **options):
         graph.build_index(self.index, timeout=timeout, **options)
-        return self.resistances(er.connect(self.index), method="index", delta=1e-9, timeout=timeout)
+        searching = {"delta": 1e-9, "timeout": timeout} if options.get("kind") == "sketch" else {}
+        return self.resistances(er.connect(self.index), method="index", **searching)
 
 
 QUANTITIES = {
