@@ -51,6 +51,10 @@ def connect(
     node_where: str | None = None,
     query: str | None = None,
     params: Mapping[str, Any] | Sequence[Any] | None = None,
+    short: Any = None,
+    short_zero: bool | None = None,
+    neighbors: int | None = None,
+    average: str | None = None,
 ) -> "Graph":
     """Open a graph where it is stored.
 
@@ -61,6 +65,10 @@ def connect(
 
     `where` keeps some edges, and `query` is a SELECT that stands for the table. Both are your own code, and run
     read-only. Values go in `params`, as in `where="year >= :first", params={"first": 2020}`.
+
+    `short` wires each of some groups of nodes into one, and `short_zero` does so for edges of zero ohms. A raster
+    is an ASCII grid, a GeoTIFF, or a 2-D array with `file_format="raster"`. It needs `weight_is`, and takes
+    `neighbors` (4 or 8) and `average` ("resistance" or "conductance").
 
     >>> with connect([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]) as graph:
     ...     round(graph.resistance("a", "d").value, 9)

@@ -47,6 +47,12 @@ class GraphFlags:
     parallel: Annotated[str | None, _graph("How repeated pairs merge: sum, paired, max, min or mean.")] = None
     default_weight: Annotated[float | None, _graph("The weight of edges that have none.")] = None
     bipartite: Annotated[bool | None, _graph("Keep the two sides apart, as source:ID and target:ID.")] = None
+    short: Annotated[Path | None, _graph("A file of groups of nodes, each to be wired into one.")] = None
+    short_zero: Annotated[bool | None, _graph("Wire the ends of edges of zero ohms together.", "--short-zero")] = None
+    neighbors: Annotated[int | None, _graph("Raster: the neighbours of a cell, 4 or 8 (8).")] = None
+    average: Annotated[str | None, _graph("Raster: what two cells average, resistance (default) or conductance.")] = (
+        None
+    )
     where: Annotated[list[str] | None, _graph("Keep the edges that meet this: SQL, or Cypher over r.")] = None
     query: Annotated[str | None, _graph("A SELECT that gives the edges, in place of --table.")] = None
     params: Annotated[list[str] | None, _graph(_PARAM, "--param", "--params", metavar="NAME=VALUE")] = None

@@ -23,6 +23,7 @@ class NodeNotFound(InputError, LookupError):
     """
 
     row: int | None = None
+    _advice = "Check the id, and which columns or key hold the ids (`er info` shows them)."
     _remedy = ""
 
     def __init__(self, node: Any, similar: Sequence[Any] = ()) -> None:
@@ -31,7 +32,7 @@ class NodeNotFound(InputError, LookupError):
         self.similar = tuple(similar)
 
     def __str__(self) -> str:
-        advice = "Check the id, and which columns or key hold the ids (`er info` shows them)."
+        advice = self._advice
         if self.similar:
             advice = f"Did you mean {' or '.join(map(repr, self.similar))}?"
         place = (

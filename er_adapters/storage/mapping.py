@@ -42,6 +42,10 @@ class Mapping:
     node_where: str | None = None
     query: str | None = None
     params: Params | None = None
+    short: Any = None
+    short_zero: bool | None = None
+    neighbors: int | None = None
+    average: str | None = None
 
     def __post_init__(self) -> None:
         label, key = _labels_and_keys(self.label, self.key, self.rel_type)
@@ -63,7 +67,7 @@ class Mapping:
         return Rules(self.weight_is or "conductance", self.parallel or parallel, self.default_weight)
 
     def given(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
+        return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) is not None}
 
     def allow_only(self, store: str, *names: str) -> None:
         """Refuse an option that this store would otherwise ignore. The options of `Rules` apply everywhere."""

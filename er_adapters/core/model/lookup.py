@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from er_adapters.core.errors import AmbiguousId, notify
+from er_adapters.core.errors import AmbiguousId, NodeNotFound, notify
 from .ids import CANONICAL_INTEGER, INT64, as_ids, convert, plain, spelt_number
 
 
@@ -93,6 +93,28 @@ class NodeTable:
         codes = np.full(len(nodes), -1, np.int32)
         codes[valid] = self._find_integers(np.array(converted, object)[valid].astype(np.int64))
         return codes
+
+    def locate(self, nodes: np.ndarray) -> np.ndarray:
+        """`find`, where an unknown node is an error."""
+        codes = self.find(nodes)
+        if len(codes) and codes.min() < 0:
+            raise self.not_found(plain(nodes[np.argmin(codes)]))
+        if (twin := self.twin_of(codes)) is not None:
+            notify_of_twins(twin)
+        return codes
+
+    def not_found(self, node: Any) -> NodeNotFound:
+        return NodeNotFound(node, self.similar(node))
+
+    def ids_of(self, codes: np.ndarray) -> np.ndarray:
+        return self.ids[codes]
+
+    def places(self) -> np.ndarray | None:
+        """Where the nodes lie, if they lie on a grid: int32, nodes x directions x 2.
+
+        In each direction a node covers the lines from one number to another. An edge never skips a line.
+        """
+        return None
 
     def _find_otherwise(self, node: Any, finder: Any) -> int:
         fitting = [name for name in qualified(node, self.labels) if finder(name) >= 0]

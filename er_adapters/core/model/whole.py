@@ -9,11 +9,11 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from er_adapters.core.errors import NodeNotFound, TooLarge
+from er_adapters.core.errors import TooLarge
 from er_adapters.core.runtime.budget import Budget
-from .ids import plain
 from .lists import UNFETCHED, Lists, gather, list_sums
-from .lookup import NodeTable, notify_of_twins
+from .lookup import NodeTable
+from .merging import Links, MergedTable, added_up, merged_codes
 from .rows import Edges
 from .rules import Locate, RowTally, Rules, SimpleEdges, simplify
 
@@ -27,14 +27,29 @@ class Derived(Generic[Built]):
         self.stored = stored
 
 
+def _symmetric(
+    count: int, low: np.ndarray, high: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The arrays of a `WholeGraph`. Sorted edges are its upper triangle, which is transposed in linear time."""
+    from scipy.sparse import csr_array
+
+    starts = np.zeros(count + 1, np.int32)
+    np.cumsum(np.bincount(low, minlength=count), out=starts[1:])
+    values = np.ones(len(low), np.bool_) if weights is None else weights
+    upper = csr_array((values, high, starts), shape=(count, count))
+    both = upper + upper.T.tocsr()
+    return both.indptr, both.indices, None if weights is None else both.data
+
+
 class WholeGraph:
     """Symmetric CSR arrays (int32, sorted lists, no loops). To a kernel, a hot subgraph with nothing missing."""
 
     complete = True
+    unmerged: "WholeGraph | None" = None  # the graph that `merged` made this one from, through any number of steps
 
     def __init__(
         self,
-        ids: np.ndarray,
+        ids: np.ndarray | NodeTable,
         offsets: np.ndarray,
         neighbors: np.ndarray,
         weights: np.ndarray | None,
@@ -43,7 +58,7 @@ class WholeGraph:
     ) -> None:
         if len(neighbors) >= UNFETCHED:
             raise TooLarge("A graph in memory is limited to 2^30 edges. Keep it in a database and use method='local'.")
-        self.table = NodeTable(ids, labels)
+        self.table = ids if isinstance(ids, NodeTable) else NodeTable(ids, labels)
         self.offsets = np.require(offsets, np.int32, ["C", "W"])
         self.neighbors = np.require(neighbors, np.int32, ["C", "W"])
         self.weights = None if weights is None else np.require(weights, np.float64, ["C", "W"])
@@ -57,16 +72,21 @@ class WholeGraph:
 
     @classmethod
     def from_edges(cls, edges: SimpleEdges, labels: Sequence[str] = ()) -> "WholeGraph":
-        from scipy.sparse import csr_array
+        return cls(
+            edges.ids, *_symmetric(len(edges.ids), edges.low, edges.high, edges.conductance), edges.tally, labels
+        )
 
-        count, weighted = len(edges.ids), edges.conductance is not None
-        # The sorted edges are the upper triangle, and transposing and adding it take linear time.
-        starts = np.zeros(count + 1, np.int32)
-        np.cumsum(np.bincount(edges.low, minlength=count), out=starts[1:])
-        values = edges.conductance if weighted else np.ones(len(edges.low), np.bool_)
-        upper = csr_array((values, edges.high, starts), shape=(count, count))
-        both = upper + upper.T.tocsr()
-        return cls(edges.ids, both.indptr, both.indices, both.data if weighted else None, edges.tally, labels)
+    def merged(self, links: Links) -> "WholeGraph":
+        """The graph in which each linked pair of nodes is one node."""
+        codes, (low, high, weights) = merged_codes(self.node_count, links), self.edge_codes()
+        count = int(codes.max(initial=-1)) + 1
+        if count == self.node_count:
+            return self
+        low, high, weights = codes[low], codes[high], np.ones(len(low)) if weights is None else weights
+        arrays = _symmetric(count, *added_up(np.minimum(low, high), np.maximum(low, high), weights))
+        graph = WholeGraph(MergedTable(self.table, codes), *arrays, self.tally)
+        graph.unmerged = self.unmerged or self
+        return graph
 
     @property
     def ids(self) -> np.ndarray:
@@ -122,26 +142,23 @@ class WholeGraph:
         return csr_array((self.conductances(), self.neighbors, self.offsets), shape=(self.node_count,) * 2)
 
     def edges(self) -> SimpleEdges:
+        return SimpleEdges(self.ids, *self.edge_codes(), self.tally)
+
+    def edge_codes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """`edges` without the ids, which a raster makes only when they are asked for."""
         owners = np.repeat(np.arange(self.node_count, dtype=np.int32), self.counts)
         once = owners < self.neighbors
-        weights = None if self.weights is None else self.weights[once]
-        return SimpleEdges(self.ids, owners[once], self.neighbors[once], weights, self.tally)
+        return owners[once], self.neighbors[once], None if self.weights is None else self.weights[once]
 
     def entries_of(self, codes: np.ndarray) -> np.ndarray:
         return gather(self.offsets[codes], self.counts[codes])
 
     def locate(self, nodes: np.ndarray) -> np.ndarray:
         """The codes of ids as a user gives them."""
-        codes = self.table.find(nodes)
-        if len(codes) and codes.min() < 0:
-            missing = plain(nodes[np.argmin(codes)])
-            raise NodeNotFound(missing, self.table.similar(missing))
-        if (twin := self.table.twin_of(codes)) is not None:
-            notify_of_twins(twin)
-        return codes
+        return self.table.locate(nodes)
 
     def ids_of(self, codes: np.ndarray) -> np.ndarray:
-        return self.ids[codes]
+        return self.table.ids_of(codes)
 
     def fingerprint(self) -> str:
         """A digest of ids, edges and conductances: equal for the same graph in any store."""

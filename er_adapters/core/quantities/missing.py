@@ -29,7 +29,7 @@ def with_missing(
         row = int(np.argmin(rows))
         node = plain(ends[row, np.argmin(known[row])])
         graph = job.subgraph
-        error = NodeNotFound(node, (graph.table if isinstance(graph, WholeGraph) else job.access).similar(node))
+        error = graph.table.not_found(node) if isinstance(graph, WholeGraph) else job.access._not_found(node)
         error.row = row + 1 if len(ends) > 1 else None
         raise error
     found = answer(job, as_ids(stored[rows, 0]), as_ids(stored[rows, 1]))
@@ -60,7 +60,7 @@ def _find(job: Job, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(graph, WholeGraph):
         codes = graph.table.find(nodes)
         known = codes >= 0
-        return (np.where(known, graph.ids[codes], nodes) if known.any() else nodes), known
+        return (np.where(known, graph.ids_of(codes), nodes) if known.any() else nodes), known
     found = np.fromiter(job.access._find(nodes), object, len(nodes))
     known = np.array([node is not None for node in found], np.bool_)
     return as_ids(np.where(known, found, nodes)), known

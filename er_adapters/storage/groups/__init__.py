@@ -1,0 +1,1 @@
+"""Named groups of nodes: sites, and short circuits."""
