@@ -121,6 +121,12 @@ class OpenGraph(Engine):
             raise InputError("Give the nodes as a list of ids, such as ['a', 'b'].")
         return as_ids(given if is_arrow(given) or isinstance(given, np.ndarray) else list(given))
 
+    def groups(self, given: Any, header: bool | None = None, what: str = "site") -> dict[Any, np.ndarray]:
+        """Each group's name, with its ids as the user gave them."""
+        from .groups.given import read_groups
+
+        return read_groups(given, what, self._has_node)
+
     def as_stored(self, nodes: np.ndarray) -> np.ndarray:
         return self.run(lambda job: job.as_stored(nodes))
 
