@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .core.errors import notify, require
-from .core.model import Estimate, EstimateColumns, arrow_ids, is_missing, stack
+from .core.errors import InputError, notify, require
+from .core.model import Estimate, EstimateColumns, WholeGraph, arrow_ids, is_missing, stack
 from .core.model.estimates import COLUMNS, single
 from .storage.output.atomic import replacing
+from .storage.raster.cells import CellTable
+from .storage.raster.maps import MapRows
 from .storage.selection.frames import joined_tables
 
 if TYPE_CHECKING:
@@ -129,7 +131,8 @@ def stored_ends(result: Any) -> dict[str, np.ndarray]:
 class NodeScores(_Tabular):
     """A score for each node, as NumPy columns that mean what the fields of `Estimate` do.
 
-    A slice, a mask or an array of positions selects rows.
+    A slice, a mask or an array of positions selects rows. On a raster, the tables also have each cell's `row` and
+    `column`, and the `x` and `y` of its centre.
     """
 
     node: np.ndarray
@@ -141,15 +144,33 @@ class NodeScores(_Tabular):
     method: np.ndarray
     component_size: np.ndarray
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            # The ids of a raster's cells would take more memory than all other columns, and a map needs none.
+            if name == "node" and self._map is not None:
+                return vars(self).setdefault(name, self._map.ids())
+            raise AttributeError(f"'NodeScores' object has no attribute {name!r}", name=name, obj=self)
+
+    @property
+    def _map(self) -> MapRows | None:
+        return vars(self).get("_map")
+
+    def _scores(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
     def _columns(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {"node": self.node} | self._scores() | ({} if self._map is None else self._map.columns())
 
     def __len__(self) -> int:
-        return len(self.node)
+        return len(self.value)
 
     def __getitem__(self, rows: int | slice | np.ndarray | list[int]) -> "NodeScores":
         chosen = [rows] if isinstance(rows, int | np.integer) else rows
-        return NodeScores(**{name: column[chosen] for name, column in self._columns().items()})
+        scores = {name: column[chosen] for name, column in self._scores().items()}
+        if self._map is None:
+            return NodeScores(self.node[chosen], **scores)
+        return _on_map(self._map._replace(cells=self._map.cells[chosen]), scores)
 
     def __repr__(self) -> str:
         shown = [f"  {node!r}: {value:.6g}" for node, value in self[:5].to_dict().items()]
@@ -158,6 +179,34 @@ class NodeScores(_Tabular):
     def to_dict(self) -> dict[Any, float]:
         """Each node's value, as NetworkX returns a centrality."""
         return dict(zip(self.node.tolist(), self.value.tolist(), strict=True))
+
+    def to_array(self) -> np.ndarray:
+        """The values in the rows and columns of the raster, with NaN where there is no node."""
+        if self._map is None:
+            raise InputError("These scores are not those of a raster, so they make no map. Use to_dict(), or `value`.")
+        return self._map.spread(self.value)
+
+
+def _on_map(rows: MapRows, columns: dict[str, np.ndarray]) -> NodeScores:
+    scores = NodeScores(rows.cells, **columns)
+    del vars(scores)["node"]
+    vars(scores)["_map"] = rows
+    return scores
+
+
+def node_scores(
+    graph: WholeGraph,
+    codes: np.ndarray,
+    columns: dict[str, np.ndarray],
+    title: str,
+    marks: dict[Any, np.ndarray] | None = None,
+) -> NodeScores:
+    """Scores for these nodes of an unmerged graph. A picture names them by `title`, and outlines the `marks`."""
+    table = graph.table
+    if not isinstance(table, CellTable):
+        return NodeScores(graph.ids_of(codes), **columns)
+    sites = {name: table.cells[members] for name, members in (marks or {}).items()}
+    return _on_map(MapRows(table.where, table.cells[codes], title, sites), columns)
 
 
 class Explanation(_Tabular):
