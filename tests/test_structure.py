@@ -23,7 +23,7 @@ LAYERS = {
     "": "__main__ > cli > graph testing > cluster > results > render storage > core _version",
     "core": "quantities > planning > methods > solvers > engine > job > model > runtime > errors",
     "core.quantities": "* > balls ranking scores",
-    "storage": "importing indexing > opened > registry > groups > * > raster > memory"
+    "storage": "importing indexing > opened > registry > groups > * > memory > raster"
     " > output selection wrappers > mapping peek",
     "storage.databases": "* > remote rewriting > contract waiting",
 }

@@ -4,6 +4,7 @@ A plugin tells every worker, including one that joins or restarts later, how to 
 open, with its cache, until the batch ends. Tasks carry only pairs, so Dask can rerun them anywhere.
 """
 
+import copy
 import math
 import threading
 import time
@@ -11,12 +12,14 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from er_adapters._version import __version__
 from er_adapters.core.errors import Error, InputError, StoreError, require
 from er_adapters.core.model import EstimateColumns, Pairs, WholeGraph
+from er_adapters.core.model.lookup import NodeTable
+from er_adapters.core.model.merging import Links, MergedTable
 from er_adapters.core.planning.pairs import resistances
 from er_adapters.core.quantities.missing import with_missing
 from er_adapters.core.runtime.budget import LEAST_TIMEOUT
@@ -24,6 +27,7 @@ from er_adapters.core.runtime.cap import MemoryCap
 from er_adapters.core.runtime.memory import free_memory
 from er_adapters.core.runtime.options import Options
 from er_adapters.storage.databases.contract import Database
+from er_adapters.storage.groups.shorted import Shorted
 from er_adapters.storage.memory.store import MemoryStore
 from er_adapters.storage.opened import OpenGraph
 from er_adapters.storage.registry import open_store, portable
@@ -62,12 +66,14 @@ class SharedGraph(distributed.WorkerPlugin):
         self._workers_on = Counter(map(distributed.comm.get_address_host, workers))
         self._origin = portable(graph.origin)
         self._arrays = self._identity = None
+        if self._mapping.short is not None and isinstance(graph.access, Shorted):
+            self._mapping = replace(self._mapping, short=graph.access.groups)  # A worker needs no file of them.
         if self._origin is not None:
             self._identity = _identity(graph)
             if isinstance(store := underlying(graph.access), Database):
                 self._mapping = replace(self._mapping, **store.choices())
         elif whole := graph.access._resident():
-            self._arrays = (whole.ids, whole.offsets, whole.neighbors, whole.weights, None, whole.table.labels)
+            self._arrays = _taken_apart(whole)
         else:
             raise InputError(
                 f"Workers open the graph themselves, and cannot share a live {type(graph.origin).__name__}. "
@@ -118,7 +124,7 @@ class SharedGraph(distributed.WorkerPlugin):
             raise StoreError(f"A worker has er-adapters {__version__}, not {self._version}. Install the same one.")
         cap = MemoryCap(self._chosen_cap, self._free_memory)
         if (arrays := self._arrays) is not None:
-            return OpenGraph(MemoryStore(lambda: (WholeGraph(*arrays), {})), cap, None, self._mapping)
+            return OpenGraph(MemoryStore(lambda: (_put_together(*arrays), {})), cap, None, self._mapping)
         try:
             store = open_store(self._origin, self._mapping, cap.at_most)
         except Error as error:
@@ -132,6 +138,25 @@ class SharedGraph(distributed.WorkerPlugin):
                 "search path and time zone, or call refresh() if the data has changed."
             )
         return graph
+
+
+def _taken_apart(whole: WholeGraph) -> tuple[tuple[Any, ...], Links | None]:
+    """What travels of a graph in memory."""
+    graph = whole.unmerged or whole
+    links = whole.table.links() if isinstance(whole.table, MergedTable) else None
+    return (_without_caches(graph.table), graph.offsets, graph.neighbors, graph.weights, graph.tally), links
+
+
+def _without_caches(table: NodeTable) -> NodeTable:
+    bare = copy.copy(table)
+    for name in vars(table):
+        if isinstance(getattr(type(table), name, None), cached_property):
+            del vars(bare)[name]
+    return bare
+
+
+def _put_together(parts: tuple[Any, ...], links: Links | None) -> WholeGraph:
+    return WholeGraph(*parts) if links is None else WholeGraph(*parts).merged(links)
 
 
 def _identity(graph: OpenGraph) -> Hashable:

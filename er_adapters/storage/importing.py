@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import fields
 from typing import Any
 
-from er_adapters.core.errors import InputError
+from er_adapters.core.errors import InputError, notify
 from er_adapters.core.job import Job
 from .databases.contract import EdgeImporter, Imported
 from .mapping import Mapping
@@ -48,6 +48,11 @@ def import_edges(
         if copied := importer.copy(source.access):
             return _report(copied)
         whole = source.run(Job.whole)
+    if whole.unmerged is not None:
+        notify(
+            f"Each group of wired nodes is stored under its first id, so the import lacks "
+            f"{whole.unmerged.node_count - whole.node_count:,} of the ids."
+        )
     return _report(importer.load(whole))
 
 

@@ -2,14 +2,16 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
 from er_adapters.core.runtime.options import Options, check_choice, check_positive
+from .groups.shorted import Shorted
 from .index_file.container import Contents, write_container
-from .index_file.contents import index_header, verified_header
+from .index_file.contents import graph_contents, verified_header
 from .index_file.labels import label_contents
 from .index_file.sketch import sketch_contents
 from .opened import OpenGraph
@@ -41,7 +43,8 @@ def build_index(
     if kind == "sketch" and (cuts != CUTS[0] or options.rtol is not None):
         raise InputError("cuts and rtol are for labels. Leave them out: a sketch takes its tolerance from each query.")
     limit, backend = parse_size(max_size), backend_of(graph.origin).name
-    check_writable(path, graph.origin)
+    short, groups = (graph.access.file, graph.access.groups) if isinstance(graph.access, Shorted) else (None, {})
+    check_writable(path, graph.origin, short)
     if Path(path).is_file() and backend_of(path).name != "index":
         raise InputError(f"{path} exists and is not an index, so it would be lost. Choose a name that ends in .erx.")
 
@@ -49,10 +52,10 @@ def build_index(
         whole = job.whole()
         if not whole.node_count:
             raise InputError("The graph has no nodes, so there is nothing to index.")
-        header = index_header(whole, backend, graph.mapping)
+        start = graph_contents(whole, backend, replace(graph.mapping, short=short), groups.values())
         if kind == "sketch":
-            return sketch_contents(job, header, limit)
-        return label_contents(whole, header, cuts, options.rtol, limit, job.budget)
+            return sketch_contents(job, start, limit)
+        return label_contents(whole, start, cuts, options.rtol, limit, job.budget)
 
     contents = graph.run(build, options)
     write_container(path, *contents)

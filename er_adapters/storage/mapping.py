@@ -49,7 +49,10 @@ class Mapping:
 
     def __post_init__(self) -> None:
         label, key = _labels_and_keys(self.label, self.key, self.rel_type)
-        for name, value in (("label", label), ("key", key), ("params", checked_params(self.params))):
+        if not isinstance(self.short_zero, bool | np.bool_ | None):
+            raise InputError(f"short_zero must be True or False, not {self.short_zero!r}. Groups go in short.")
+        short_zero, params = bool(self.short_zero) or None, checked_params(self.params)
+        for name, value in (("label", label), ("key", key), ("params", params), ("short_zero", short_zero)):
             object.__setattr__(self, name, value)
         for name in CODE:
             check_code(name, getattr(self, name))
@@ -64,19 +67,20 @@ class Mapping:
 
     def rules(self, parallel: str | None = None) -> Rules:
         """`parallel` is the store's own default."""
-        return Rules(self.weight_is or "conductance", self.parallel or parallel, self.default_weight)
+        weight_is, short_zero = self.weight_is or "conductance", bool(self.short_zero)
+        return Rules(weight_is, self.parallel or parallel, self.default_weight, short_zero=short_zero)
 
     def given(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) is not None}
 
     def allow_only(self, store: str, *names: str) -> None:
         """Refuse an option that this store would otherwise ignore. The options of `Rules` apply everywhere."""
-        stray = self.given().keys() - {*names, "weight_is", "parallel", "default_weight", "params"}
+        stray = self.given().keys() - {*names, "weight_is", "parallel", "default_weight", "short_zero", "params"}
         if stray:
             raise InputError(f"{', '.join(sorted(stray))} does not apply to {store}. Leave it out.")
 
     def require_weight_for_its_options(self) -> None:
-        for option in ("weight_is", "default_weight"):
+        for option in ("weight_is", "default_weight", "short_zero"):
             if self.weight is None and getattr(self, option) not in (None, "conductance"):
                 raise InputError(f"{option} has no effect without weights. Name them with weight.")
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.engine import Engine
-from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound
+from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound, require_open
 from er_adapters.core.model import EstimateColumns, GraphAccess, Pairs, as_ids, is_arrow, whole_numbers
 from er_adapters.core.quantities.missing import CHOICES as MISSING_CHOICES
+from er_adapters.core.quantities.missing import as_asked
 from er_adapters.core.runtime.cap import MemoryCap
 from er_adapters.core.runtime.options import Options, check_choice, check_positive
 from .databases.contract import Database
@@ -102,7 +103,9 @@ class OpenGraph(Engine):
             store, query = self.database("pairs_query"), asked.query
             own, params = self.mapping.params, checked_params(asked.params)
             params = own | params if isinstance(own, dict) and isinstance(params, dict) else params or own
-            names, columns = self.run(lambda _: store.select(query, params), Options(timeout=timeout))
+            require_open(self.closed)
+            engine = Engine(store, self.cap)  # A wrapper need not hold the database's snapshot, nor pass on the clock.
+            names, columns = engine.run(lambda _: store.select(query, params), Options(timeout=timeout))
         is_query = asked.query is not None
         is_ordered = is_query and not _ALL_COLUMNS.search(str(asked.query))  # Its author has put the columns in order.
         facts = self.access.describe() if len(columns) > 2 and not is_ordered else {}
@@ -125,10 +128,10 @@ class OpenGraph(Engine):
         """Each group's name, with its ids as the user gave them."""
         from .groups.given import read_groups
 
-        return read_groups(given, what, self._has_node)
+        return read_groups(self, given, what, header, self.mapping.encoding)
 
     def as_stored(self, nodes: np.ndarray) -> np.ndarray:
-        return self.run(lambda job: job.as_stored(nodes))
+        return self.run(lambda job: as_asked(job, nodes))
 
     def _has_node(self, node: Any) -> bool:
         """Settles whether the first row of a file is a header."""

@@ -1,13 +1,14 @@
 """Stores that stand in front of another, to read its rows in another way."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from er_adapters.core.model import Edges, GraphAccess, among, as_ids, convert, encode, select
+from er_adapters.core.model import Edges, GraphAccess, WholeGraph, among, as_ids, convert, encode, select
 from .mapping import Mapping
 
 SIDES = ("source", "target")
@@ -40,9 +41,19 @@ class Wrapper(GraphAccess):
         super().refresh()
         self.inner.refresh()
 
+    def around(self, inner: GraphAccess) -> Self:
+        twin = copy.copy(self)
+        twin.inner = inner
+        return twin
+
 
 def underlying(access: GraphAccess) -> GraphAccess:
     return underlying(access.inner) if isinstance(access, Wrapper) else access
+
+
+def with_underlying(access: GraphAccess, store: GraphAccess) -> GraphAccess:
+    """Another store, read in the same way."""
+    return access.around(with_underlying(access.inner, store)) if isinstance(access, Wrapper) else store
 
 
 class Borrowed(Wrapper):
@@ -55,8 +66,15 @@ class Borrowed(Wrapper):
     def __init__(self, inner: GraphAccess, mapping: Mapping) -> None:
         super().__init__(inner)
         # One of our own stores brings its rules, and one in memory has applied them already.
-        if inner._resident() is None and (mapping.given() or inner._rules is GraphAccess._rules):
+        if inner._resident() is not None:
+            return
+        if mapping.given().keys() - {"short_zero"} or inner._rules is GraphAccess._rules:
             self._rules = replace(mapping.rules(), labels=inner._rules.labels)
+        elif mapping.short_zero:
+            self._rules = replace(inner._rules, short_zero=True)
+
+    def _read(self, nodes: np.ndarray) -> tuple[WholeGraph, np.ndarray]:
+        return super()._read(nodes) if self._resident() is None else self.inner._read(nodes)
 
     def close(self) -> None:
         """Its owner closes it."""

@@ -19,6 +19,11 @@ def links_within(groups: Sequence[np.ndarray]) -> Links:
     return np.concatenate([none, *groups]), np.concatenate([none, *firsts])
 
 
+def all_links(*several: Links | None) -> Links:
+    first, second = zip(*filter(None, several), strict=True)
+    return np.concatenate(first), np.concatenate(second)
+
+
 def merged_codes(count: int, links: Links) -> np.ndarray:
     """Each node's code once the linked ones are one. A group takes the place of its first member."""
     from scipy.sparse import coo_array
@@ -63,6 +68,16 @@ class MergedTable(NodeTable):
     @cached_property
     def ids(self) -> np.ndarray:  # type: ignore[override]
         return self.members.ids_of(self._leaders)
+
+    def first_members(self, codes: np.ndarray) -> np.ndarray:
+        """As codes of `members`."""
+        return self._leaders[codes]
+
+    def links(self) -> Links:
+        """Those that make this table of `members`."""
+        firsts = self._leaders[self.code_of_member]
+        others = np.flatnonzero(firsts != np.arange(len(firsts)))
+        return others, firsts[others]
 
     def ids_of(self, codes: np.ndarray) -> np.ndarray:
         return self.members.ids_of(self._leaders[codes])

@@ -161,4 +161,5 @@ def _starts_run(values: np.ndarray) -> np.ndarray:
 
 
 def _conductances(weights: np.ndarray, inverted: bool) -> np.ndarray:
-    return 1.0 / weights if inverted else weights
+    with np.errstate(divide="ignore"):  # A short circuit may be spelt -0.0.
+        return 1.0 / abs(weights) if inverted else weights

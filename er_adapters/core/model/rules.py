@@ -22,6 +22,7 @@ class Rules:
     parallel: str | None = None
     default_weight: float | None = None
     labels: tuple[str, ...] = ()  # with which the ids start, where a graph has several
+    short_zero: bool = False  # lets edges of no resistance pass, with an infinite conductance
     _said: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -38,7 +39,8 @@ class Rules:
         return 0.0 if self.weight_is == "conductance" else np.inf
 
     def invalid(self, weights: np.ndarray) -> np.ndarray:
-        return ~((weights >= SMALLEST_WEIGHT) & (weights <= LARGEST_WEIGHT) | (weights == self.absent))
+        valid = (weights >= SMALLEST_WEIGHT) & (weights <= LARGEST_WEIGHT) | (weights == self.absent)
+        return ~(valid | (weights == 0) | (weights == np.inf) if self.short_zero else valid)
 
     def notify_once(self, topic: str, message: str) -> None:
         if topic not in self._said:
@@ -126,7 +128,8 @@ def _checked_weights(given: np.ma.MaskedArray, rules: Rules, name: Locate) -> np
     elif value < 0:
         fault = f"the negative {rules.weight_is} {value:g}. Weights must be positive"
     elif value in (0, np.inf):
-        fault = f"{rules.weight_is} {value:g}, a short circuit. Merge its two nodes, or correct the weight"
+        fault = f"{rules.weight_is} {abs(value):g}, a short circuit. To wire its two nodes into one, set "
+        fault += "short_zero=True. If it stands for no edge, or is a mistake, remove or correct it"
     else:
         fault = f"{rules.weight_is} {value:g}, outside {SMALLEST_WEIGHT:g} to {LARGEST_WEIGHT:g}. "
         if (value < 1) == (rules.weight_is == "conductance"):  # A kernel gives an outlier such weights.

@@ -46,6 +46,7 @@ class WholeGraph:
 
     complete = True
     unmerged: "WholeGraph | None" = None  # the graph that `merged` made this one from, through any number of steps
+    wires: Links | None = None  # the edges of zero ohms, which the arrays lack and which are yet to be `merged`
 
     def __init__(
         self,
@@ -68,7 +69,13 @@ class WholeGraph:
 
     @classmethod
     def from_rows(cls, edges: Edges, rules: Rules, locate: Locate | None = None) -> "WholeGraph":
-        return cls.from_edges(simplify(edges, rules, locate), rules.labels)
+        simple = simplify(edges, rules, locate)
+        if not rules.short_zero or not (is_wire := np.isinf(simple.conductances())).any():
+            return cls.from_edges(simple, rules.labels)
+        low, high, weights = (column[~is_wire] for column in (simple.low, simple.high, simple.conductances()))
+        graph = cls.from_edges(simple._replace(low=low, high=high, conductance=weights), rules.labels)
+        graph.wires = simple.low[is_wire], simple.high[is_wire]
+        return graph
 
     @classmethod
     def from_edges(cls, edges: SimpleEdges, labels: Sequence[str] = ()) -> "WholeGraph":
@@ -87,6 +94,14 @@ class WholeGraph:
         graph = WholeGraph(MergedTable(self.table, codes), *arrays, self.tally)
         graph.unmerged = self.unmerged or self
         return graph
+
+    def with_edges(self, low: np.ndarray, high: np.ndarray, weights: np.ndarray) -> "WholeGraph":
+        """The same nodes and groups under other sorted edges, each of which meets a group at its first member."""
+        table = self.table
+        if not isinstance(table, MergedTable):
+            return WholeGraph(table, *_symmetric(self.node_count, low, high, weights))
+        arrays = _symmetric(len(table.code_of_member), table.first_members(low), table.first_members(high), weights)
+        return WholeGraph(table.members, *arrays).merged(table.links())
 
     @property
     def ids(self) -> np.ndarray:
@@ -161,7 +176,13 @@ class WholeGraph:
         return self.table.ids_of(codes)
 
     def fingerprint(self) -> str:
-        """A digest of ids, edges and conductances: equal for the same graph in any store."""
+        """A digest of ids, edges, conductances and short circuits: equal for the same graph in any store."""
+        digest = (self.unmerged or self)._digest()
+        for codes in self.table.links() if isinstance(self.table, MergedTable) else self.wires or ():
+            digest.update(b"wired" + codes.astype("<i4").tobytes())
+        return str(digest.hexdigest())
+
+    def _digest(self) -> Any:
         digest = hashlib.sha256()
         if self.ids.dtype == object:
             digest.update(repr(self.ids.tolist()).encode("utf-8", "backslashreplace"))
@@ -171,7 +192,7 @@ class WholeGraph:
         digest.update(self.neighbors.astype("<i4").tobytes())
         if self.weights is not None and (self.weights != 1).any():
             digest.update(self.weights.astype("<f8").tobytes())
-        return digest.hexdigest()
+        return digest
 
     def derive(self, key: Derived[Built], build: Callable[[], Built], budget: Budget | None = None) -> Built:
         """Build something once for this graph (a factor, a spectrum), however many threads ask."""

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,11 @@ _PAIRS_PER_LOOK_UP = 2048
 def with_missing(
     answer: PairQuantity, missing: str, job: Job, sources: np.ndarray, targets: np.ndarray
 ) -> EstimateColumns:
-    """`answer`, where an unknown node empties its row if `missing` is "null", and is else an error with that row."""
-    if missing == "error":
+    """`answer`, where an unknown node empties its row if `missing` is "null", and is else an error with that row.
+
+    Where nodes are wired together, `answer` names each group, and the rows get back the members that were asked for.
+    """
+    if missing == "error" and getattr(job.subgraph, "unmerged", None) is None:
         with suppress(NodeNotFound):
             return answer(job, sources, targets)
     ends = np.column_stack([sources, targets])
@@ -27,9 +31,7 @@ def with_missing(
     rows = known.all(axis=1)
     if missing == "error" and not rows.all():
         row = int(np.argmin(rows))
-        node = plain(ends[row, np.argmin(known[row])])
-        graph = job.subgraph
-        error = graph.table.not_found(node) if isinstance(graph, WholeGraph) else job.access._not_found(node)
+        error = not_found(job, plain(ends[row, np.argmin(known[row])]))
         error.row = row + 1 if len(ends) > 1 else None
         raise error
     found = answer(job, as_ids(stored[rows, 0]), as_ids(stored[rows, 1]))
@@ -37,6 +39,24 @@ def with_missing(
     for name in COLUMNS[2:]:
         getattr(estimates, name)[rows] = getattr(found, name)
     return estimates
+
+
+def known_nodes(job: Job, nodes: np.ndarray) -> np.ndarray:
+    """Which of some ids, as a user gives them, the graph has."""
+    return _look_up(job, nodes[:, None], stop_early=False)[1][:, 0]
+
+
+def not_found(job: Job, node: Any) -> NodeNotFound:
+    graph = job.subgraph
+    return graph.table.not_found(node) if isinstance(graph, WholeGraph) else job.access._not_found(node)
+
+
+def as_asked(job: Job, nodes: np.ndarray) -> np.ndarray:
+    """`job.as_stored`, except that a member of a group keeps its own id."""
+    graph = job.subgraph
+    if not isinstance(graph, WholeGraph) or graph.unmerged is None:
+        return job.as_stored(nodes)
+    return graph.unmerged.ids_of(graph.unmerged.locate(nodes))
 
 
 def _look_up(job: Job, ends: np.ndarray, stop_early: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -52,15 +72,16 @@ def _look_up(job: Job, ends: np.ndarray, stop_early: bool) -> tuple[np.ndarray, 
         known.append(found)
         if stop_early and not found.all():
             break
-    return np.concatenate(stored).reshape(-1, 2), np.concatenate(known).reshape(-1, 2)
+    return np.concatenate(stored).reshape(-1, ends.shape[1]), np.concatenate(known).reshape(-1, ends.shape[1])
 
 
 def _find(job: Job, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     graph = job.subgraph
     if isinstance(graph, WholeGraph):
+        graph = graph.unmerged or graph
         codes = graph.table.find(nodes)
         known = codes >= 0
-        return (np.where(known, graph.ids_of(codes), nodes) if known.any() else nodes), known
+        return (np.where(known, graph.ids_of(np.maximum(codes, 0)), nodes) if known.any() else nodes), known
     found = np.fromiter(job.access._find(nodes), object, len(nodes))
     known = np.array([node is not None for node in found], np.bool_)
     return as_ids(np.where(known, found, nodes)), known

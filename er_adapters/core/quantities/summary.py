@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.job import Job
+from er_adapters.core.model.merging import MergedTable
 
 
 def summarise(job: Job, check: bool, spectrum: bool) -> dict[str, Any]:
@@ -16,7 +17,7 @@ def summarise(job: Job, check: bool, spectrum: bool) -> dict[str, Any]:
         "rows": graph.tally.rows,
         "nodes": graph.node_count,
         "edges": graph.edge_count,
-        "weighted": graph.weights is not None,
+        "weighted": (graph.unmerged or graph).weights is not None,
         "mirror_rows": graph.tally.mirrors,
         "merged_repeats": graph.tally.repeats,
         "dropped_loops": graph.tally.loops,
@@ -25,6 +26,9 @@ def summarise(job: Job, check: bool, spectrum: bool) -> dict[str, Any]:
         "largest_component": int(sizes.max(initial=0)),
         "largest_degree": int(graph.counts.max(initial=0)),
     }
+    if graph.unmerged is not None and isinstance(graph.table, MergedTable):
+        members = np.bincount(graph.table.code_of_member)
+        summary |= {"shorted_groups": int((members > 1).sum()), "shorted_nodes": int(members[members > 1].sum())}
     if spectrum:
         from er_adapters.core.methods.walks.spectrum import describe_spectrum
 

@@ -1,28 +1,45 @@
-"""Groups of nodes as Python objects."""
+"""Sites and short circuits in whatever form they are given."""
 
-from collections import abc
-from collections.abc import Callable
+import os
+from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
-from er_adapters.core.errors import InputError
-from er_adapters.core.model import as_ids, encode
-from er_adapters.storage.memory.tables import column_of, computed
-
-Groups = dict[Any, np.ndarray]
+from er_adapters.core.engine import Engine
+from er_adapters.core.errors import notify
+from er_adapters.storage.raster.cells import cell_name, cell_table
+from .objects import object_groups
+from .reader import SHORT, GroupReader, Groups
 
 
-def read_groups(given: Any, what: str, has_node: Callable[[Any], bool]) -> Groups:
-    if not isinstance(given, abc.Mapping):
-        raise InputError(f"Give each {what} by name, as in {{'north': [1, 2], 'south': [3]}}.")
-    return {name: _members(nodes, has_node) for name, nodes in given.items()}
+class ReadGroups(dict[Any, Any]):
+    """Groups that have been read already, as they go to a worker or come from an index file."""
 
 
-def _members(nodes: Any, has_node: Callable[[Any], bool]) -> np.ndarray:
-    nodes = computed(nodes)
-    is_lone = isinstance(nodes, str | bytes) or not hasattr(nodes, "__iter__") or getattr(nodes, "ndim", 1) == 0
-    if is_lone or (isinstance(nodes, tuple) and has_node(nodes)):
-        return as_ids([nodes])
-    ids = as_ids(column_of(nodes))
-    return encode([ids])[0] if isinstance(nodes, abc.Set) else ids.copy()
+def read_groups(engine: Engine, given: Any, what: str, header: bool | None, encoding: str | None) -> Groups:
+    """Each group's name with a copy of its ids, all of which are nodes. `what` is "site" or "short"."""
+    if isinstance(given, ReadGroups):
+        return given
+    resident = engine.access._resident()
+    if resident is not None and (cells := cell_table(resident.table)) is not None:
+        from er_adapters.storage.files.raster_groups import raster_groups
+
+        if what == SHORT and isinstance(given, list | tuple) and all(map(_is_list_of_cells, given)):
+            if not (given := {at: group for at, group in enumerate(given) if len(group)}):
+                return {}
+        return raster_groups(given, cells, "short circuit" if what == SHORT else what, header, encoding)
+    reader = GroupReader(engine, what)
+    if isinstance(given, str | os.PathLike):
+        from .files import file_groups
+
+        groups = file_groups(reader, given, header, encoding)
+    else:
+        groups = object_groups(reader, given)
+    reader.require_nodes(groups)
+    if reader.is_short and max(map(len, groups.values()), default=0) == 1:
+        notify("No group of short has two nodes, so nothing is wired. Put the nodes to be joined in one group.")
+    return groups
+
+
+def _is_list_of_cells(group: Any) -> bool:
+    """As against a row of a raster, or of points."""
+    return isinstance(group, Collection) and not isinstance(group, str | dict) and None not in map(cell_name, group)

@@ -26,7 +26,7 @@ from er_adapters.core.model import gather
 from er_adapters.storage.output.atomic import replacing
 
 MAGIC = b"\x89ERX\r\n\x1a\n"
-VERSION = 2  # the latest. A file has the earliest that can hold its contents.
+VERSION = 3  # the latest. A file has the earliest that can hold its contents.
 CHUNK_BYTES = 1 << 18
 
 _PREFIX = struct.Struct("<8sIII")

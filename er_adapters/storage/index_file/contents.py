@@ -6,8 +6,9 @@ is finished by another method.
 
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import fields
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -16,8 +17,9 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.model import WholeGraph
 from er_adapters.storage.mapping import CODE, Mapping
 from er_adapters.storage.memory.store import MemoryStore
-from .container import Container
-from .graph import StoredGraph
+from .container import Container, Contents
+from .graph import StoredGraph, graph_arrays
+from .ids import pack_ids, unpack_ids
 from .labels import attach_labels
 from .sketch import attach_sketch
 
@@ -30,7 +32,10 @@ def _recorded(mapping: Mapping) -> dict[str, Any]:
 
 
 def repeatable_options(header: dict[str, Any], given: dict[str, Any], name: str) -> dict[str, Any]:
-    """Those that an index was built with, for opening its store again. Code in a file is never run."""
+    """Those that the index `name` was built with, for opening its store again. Code in a file is never run.
+
+    Short circuits come from their file while that exists, so that a change to it shows.
+    """
     built = header["mapping"]
     for option in CODE:
         if option in built and option not in given:
@@ -39,14 +44,25 @@ def repeatable_options(header: dict[str, Any], given: dict[str, Any], name: str)
                 f"{name} was built with --{option.replace('_', '-')} {built[option]!r}{values}. "
                 "Code is never run from a file, so give it again if you trust it."
             )
-    names = {field.name for field in fields(Mapping)} - {*CODE, "params"}
-    return {option: value for option, value in built.items() if option in names}
+    names = {field.name for field in fields(Mapping)} - {*CODE, "params", "short"}
+    options = {option: value for option, value in built.items() if option in names}
+    if isinstance(built.get("short"), str) and Path(built["short"]).is_file():
+        options["short"] = Path(built["short"])
+    elif "short" in header["arrays"]:
+        file = Container(name)
+        with file.expecting_sense():
+            options["short"] = {at: list(nodes) for at, nodes in enumerate(unpack_ids(file.checked("short")), 1)}
+    return options
 
 
-def index_header(graph: WholeGraph, backend: str, mapping: Mapping) -> dict[str, Any]:
+def graph_contents(graph: WholeGraph, backend: str, mapping: Mapping, groups: Iterable[np.ndarray]) -> Contents:
+    """What every kind of index starts from. `mapping.short` is the path of the `groups`, if they have one."""
     header: dict[str, Any] = {"fingerprint": graph.fingerprint(), "kind": backend, "mapping": _recorded(mapping)}
     header |= {"node_labels": list(graph.table.labels)} if graph.table.labels else {}
-    return header | ({"weight_spread": graph.tally.spread} if graph.tally.spread else {})
+    header |= {"weight_spread": graph.tally.spread} if graph.tally.spread else {}
+    short = np.fromiter((tuple(nodes.tolist()) for nodes in groups if len(nodes)), object)
+    arrays = graph_arrays(graph) | ({"short": pack_ids(short)} if len(short) else {})
+    return Contents(header, arrays, version=1 if graph.unmerged is None else 3)
 
 
 def open_store(path: str | os.PathLike[str], mapping: Mapping, capacity: float) -> MemoryStore:

@@ -1,4 +1,7 @@
-"""The graph in an .erx file. Its ids and its edges are each verified when they are first needed whole."""
+"""The graph in an .erx file. Its ids and its edges are each verified when they are first needed whole.
+
+Where nodes are wired together, the file also holds the graph of the groups' members, and has format version 3.
+"""
 
 from functools import cached_property
 
@@ -6,52 +9,70 @@ import numpy as np
 
 from er_adapters.core.model import RowTally, WholeGraph
 from er_adapters.core.model.lookup import NodeTable
+from er_adapters.core.model.merging import MergedTable
 from .container import Container, is_within
 from .ids import IdSearch, pack_ids, unpack_ids
 
 _NODES_PER_SEARCH = 1000  # Reading so many ids takes as long as searching for one.
+_MEMBERS, _CODES = "member_", "code_of_member"
 
 
 def graph_arrays(graph: WholeGraph) -> dict[str, np.ndarray]:
     arrays = {"ids": pack_ids(graph.ids), "offsets": graph.offsets, "neighbors": graph.neighbors}
-    return arrays | ({} if graph.weights is None else {"weights": graph.weights})
+    arrays |= {} if graph.weights is None else {"weights": graph.weights}
+    if graph.unmerged is not None and isinstance(graph.table, MergedTable):
+        arrays |= {_MEMBERS + name: array for name, array in graph_arrays(graph.unmerged).items()}
+        arrays[_CODES] = graph.table.code_of_member
+    return arrays
 
 
 class StoredGraph(WholeGraph):
-    def __init__(self, file: Container) -> None:
-        self._file = file
+    def __init__(self, file: Container, prefix: str = "") -> None:
+        self._file, self._prefix = file, prefix
+        if not prefix and _CODES in file.header["arrays"]:
+            self.unmerged = StoredGraph(file, _MEMBERS)
         self.tally = RowTally(self.edge_count, spread=abs(float(file.header.get("weight_spread", 0))))
         self._derived, self._locks = {}, {}
         self._search = IdSearch(file, self.node_count)
-        self._searches_left = self.node_count // _NODES_PER_SEARCH if self._search.is_possible else -1
+        self._searches_left = self.node_count // _NODES_PER_SEARCH if self._search.is_possible and not prefix else -1
 
     def verify(self) -> None:
-        _ = self.table, self._edges
+        _ = self.table, self._edges, self.unmerged and self.unmerged.offsets
 
     @property
     def node_count(self) -> int:
-        return len(self._file.unchecked("offsets")) - 1
+        return len(self._file.unchecked(f"{self._prefix}offsets")) - 1
 
     @property
     def edge_count(self) -> int:
-        return len(self._file.unchecked("neighbors")) // 2
+        return len(self._file.unchecked(f"{self._prefix}neighbors")) // 2
 
     @cached_property
     def table(self) -> NodeTable:  # type: ignore[override]
         with self._file.expecting_sense():
-            ids = unpack_ids(self._file.checked("ids"))
+            if self.unmerged is not None:
+                return self._merged_table(self.unmerged)
+            ids = unpack_ids(self._file.checked(f"{self._prefix}ids"))
             if len(ids) != self.node_count:
                 raise ValueError("ids")
             self._searches_left = -1
             return NodeTable(ids, list(map(str, self._file.header.get("node_labels", ()))))
 
+    def _merged_table(self, members: WholeGraph) -> MergedTable:
+        codes = self._file.typed(_CODES, "<i4")
+        steps = np.diff(np.maximum.accumulate(codes), prepend=-1)  # Each code first comes after the one before it.
+        fits = is_within(codes, 0, self.node_count) and is_within(steps, 0, 2) and steps.sum() == self.node_count
+        if not fits or len(codes) != members.node_count:
+            raise ValueError("groups")
+        return MergedTable(members.table, codes)
+
     @cached_property
     def _edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Kernels do not check their indices, so whatever they index with is checked here."""
-        file, count = self._file, self.node_count
+        file, count, prefix = self._file, self.node_count, self._prefix
         with file.expecting_sense():
-            offsets, neighbors = file.typed("offsets", "<i4"), file.typed("neighbors", "<i4")
-            weights = file.typed("weights", "<f8") if "weights" in file.header["arrays"] else None
+            offsets, neighbors = file.typed(f"{prefix}offsets", "<i4"), file.typed(f"{prefix}neighbors", "<i4")
+            weights = file.typed(f"{prefix}weights", "<f8") if f"{prefix}weights" in file.header["arrays"] else None
             ends_fit = offsets[0] == 0 and offsets[-1] == len(neighbors) and is_within(np.diff(offsets), 0, count)
             if not (
                 ends_fit and (weights is None or len(weights) == len(neighbors)) and is_within(neighbors, 0, count)

@@ -1,6 +1,4 @@
-"""Labels in an .erx file, which then has format version 1."""
-
-from typing import Any
+"""Labels in an .erx file, which need format version 1."""
 
 import numpy as np
 
@@ -9,17 +7,17 @@ from er_adapters.core.methods.index.lookup import STORED_INDEX
 from er_adapters.core.model import WholeGraph
 from er_adapters.core.runtime.budget import Budget
 from .container import Container, Contents, is_within, size_bound
-from .graph import StoredGraph, graph_arrays
+from .graph import StoredGraph
 
 _TREE_TYPES = {"parent": "<i4", "offset": "<i4", "end": "<i4", "sign": "|i1", "noise": "<f8"}
 
 
 def label_contents(
-    graph: WholeGraph, header: dict[str, Any], cuts: str, rtol: float | None, limit: int | None, budget: Budget
+    graph: WholeGraph, start: Contents, cuts: str, rtol: float | None, limit: int | None, budget: Budget
 ) -> Contents:
     from er_adapters.core.methods.index.building import build_labels
 
-    arrays = graph_arrays(graph)
+    header, arrays, version = start
 
     def structure(labels: Labels) -> dict[str, np.ndarray]:
         return arrays | labels.tree._asdict() | {"block": labels.block}
@@ -30,7 +28,7 @@ def label_contents(
 
     labels, facts = build_labels(graph, cuts, rtol, limit, overhead, budget)
     header = header | {"facts": facts, "relative_error": labels.relative_error}
-    return Contents(header, structure(labels) | {"labels": labels.values}, version=1)
+    return Contents(header, structure(labels) | {"labels": labels.values}, version)
 
 
 def attach_labels(file: Container, graph: StoredGraph) -> None:

@@ -1,7 +1,6 @@
-"""A sketch in an .erx file, which then has format version 2. Opening reads the header alone."""
+"""A sketch in an .erx file, which needs format version 2. Opening reads the header alone."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,17 +8,17 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
 from er_adapters.core.methods.sketch.contents import DIRECTIONS, PAGE_BITS, STORED_SKETCH, Sketch, SketchRows
 from .container import Container, Contents, size_bound
-from .graph import StoredGraph, graph_arrays
+from .graph import StoredGraph
 from .ids import text_places
 
 _BY_NODE = ("component", "potentials", "outflows", "traffic", "urgency")
 
 
-def sketch_contents(job: Job, header: dict[str, Any], limit: int | None) -> Contents:
+def sketch_contents(job: Job, start: Contents, limit: int | None) -> Contents:
     from er_adapters.core.methods.sketch.building import build_sketch
 
     graph = job.whole()
-    arrays = graph_arrays(graph) | text_places(graph.ids)
+    header, arrays = start.header, start.arrays | text_places(graph.ids)
 
     def require_room(float_bytes: int) -> None:
         sizes = [graph.node_count * size for size in (4, *[DIRECTIONS * float_bytes] * 2, 8, float_bytes)]
@@ -32,7 +31,8 @@ def sketch_contents(job: Job, header: dict[str, Any], limit: int | None) -> Cont
     require_room(sketch.rows.potentials.itemsize)
     facts = {"kind": "sketch", "directions": sketch.directions, "solve_error": float(f"{sketch.error:.2g}")}
     header = header | {"facts": facts, "sketch": {"directions": sketch.directions, "error": sketch.error}}
-    return Contents(header, arrays | {name: getattr(sketch.rows, name).ravel() for name in _BY_NODE}, version=2)
+    arrays |= {name: getattr(sketch.rows, name).ravel() for name in _BY_NODE}
+    return Contents(header, arrays, max(start.version, 2))
 
 
 def attach_sketch(file: Container, graph: StoredGraph) -> None:

@@ -14,7 +14,7 @@ from er_adapters.core.job import Job
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.options import Options
 from er_adapters.storage.memory.store import MemoryStore
-from er_adapters.storage.wrappers import TwoSided, underlying
+from er_adapters.storage.wrappers import underlying, with_underlying
 from .catalog import code_behind
 from .functions import Functions
 from .session import Connection, Session, translate
@@ -68,8 +68,7 @@ def _as_seen_by(statement: Any, engine: Engine, store: DuckDBStore) -> Engine:
     uncommitted = store.on_own_connection()
     if uncommitted.version() == store.version():
         return engine
-    access = TwoSided(uncommitted) if isinstance(engine.access, TwoSided) else uncommitted
-    graph = Engine(access, engine.cap).run(Job.whole)
+    graph = Engine(with_underlying(engine.access, uncommitted), engine.cap).run(Job.whole)
     return Engine(MemoryStore(lambda: (graph, {})), engine.cap)
 
 

@@ -1,0 +1,126 @@
+"""Files of sites and of short circuits. Their rows may differ in length."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from er_adapters.core.errors import InputError, notify
+from er_adapters.storage.files.arrays import kind_of, read_array
+from er_adapters.storage.files.cells import is_number
+from er_adapters.storage.files.delimited import Delimited
+from er_adapters.storage.files.json_files import is_json, json_value
+from er_adapters.storage.files.layout import FirstRow, HeaderJudge, counted, find_layout
+from er_adapters.storage.files.list_columns import list_dialect
+from er_adapters.storage.files.parquet import ParquetTable, is_parquet
+from er_adapters.storage.files.source import FileName, open_source
+from er_adapters.storage.files.splitting import WHOLE_LINE, Splitter, TextDialect
+from er_adapters.storage.files.table import Row
+from er_adapters.storage.files.text import Text
+from er_adapters.storage.files.workbook import Worksheet
+from er_adapters.storage.mapping import folded
+from .columns import is_usual_name, named_roles
+from .objects import frame_groups, object_groups
+from .reader import GroupReader, Groups
+from .rows import Rows, row_groups
+
+_LINES_TO_TRY = 5
+_FLAGS = "Settle it with --list-header or --no-list-header."
+_RASTER = re.compile(r"(?i)(ncols|nrows)\s+\d+\s+(ncols|nrows)\s")
+_LABELLED = re.compile(r"(.+?):(?:\s+(.+))?")
+
+
+def file_groups(reader: GroupReader, path: FileName, header: bool | None, encoding: str | None) -> Groups:
+    """`encoding` is the graph's, so it applies only if this file is not UTF-8."""
+    judge = _GroupJudge(reader)
+    with open_source(path) as source:
+        if source.package == "xlsx":
+            return _table_groups(reader, Worksheet(source, None, judge), header, judge)
+        if is_parquet(source):
+            return frame_groups(reader, ParquetTable(source).whole(), source.name)
+        if kind := kind_of(source):
+            content = read_array(source, kind)
+            return (object_groups if getattr(content, "ndim", 2) != 2 else frame_groups)(reader, content, source.name)
+        text = Text(source, encoding, prefer_utf8=True)
+        if is_json(text):
+            return object_groups(reader, json_value(text), source.name)
+        if _RASTER.match(text.start):
+            raise InputError(f"{text.name} is a raster, and the graph is not. Give rows of {reader.header}.")
+        return _table_groups(reader, Delimited(text, _dialect(reader, text, judge)), header, judge)
+
+
+class _GroupJudge(HeaderJudge):
+    def __init__(self, reader: GroupReader) -> None:
+        super().__init__()
+        self._reader = reader
+
+    def is_usual(self, cells: Sequence[str]) -> bool:
+        """Single letters and names such as bus1 do not count, since small examples have such ids."""
+        roles = named_roles(cells, self._reader.what)
+        used = [] if roles is None else [cells[at] for at in (roles.name, *roles.nodes) if at is not None]
+        if roles is not None and roles.name is None and len(used) == 2:
+            return super().is_usual(cells) and not any(cell[-1].isdigit() for cell in used)
+        return bool(used) and all(map(is_usual_name, used)) and not all(cell[-1].isdigit() for cell in used)
+
+    def has_named(self, cells: Sequence[str]) -> bool:
+        return len(cells) == 2 and all(map(is_usual_name, cells)) and self.is_usual(cells)
+
+    def judge(self, cells: list[str], below: list[Row]) -> FirstRow:
+        reader, words = self._reader, [cell for cell in cells if cell]
+        known = reader.known(words)
+        if self.is_usual(cells):
+            return FirstRow.MAYBE_DATA if all(known) else FirstRow.HEADER
+        is_indexed = not cells[0] and bool(below) and all(row.cells[0].isdigit() for row in below)
+        if is_indexed and (cells[1:] == counted(cells[1:]) or not any(known)):
+            return FirstRow.HEADER
+        # The name of a site may be anything, so only the cells after it tell.
+        first = int(len(words) > 1 and not reader.is_short)
+        names_group = any(row.cells[0] == cells[0] for row in below)
+        if any(known[first:]) or any(map(is_number, words)) or names_group or not below:
+            return FirstRow.DATA
+        last = [row.cells[at] for row in below if (at := len(cells) - 1) < len(row.cells) and row.cells[at]]
+        is_plain = named_roles(cells, reader.what) and any(folded(word).isalpha() for word in words)
+        is_plain = is_plain and any(map(is_usual_name, words[first:]))
+        return FirstRow.HEADER if is_plain or (last and all(map(is_number, last))) else FirstRow.GUESSED_HEADER
+
+
+def _dialect(reader: GroupReader, text: Text, judge: _GroupJudge) -> TextDialect:
+    lines = [line for _, line in text.head if line[0] not in "#%"][:_LINES_TO_TRY]
+    if lines and all(reader.known(lines[1:] or lines)) and (reader.has(lines[0]) or judge.is_usual(lines[:1])):
+        return TextDialect(WHOLE_LINE)  # One node a line, whatever spaces and commas it holds.
+    return list_dialect(text, 2, reader.has, judge.is_usual)
+
+
+def _table_groups(reader: GroupReader, table: Delimited | Worksheet, header: bool | None, judge: HeaderJudge) -> Groups:
+    layout = find_layout(table, header, judge, widest=True)
+    if not layout.width:
+        raise InputError(f"{table.name} is empty. Check the step that wrote it.")
+    fix = f"Head the columns {reader.header} or source,target." if reader.is_short else _FLAGS
+    if layout.first is FirstRow.GUESSED_HEADER:
+        notify(f"The first row is taken for a header ({table.place(layout.top)}). {fix}")
+    elif layout.first is FirstRow.MAYBE_DATA:
+        notify(f"The first row names nodes of the graph, so it is not a header ({table.place(layout.top)}). {fix}")
+    found = list(table.rows_from(layout.start) if isinstance(table, Worksheet) else _rows_from(table, layout.start))
+    cells, names = [[cell or None for cell in row.cells] for row in found], layout.names
+    if names is not None and not names[0] and names[1:] == counted(names[1:]):  # A frame with no names, and its index.
+        cells, names = [row[1:] for row in cells], None
+    if names is None and not reader.is_short:
+        cells = _without_colons(reader, cells)
+    name, unit = table.name, "row" if isinstance(table, Worksheet) else "line"
+    return row_groups(reader, Rows(name, names, cells, lambda at: f"{name}, {unit} {found[at].line}", is_text=True))
+
+
+def _rows_from(table: Delimited, start: int) -> Iterator[Row]:
+    splitter = Splitter(table.text, table.dialect)
+    for number, line in table.text.lines(start):
+        if row := splitter.feed(number, line):
+            yield row
+    splitter.finish()
+
+
+def _without_colons(reader: GroupReader, rows: list[list[str | None]]) -> list[list[str | None]]:
+    """In `north: 1, 2`, the first node would pass for part of the name."""
+    parts = [match for row in rows if (match := _LABELLED.fullmatch(row[0] or ""))]
+    if len(parts) < len(rows) or not any(reader.known([match[2] for match in parts if match[2]]) or [True]):
+        return rows
+    if max(map(len, rows), default=0) == 1 and reader.has(rows[0][0]):
+        return rows
+    return [[match[1], match[2], *row[1:]] for match, row in zip(parts, rows, strict=True)]

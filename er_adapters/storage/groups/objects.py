@@ -1,0 +1,131 @@
+"""Groups of nodes as Python objects: mappings, lists and data frames."""
+
+from collections import abc
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from er_adapters.core.errors import InputError
+from er_adapters.core.model import as_ids, encode, plain, whole_numbers
+from er_adapters.storage.mapping import are_counted, usual_ends
+from er_adapters.storage.memory.tables import column_of, computed, frame_of, is_arrow_stream, is_sequence, library_of
+from .columns import named_roles
+from .reader import GroupReader, Groups, Place, gathered
+from .rows import Rows, row_groups
+
+
+def object_groups(reader: GroupReader, given: Any, name: str = "") -> Groups:
+    """`name` is that of the file that held the object."""
+    given = computed(given)
+    if isinstance(given, abc.Mapping) and not isinstance(given, abc.Set):
+        if _is_table(reader, given):
+            columns = {key: list(c.values()) if isinstance(c, abc.Mapping) else c for key, c in given.items()}
+            return frame_groups(reader, columns, name)
+        return _named(reader, list(given.items()))
+    if _is_frame(given) or (isinstance(given, np.ndarray) and given.ndim == 2 and not reader.is_short):
+        return frame_groups(reader, given, name)
+    if "pandas" in library_of(given) and hasattr(given, "items") and "Range" not in type(given.index).__name__:
+        return _named(reader, list(given.items()))  # A Series, as groupby makes it.
+    if reader.is_one_node(given):
+        raise InputError(f"Cannot read {given!r} as groups of nodes. {_form(reader)}")
+    items = _items(given)
+    if items and all(isinstance(item, abc.Mapping) and not isinstance(item, abc.Set) for item in items):
+        return frame_groups(reader, items, name)
+    return _listed(reader, items, name, isinstance(given, abc.Set))
+
+
+def frame_groups(reader: GroupReader, table: Any, name: str = "") -> Groups:
+    frame = frame_of(table, "groups of nodes")
+    names = None if frame.names is None or are_counted(frame.names) else frame.names
+    columns = frame.columns
+    if names is not None and (label := getattr(frame.index, "name", None)) is not None and str(label) not in names:
+        names, columns = [str(label), *names], [column_of(frame.index), *columns]
+    cells = zip(*(whole_numbers(as_ids(column).tolist()) for column in columns), strict=True)
+    rows = [[None if cell == "" or cell != cell else cell for cell in map(_as_cell, row)] for row in cells]
+    name = name or "the table"
+    return row_groups(reader, Rows(name, names, rows, lambda row: f"{name}, row {row + 1}"))
+
+
+def _as_cell(value: Any) -> Any:
+    """A list in a cell holds several nodes."""
+    return list(map(_as_id, _items(value))) if isinstance(value, list | set | np.ndarray) else value
+
+
+def _is_frame(given: Any) -> bool:
+    if hasattr(given, "columns") or getattr(getattr(given, "dtype", None), "names", None):
+        return True
+    return is_arrow_stream(given) and not hasattr(given, "__iter__") and not hasattr(given, "__getitem__")
+
+
+def _is_table(reader: GroupReader, given: abc.Mapping[Any, Any]) -> bool:
+    """Whether the keys name columns, and not groups."""
+    names, columns = list(map(str, given)), given.values()
+    if not all(is_sequence(c) or isinstance(c, dict) for c in columns) or len(set(map(len, columns))) != 1:
+        return False
+    if reader.is_short and sorted(names) == ["source", "target"] and usual_ends(names):
+        raise InputError(
+            "source and target could be two groups, or the ends of pairs to wire. Give short as a list of groups, "
+            "such as [sources, targets] or list(zip(sources, targets))."
+        )
+    roles = named_roles(names, reader.what)
+    return roles is not None and roles.name is not None and len(roles.nodes) == 1
+
+
+def _named(reader: GroupReader, entries: list[tuple[Any, Any]]) -> Groups:
+    groups = gathered((name, _members(reader, nodes, name)) for name, nodes in entries)
+    if reader.is_short and len(groups) == len(entries) > 0 and all(reader.is_one_node(v) for _, v in entries):
+        raise InputError(f"Each key of short names a group, and here each group is a single node. {_form(reader)}")
+    return groups
+
+
+def _listed(reader: GroupReader, items: list[Any], name: str, is_set: bool) -> Groups:
+    lone = [item for item in items if reader.is_one_node(item)]
+    if not reader.is_short:
+        if len(lone) < len(items):
+            raise InputError(f"Each {reader.what} needs a name. {_form(reader)}")
+        return {node: as_ids([node]) for node in _members(reader, set(items) if is_set else items, None)}
+    if lone:
+        shown = ", ".join(repr(plain(node)) for node in lone[:3]) + ", ..." * (len(lone) > 3)
+        raise InputError(
+            f"short takes a list of groups, but {plain(lone[0])!r} is one id. To wire nodes together, put them in "
+            f"a list of their own, as in [[{shown}]]."
+        )
+    groups = [_members(reader, item, at) for at, item in enumerate(items)]
+    places = (Place(f"{name}, item {at + 1}" if name else f"short[{at}]") for at in range(len(groups)))
+    return gathered(zip(places, sorted(groups, key=repr) if is_set else groups, strict=True))
+
+
+def _members(reader: GroupReader, nodes: Any, name: Any) -> list[Any]:
+    nodes = computed(nodes)
+    if reader.is_one_node(nodes):
+        ids = [plain(nodes)]
+    elif hasattr(nodes, "columns") or (isinstance(nodes, abc.Mapping) and not isinstance(nodes, abc.Set)):
+        raise InputError(f"The nodes of {name!r} are a {type(nodes).__name__}. Give a list of ids, or one column.")
+    else:
+        ids = list(map(_as_id, _items(nodes)))
+    if any(node is None or node != node for node in ids):
+        raise InputError(f"A node id of {name!r} is missing (None or NaN). Remove it.")
+    if len(ids) > 1 and all(isinstance(node, bool) for node in ids):
+        raise InputError(f"The nodes of {name!r} are True and False. For a mask, give np.flatnonzero(mask).")
+    return encode([as_ids(ids)])[0].tolist() if isinstance(nodes, abc.Set) else ids
+
+
+def _items(values: Iterable[Any]) -> list[Any]:
+    column = column_of(values)
+    return column.tolist() if isinstance(column, np.ndarray) else list(column_of(column))
+
+
+def _as_id(value: Any) -> Any:
+    """JSON and arrays have no tuples."""
+    if isinstance(value := plain(value), list | np.ndarray):
+        return tuple(map(_as_id, value))
+    if not isinstance(value, abc.Hashable):
+        raise InputError(f"A node id must be a single value such as text or a number, not {value!r}.")
+    return value
+
+
+def _form(reader: GroupReader) -> str:
+    if reader.is_short:
+        return "Give a list of groups, such as [['a', 'b'], ['c', 'd', 'e']], a data frame or a path."
+    return "Give a dict, such as {'north': ['a', 'b'], 'south': ['c']}, a data frame or a path."

@@ -1,0 +1,169 @@
+"""Rows of cells as groups. Where no header says what the columns are, the graph's own ids do."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from er_adapters.core.errors import InputError, notify
+from er_adapters.core.model import as_ids, convert, encode
+from er_adapters.core.model.ids import spelt_number
+from er_adapters.core.model.merging import merged_codes
+from er_adapters.storage.mapping import listing
+from .columns import Roles, named_roles
+from .reader import GroupReader, Groups, Place, gathered
+
+_PAIRS = "source,target"
+
+
+class Rows(NamedTuple):
+    """An empty cell is None, and a list is several nodes. `is_text` says that the format has no other types."""
+
+    name: str
+    names: list[str] | None
+    cells: list[list[Any]]
+    place: Callable[[int], str]
+    is_text: bool = False
+
+
+def row_groups(reader: GroupReader, rows: Rows) -> Groups:
+    if not rows.cells:
+        return {}
+    width = max(map(_width, rows.cells))
+    roles = _by_header(reader, rows, width) if rows.names is not None else _by_position(reader, rows, width)
+    if roles.name is None and len(roles.nodes) == 1 and reader.is_short and not _has_lists(rows):
+        raise InputError(
+            f"{rows.name} has one node a row, which wires nothing. Put the nodes of each group on one line, "
+            f"or give the columns {reader.header}."
+        )
+    needed = 1 if rows.names is None or len(roles.nodes) != 2 or roles.name is not None else 2
+    members = [_flattened(row[at] for at in roles.nodes if at < len(row)) for row in rows.cells]
+    for at, nodes in enumerate(members):
+        if len(nodes) < needed and not any(isinstance(cell, list) for cell in rows.cells[at]):
+            raise InputError(f"A node id is missing ({rows.place(at)}). Fill it in, or remove the row.")
+    if rows.is_text:
+        ids = iter(_typed(reader, [node for nodes in members for node in nodes]))
+        members = [[next(ids) for _ in nodes] for nodes in members]
+    if roles.name is not None:
+        return gathered(zip(_names(reader, rows, roles.name), members, strict=True))
+    if reader.is_short:
+        return gathered((Place(rows.place(at)), nodes) for at, nodes in enumerate(members))
+    return {node: as_ids([node]) for nodes in members for node in nodes}
+
+
+def _width(row: list[Any]) -> int:
+    return next((at + 1 for at in reversed(range(len(row))) if row[at] is not None), 0)
+
+
+def _has_lists(rows: Rows) -> bool:
+    return any(isinstance(cell, list) for cell in rows.cells[0])
+
+
+def _flattened(cells: Iterable[Any]) -> list[Any]:
+    return [node for cell in cells for node in (cell if isinstance(cell, list) else [cell]) if node is not None]
+
+
+def _column(reader: GroupReader, rows: Rows, at: int) -> list[Any]:
+    cells = _flattened(row[at] for row in rows.cells if at < len(row))
+    return _typed(reader, cells) if rows.is_text else cells
+
+
+def _typed(reader: GroupReader, texts: list[str]) -> list[Any]:
+    """Integers if all are. pandas and NumPy write the id 7 as 7.0, and the graph can say which of the two it has."""
+    if None not in (numbers := [convert(text, int) for text in texts]):
+        return numbers
+    whole = [spelt_number(text) if number is None else number for text, number in zip(texts, numbers, strict=True)]
+    return list(texts) if None in whole or reader.has(texts[numbers.index(None)]) else whole
+
+
+def _names(reader: GroupReader, rows: Rows, column: int) -> list[Any]:
+    names = [row[column] if column < len(row) else None for row in rows.cells]
+    for at, name in enumerate(names):
+        if name is None or isinstance(name, list):
+            kind = reader.header.partition(",")[0]
+            raise InputError(f"A row does not name its {kind} ({rows.place(at)}). Fill it in, or remove the row.")
+    numbers = [convert(name, int) for name in names] if rows.is_text else [None]
+    return names if None in numbers else numbers
+
+
+def _by_header(reader: GroupReader, rows: Rows, width: int) -> Roles:
+    names = rows.names or []
+    named = [at for at, name in enumerate(names) if name]
+    roles = named_roles(names, reader.what)
+    if roles is None and len(named) == 2:
+        roles = _by_content(reader, rows, *named)
+    elif roles is None and len(named) == 1:
+        roles = Roles(None, tuple(named))
+    elif roles is None:
+        pairs = f", or {_PAIRS} for pairs to wire" * reader.is_short
+        raise InputError(
+            f"Cannot tell which columns of {rows.name} to read. Name one each {reader.header}{pairs}. "
+            f"It has: {listing(names)}."
+        )
+    known_width = max(named) + 1
+    if width <= known_width:
+        return roles
+    if roles.name is not None and roles.nodes == (known_width - 1,) and len(named) == 2 and names[-1].endswith("s"):
+        return roles._replace(nodes=tuple(range(known_width - 1, width)))  # As under site,nodes.
+    at = next(at for at, row in enumerate(rows.cells) if _width(row) > known_width)
+    raise InputError(
+        f"A row has more values than the header has names ({rows.place(at)}). Give each node a row of its own, "
+        "and put an id that has the delimiter in it in quotes."
+    )
+
+
+def _by_content(reader: GroupReader, rows: Rows, first: int, second: int) -> Roles:
+    """Two columns with names of the user's own."""
+    fits = [all(reader.known(_column(reader, rows, at))) for at in (first, second)]
+    if fits == [True, False] and not (reader.is_short and any(reader.known(_column(reader, rows, second)))):
+        return Roles(second, (first,))
+    if reader.is_short:
+        return _two_columns(reader, rows, first, second)
+    if all(fits):
+        name, node = (repr((rows.names or [])[at]) for at in (first, second))
+        notify(
+            f"In {rows.name}, {name} is read as the {reader.what} and {node} as its node, though both hold nodes. "
+            f"To say which is which, call them {reader.what} and node."
+        )
+    return Roles(first, (second,))
+
+
+def _by_position(reader: GroupReader, rows: Rows, width: int) -> Roles:
+    if width == 1:
+        return Roles(None, (0,))
+    if not reader.is_short:
+        reader.hint = (
+            f" A row is read as a name and then its nodes. If it is not, add a header such as node,{reader.what}."
+        )
+        return Roles(0, tuple(range(1, width)))
+    if width == 2 and all(None not in row[:2] and len(row) > 1 for row in rows.cells):
+        return _two_columns(reader, rows, 0, 1)
+    reader.hint = f" A row is read as the nodes of one group. To name groups, use two columns headed {reader.header}."
+    return Roles(None, tuple(range(width)))
+
+
+def _two_columns(reader: GroupReader, rows: Rows, first: int, second: int) -> Roles:
+    """Short circuits: each row is a pair to wire, or a group and one of its nodes."""
+    as_pairs, as_named = Roles(None, (first, second)), Roles(first, (second,))
+    left, right = _column(reader, rows, first), _column(reader, rows, second)
+    sizes = Counter(left)
+    fix = f"Head the columns {_PAIRS} if each row is a pair to wire, or {reader.header} if it is a group and a node."
+    if len(sizes) == len(left) or len(left) != len(right):  # Groups of one would wire nothing.
+        reader.hint = f" Each row is read as a pair to wire. If it is not, head the columns {reader.header}."
+        return as_pairs
+    known = reader.known(list(sizes))
+    if not any(known) or _wire_the_same(left, right):
+        return as_named
+    if not all(known) and min(sizes.values()) > 1:  # A mistyped node would hardly come twice.
+        notify(f"The first column of {rows.name} is read as names of groups, though some are nodes too. {fix}")
+        return as_named
+    raise InputError(f"The first column of {rows.name} could hold nodes, or names of groups. {fix}")
+
+
+def _wire_the_same(left: list[Any], right: list[Any]) -> bool:
+    """As where each group is called after one of its members."""
+    ids, (names, nodes) = encode([as_ids([convert(node, str) or node for node in ids]) for ids in (left, right)])
+    member = np.empty(len(ids), np.int32)
+    member[names] = nodes
+    return np.array_equal(merged_codes(len(ids), (names, nodes)), merged_codes(len(ids), (member[names], nodes)))
