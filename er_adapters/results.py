@@ -12,9 +12,11 @@ import numpy as np
 from .core.errors import InputError, notify, require
 from .core.model import Estimate, EstimateColumns, WholeGraph, arrow_ids, is_missing, stack
 from .core.model.estimates import COLUMNS, single
+from .core.model.lookup import NodeTable
 from .storage.output.atomic import replacing
-from .storage.raster.cells import CellTable
+from .storage.raster.cells import CellTable, cell_table
 from .storage.raster.maps import MapRows
+from .storage.raster.writing import SUFFIXES, check_map, write_raster
 from .storage.selection.frames import joined_tables
 
 if TYPE_CHECKING:
@@ -185,6 +187,31 @@ class NodeScores(_Tabular):
         if self._map is None:
             raise InputError("These scores are not those of a raster, so they make no map. Use to_dict(), or `value`.")
         return self._map.spread(self.value)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the table (as `Estimates.write` does) or, on a raster, the map: .tif, .asc, or a .png picture."""
+        if not is_map(path):
+            return super().write(path)
+        rows = self._map
+        check_map(path, rows and rows.where)
+        assert rows is not None
+        if Path(path).suffix.lower() != ".png":
+            return write_raster(self.to_array(), rows.where, rows.title, path)
+        from .render.heat_map import MapView, heat_map
+
+        figure = heat_map(MapView(self.to_array(), rows.where.given, rows.where.crs_name, rows.title, rows.marks))
+        with replacing(path) as scratch:
+            figure.savefig(scratch, format="png", dpi="figure", bbox_inches="tight")
+
+
+def is_map(path: str | PathLike[str]) -> bool:
+    return Path(path).suffix.lower() in SUFFIXES
+
+
+def check_map_destination(path: str | PathLike[str], table: NodeTable | None, *inputs: object) -> None:
+    """Refuse, before the work, a map that could not be written after it. `table` is the graph's, if it has one."""
+    cells = cell_table(table)
+    check_map(path, cells and cells.where, *inputs)
 
 
 def _on_map(rows: MapRows, columns: dict[str, np.ndarray]) -> NodeScores:

@@ -15,8 +15,10 @@ from er_adapters.storage.mapping import Mapping
 from er_adapters.storage.memory.objects import SHAPES, read_object
 from er_adapters.storage.memory.shapes import RASTERS
 from er_adapters.storage.memory.store import MemoryStore
+from er_adapters.storage.raster.surface import Raster, raster_graph
 from er_adapters.storage.wrappers import split_sides
-from . import adjacency_lists, arrays, edge_lists, gml, json_files, metis, numbered, pajek, xml_graphs
+from . import adjacency_lists, arrays, edge_lists, gml, json_files, metis, numbered, pajek, rasters, xml_graphs
+from .ascii_grid import is_ascii_grid
 from .cells import checked_decimal
 from .edge_table import judge_for, read_edge_table
 from .npz import read_npz
@@ -52,16 +54,17 @@ _ALIASES = {
     **dict.fromkeys(("csv", "tsv", "snap", "konect"), "edgelist"),
     **{"jsonl": "json", "gexf": "graphml", "pace": "dimacs", "matrixmarket": "mtx"},
     **{"arrow": "feather", "cyjs": "json"},
+    **dict.fromkeys(("asc", "tif", "tiff", "geotiff"), "raster"),
 }
 _PACKAGES = ("xlsx", "npz", *arrays.TITLES)
 _UNMARKED: tuple[str, ...] = ("metis", "adjlist", "sif")  # Any option for a table rules these out.
-_RASTER = re.compile(r"(?i)(ncols|nrows)\s+\d+\s+(ncols|nrows)\s+\d+\s+[xy]ll|north:\s*\S+\s+south:")
 _UNREAD = {
     r"version https://git-lfs": "a Git LFS pointer, not the file itself. Fetch that with `git lfs pull`",
     r"(strict\s+)?(di)?graph\s*(\S+\s*)?\{": "in Graphviz's DOT language. Convert it with `gv2gml`",
     r"\{\\rtf": "rich text. Save it as plain text",
     r"nodedef>": "in the GDF format. Export it as GraphML or CSV",
     r"(?i)dl[\s,]+n\s*=": "in UCINET's DL format. Export it as Pajek or CSV",
+    r"(?i)north:\s*\S+\s+south:": "a GRASS raster. Export it as a GeoTIFF or an ESRI ASCII grid, with `r.out.gdal`",
 }
 
 
@@ -80,7 +83,10 @@ def _load(path: FileName, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any]]
         mapping = replace(mapping, file_format=_ALIASES.get(spelt, spelt))
     with open_source(path, mapping.table) as source:
         parsed = _parse(source, mapping)
-        if isinstance(parsed, Held):
+        if isinstance(parsed, Raster):
+            graph, facts = raster_graph(parsed, mapping)
+            two_sided = None
+        elif isinstance(parsed, Held):
             graph, facts = _build_held(parsed, mapping, source.name)
             two_sided = mapping.bipartite
         else:
@@ -99,11 +105,13 @@ def _load(path: FileName, mapping: Mapping) -> tuple[WholeGraph, dict[str, Any]]
     return graph, {name: value for name, value in description.items() if value is not None}
 
 
-def _parse(source: ByteSource, mapping: Mapping) -> Parsed | Held:
+def _parse(source: ByteSource, mapping: Mapping) -> Parsed | Held | Raster:
     asked, package = mapping.file_format, source.package or arrays.kind_of(source)
     if asked is not None:
-        check_choice("file_format", asked, (*_TEXT_FORMATS, "matrix", *_PACKAGES))
-        if asked not in (package, "matrix") and (package or asked in _PACKAGES):
+        check_choice("file_format", asked, (*_TEXT_FORMATS, "matrix", "raster", *_PACKAGES))
+        if asked == "raster" and (package not in (None, "npy") or is_parquet(source)):
+            raise InputError(f"{source.name} is a table. {RASTERS}")
+        if asked != "raster" and asked not in (package, "matrix") and (package or asked in _PACKAGES):
             raise InputError(f"{source.name} is not in the {asked} format. Leave file_format out.")
     if source.package == "xlsx":
         mapping.allow_only("a workbook", *edge_lists.TABLE_OPTIONS)
@@ -121,7 +129,15 @@ def _parse(source: ByteSource, mapping: Mapping) -> Parsed | Held:
             return Held(ParquetTable(source).whole(), {"format": "Parquet"})
         mapping.allow_only("a Parquet file", *edge_lists.TABLE_OPTIONS)
         return read_edge_table(ParquetTable(source), mapping, is_edge_list=True)
+    if rasters.is_tiff(source):
+        if asked not in (None, "raster"):
+            raise InputError(f"{source.name} is a TIFF raster. Leave file_format out.")
+        return rasters.tiff_surface(source, mapping)
     text = Text(source, mapping.encoding)
+    if asked in (None, "raster") and is_ascii_grid(text):
+        return rasters.ascii_surface(text, mapping)
+    if asked == "raster":
+        raise InputError(f"{source.name} does not start with the header of an ASCII grid. {RASTERS}")
     if asked == "adjlist" and json_files.is_json(text):
         asked = "json"
     format = _TEXT_FORMATS[asked] if asked in _TEXT_FORMATS else _recognise(text, mapping)
@@ -133,8 +149,6 @@ def _recognise(text: Text, mapping: Mapping) -> Format:
     for opening, what in _UNREAD.items():
         if re.match(opening, text.start[:200]):
             raise InputError(f"{text.name} is {what}, or set file_format='edgelist' if it is a list of edges.")
-    if _RASTER.match(text.start):
-        raise InputError(f"{text.name} is a raster, an ASCII grid. {RASTERS}")
     ruled_out = _UNMARKED if mapping.given().keys() & {"source", "target", "header", "delimiter", "file_format"} else ()
     if mapping.weight is not None and not adjacency_lists.is_marked(text):
         ruled_out += ("adjlist", "sif")

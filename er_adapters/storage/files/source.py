@@ -35,7 +35,11 @@ _CODECS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
 }
 _PACKED_SUFFIX = re.compile(r"\.(gz|gzip|xz|bz2|zst)$", re.IGNORECASE)
 _LITTER = re.compile(r"(^|/)(__MACOSX/|\.[^/.][^/]*$|Thumbs\.db$)")
-_COMPANION = re.compile(r"(^|/)(readme|licen[cs]e|citation|meta\.|ent\.)[^/]*$|\.(html?|md|pdf|png|jpg|bib)$", re.I)
+_COMPANION = re.compile(
+    r"(^|/)(readme|licen[cs]e|citation|meta\.|ent\.)[^/]*$|\.(html?|md|pdf|png|jpg|bib)$"
+    r"|\.(prj|tfw|tifw|wld|msk|ovr|(aux|asc|tiff?)\.xml|vat\.(dbf|cpg))$",  # of a raster
+    re.IGNORECASE,
+)
 _DAMAGE = (
     OSError, EOFError, ValueError, RuntimeError, OverflowError,
     zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError,
@@ -44,7 +48,10 @@ _DAMAGE = (
 
 @dataclass
 class ByteSource:
-    """Plain, seekable bytes. `package` is "xlsx" or "npz" for a zip that is a format in itself."""
+    """Plain, seekable bytes. `package` is "xlsx" or "npz" for a zip that is a format in itself.
+
+    `members` are all the files of the archive at `path`, if `member` is one of them.
+    """
 
     file: IO[bytes]
     name: str
@@ -52,6 +59,8 @@ class ByteSource:
     wrappers: list[str] = field(default_factory=list)
     member: str | None = None
     package: str | None = None
+    path: FileName | None = None
+    members: list[str] = field(default_factory=list)
 
     @property
     def size(self) -> int:
@@ -81,7 +90,7 @@ def open_source(path: FileName, member: str | None = None) -> Iterator[ByteSourc
     """`member` chooses among the files of an archive."""
     name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
     with ExitStack() as stack:
-        source = ByteSource(_open_seekable(path, stack), name, Path(path).name)
+        source = ByteSource(_open_seekable(path, stack), name, Path(path).name, path=path)
         try:
             _unwrap(source, member, stack)
         except InputError:
@@ -203,6 +212,7 @@ def _enter(source: ByteSource, wrapper: str, member: str, stream: Any, stack: Ex
 
 def _choose_member(names: list[str], wanted: str | None, source: ByteSource) -> str:
     names = [name for name in names if not _LITTER.search(name)]
+    source.members = names if source.member is None else []
     if not names:
         raise InputError(f"{source.name} is an archive with no file in it. Fetch it again.")
     if wanted is not None and source.member is None:

@@ -11,6 +11,8 @@ from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges, WholeGraph, as_ids, convert
 from er_adapters.core.runtime.options import check_choice
 from er_adapters.storage.mapping import Columns, Mapping, check_positions, choose_columns, listing
+from er_adapters.storage.raster.geotiff import raster_of_dataset
+from er_adapters.storage.raster.surface import check_options, raster_graph, raster_of_array
 from er_adapters.storage.selection.frames import passing_rows, taken, with_roles
 from er_adapters.storage.selection.hints import (
     could_weigh,
@@ -31,7 +33,7 @@ from .tables import Frame, arrow_table, computed, frame_of, is_arrow_stream, lib
 
 Loaded = tuple[WholeGraph, dict[str, Any]]
 
-SHAPES = ("matrix", "adjlist")
+SHAPES = ("matrix", "adjlist", "raster")
 _COLUMN_OPTIONS = ("source", "target", "weight", "bipartite", "where")
 _FEWEST_DOUBLED = 3
 
@@ -48,6 +50,12 @@ def open_store(graph: Any, mapping: Mapping, capacity: float) -> MemoryStore:
 
 def read_object(given: Any, mapping: Mapping, name: str | None = None) -> Loaded:
     """`name` is that of the file that held it."""
+    if "rasterio" in library_of(given):
+        check_options(mapping, "a rasterio dataset", "weight")
+        return raster_graph(raster_of_dataset(given, "this dataset", mapping.weight), mapping)
+    if mapping.file_format == "raster":
+        check_options(mapping, "a raster")
+        return raster_graph(raster_of_array(computed(given), name or "this array"), mapping)
     is_read = isinstance(given, Frame | AttributedGraph) or "scipy" in library_of(given)  # One of SciPy's is a dict.
     found = given if is_read else library_graph(given, mapping) or computed(given)
     if mapping.file_format == "adjlist" and isinstance(found, list | tuple | np.ndarray):

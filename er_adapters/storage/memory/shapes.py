@@ -12,7 +12,10 @@ from er_adapters.storage.selection.hints import first_values, names_a_weight
 from .grids import CORNER, WIDEST_EDGE, Grid, are_whole, grid_of, is_adjacency
 from .tables import Frame, column_of, is_sequence
 
-RASTERS = "A raster is not read as a graph: list its neighbouring cells as edges."
+RASTERS = (
+    "To read a raster, give an array or a .npy file with file_format='raster', a GeoTIFF, or text that starts with "
+    "the lines ncols, nrows, xllcorner, yllcorner and cellsize."
+)
 _WIDEST_WITH_ATTRIBUTES = 8
 _FEWEST_SAMPLES = 10
 _TOTALS = ("all", "total", "totals", "grandtotal", "sum")

@@ -30,7 +30,9 @@ def groups_on(graph, given, what="site", header=None):
 
 def edges_of(graph):
     ids, low, high, weights, _ = whole(graph).edges()
-    return dict(zip(zip(ids[low], ids[high], strict=True), np.ones(len(low)) if weights is None else weights, strict=True))
+    return dict(
+        zip(zip(ids[low], ids[high], strict=True), np.ones(len(low)) if weights is None else weights, strict=True)
+    )
 
 
 def expected_edges(values, weight_is="resistance", neighbors=8, average="resistance"):
