@@ -17,6 +17,8 @@ ALL = (
     "accuracy",
     "edges",
     "weights",
+    "landscape",
+    "betweenness",
     "files",
     "neo4j_cold",
     "neo4j_labels",

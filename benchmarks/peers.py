@@ -89,8 +89,11 @@ class _Cvxopt:
     def forward(self, sides):
         return self._solve(sides, 4)
 
+    def solve(self, sides):
+        return self._solve(sides, 0)
+
     def _solve(self, sides, system):
-        """The systems are 4 for L, 6 for D and 7 for the permutation."""
+        """The systems are 0 for the whole matrix, 4 for L, 6 for D and 7 for the permutation."""
         import cvxopt
         from cvxopt import cholmod
 
@@ -111,6 +114,7 @@ class _ScikitSparse:
         from sksparse.cholmod import cholesky
 
         factor = cholesky(self._matrix, mode=mode, ordering_method=ordering.lower())
+        self.solve = factor.solve_A
         self.forward = partial(factor.solve_L, use_LDLt_decomposition=mode == "simplicial")
         return factor.P(), factor.D() if mode == "simplicial" else np.ones(self._matrix.shape[0])
 

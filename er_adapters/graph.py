@@ -10,19 +10,39 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
-from .core.engine import PairQuantity
+from .core.engine import Engine, PairQuantity
 from .core.errors import InputError, NotConverged
+from .core.job import Job
 from .core.methods.contract import Serves
-from .core.model import Estimate, GraphAccess, arrow_ids, as_ids, converged_only, first_unconverged, remedy
+from .core.model import (
+    Estimate,
+    EstimateColumns,
+    GraphAccess,
+    arrow_ids,
+    as_ids,
+    converged_only,
+    first_unconverged,
+    remedy,
+)
 from .core.planning.pairs import resistances
 from .core.planning.table import options_for
 from .core.quantities.commute import commute_times
 from .core.quantities.missing import with_missing
-from .core.runtime.options import Options, QueryOptions, check_choice, check_count
-from .results import Estimates, Explanation, NodeScores, published, stacked, stored_ends, telling_of_missing
+from .core.runtime.options import Options, QueryOptions, check_choice, check_count, check_flag
+from .results import (
+    Estimates,
+    Explanation,
+    NodeScores,
+    node_scores,
+    published,
+    stacked,
+    stored_ends,
+    telling_of_missing,
+)
 from .storage.databases.contract import Database
 from .storage.memory.store import MemoryStore
 from .storage.opened import OpenGraph, PairsAsked, open_graph
+from .storage.selection.sites import as_sites, ends_by_name, holds_columns, names_sites
 from .storage.wrappers import underlying
 
 
@@ -113,6 +133,29 @@ class Graph:
         """
         return self._batch(resistances, PairsAsked(pairs, pairs_query, params, keep, missing), options, client)
 
+    def resistance_between(self, sources: Any, targets: Any, **options: Unpack[QueryOptions]) -> Estimate:
+        """The resistance between two sets of nodes, each wired into one. Sets that share a node are at 0.
+
+        >>> round(connect([(1, 2), (2, 3), (3, 4), (4, 5)]).resistance_between([1, 5], [3]).value, 9)
+        1.0
+        """
+        from .core.planning.between import between
+
+        asked = options_for(Serves.PAIRS, options)
+        sets = list(self._opened.groups({"sources": sources, "targets": targets}).values())
+        ends = (as_ids([tuple(nodes.tolist())]) for nodes in sets)
+
+        def answer(job: Job, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
+            found = between(job, sets, np.array([[0, 1]]))
+            found.source, found.target = sources, targets
+            return found
+
+        return converged_only(Engine.run_pairs(self._opened, answer, next(ends), next(ends), asked)[0], asked)
+
+    def sites(self, sites: Any) -> dict[Any, list[Any]]:
+        """Each site's name and nodes, from a file or a table. On a raster, also from an array or rows of `id x y`."""
+        return {name: nodes.tolist() for name, nodes in self._opened.groups(sites).items()}
+
     def commute_time(self, s: Any, t: Any, **options: Unpack[QueryOptions]) -> Estimate:
         """The expected steps of a random walk from s to t and back: the component's volume times the resistance."""
         return self._one_pair(commute_times, s, t, options)
@@ -131,11 +174,18 @@ class Graph:
         return self._batch(commute_times, PairsAsked(pairs, pairs_query, params, keep, missing), options)
 
     def matrix(self, nodes: Any, **options: Unpack[QueryOptions]) -> np.ndarray:
-        """The k x k array of resistances among k nodes, from k solves. Every entry meets the tolerance."""
-        from .core.quantities.matrix import matrix
+        """The k x k array of resistances among k nodes, from k solves. Every entry meets the tolerance.
 
-        chosen, asked = self._opened.nodes(nodes), options_for(Serves.PAIRS, options)
-        values, estimates = self._opened.run(lambda job: matrix(job, chosen), asked)
+        `nodes` may also map names to sets of nodes, as `sites` does. An entry is then a `resistance_between`.
+        """
+        from .core.quantities.matrix import matrix, matrix_of_sites
+
+        asked = options_for(Serves.PAIRS, options)
+        if names_sites(nodes, self._opened._has_node):
+            answer = partial(matrix_of_sites, sites=list(self._opened.groups(nodes).values()))
+        else:
+            answer = partial(matrix, nodes=self._opened.nodes(nodes))
+        values, estimates = self._opened.run(answer, asked)
         if missed := first_unconverged(estimates):
             advice = remedy(asked, missed)
             raise NotConverged(f"Some entries are less accurate than asked. {advice}", published(estimates))
@@ -262,7 +312,41 @@ class Graph:
         """
         from .core.quantities.nodes.centrality import closeness
 
-        return NodeScores(**self._opened.run(closeness, options_for(Serves.TOTALS, options)))
+        return node_scores(*self._opened.run(closeness, options_for(Serves.TOTALS, options)), "closeness")
+
+    def currents(
+        self, pairs: Any = None, *, sites: Any = None, edges: bool = False, **options: Unpack[QueryOptions]
+    ) -> Any:
+        """The current through each node, highest first, summed over pairs that each carry 1: `NodeScores`.
+
+        `pairs` are given as to `resistances`, and an end may be a list of nodes. In their place, `sites` stands for all
+        pairs of some sites. With `edges`, the result is `Estimates`, a row for each edge. `rtol` is of each value, or
+        of the mean of all if that is more.
+
+        >>> connect([("a", "b"), ("b", "d"), ("a", "c"), ("c", "d")]).currents([("a", "d")]).value.round(9).tolist()
+        [1.0, 1.0, 0.5, 0.5]
+        """
+        from .core.quantities.flows.currents import currents
+
+        asked = options_for(Serves.CURRENTS, options)
+        check_flag("edges", edges)
+        named, ends, positions = self._ends_of_currents(pairs, sites)
+        found = self._opened.run(lambda job: currents(job, ends, positions, edges), asked)
+        if isinstance(found, EstimateColumns):
+            return published(found)
+        return node_scores(*found, "current", {name: found.graph.table.find(nodes) for name, nodes in named.items()})
+
+    def betweenness(self, *, edges: bool = False, **options: Unpack[QueryOptions]) -> Any:
+        """Current-flow betweenness, highest first and scaled as in NetworkX: `NodeScores`, or `Estimates` for `edges`.
+
+        It is exact where that is affordable, and otherwise sampled, as with `method="sampling"`. Then all intervals
+        hold together with probability 1 - `delta`, and without `eps` or `rtol` they aim at `eps=0.01`.
+        """
+        from .core.quantities.flows.betweenness import betweenness
+
+        check_flag("edges", edges)
+        found = self._opened.run(lambda job: betweenness(job, edges), options_for(Serves.BETWEENNESS, options))
+        return published(found) if isinstance(found, EstimateColumns) else node_scores(*found, "betweenness")
 
     def explain(self, s: Any, t: Any, *, top: int = 40, **options: Unpack[QueryOptions]) -> Explanation:
         """The `top` edges that carry the most of a unit current from s to t, as data and as a picture."""
@@ -354,6 +438,19 @@ class Graph:
         from .cluster.batches import stream_resistances
 
         return stacked(list(stream_resistances(self._opened, [table], client, asked, pairs.missing, len(table))))
+
+    def _ends_of_currents(self, pairs: Any, sites: Any) -> tuple[dict[Any, np.ndarray], list[np.ndarray], np.ndarray]:
+        """The sites that have names, all sets of nodes, and the pairs as positions among those."""
+        if (pairs is None) == (sites is None):
+            raise InputError("Give either pairs, or sites for all pairs of them.")
+        if sites is not None or (isinstance(pairs, Mapping) and not holds_columns(pairs)):
+            named = self._opened.groups(pairs if sites is None else sites)
+            if len(named) < 2:
+                raise InputError(f"A current needs two sites, and there {'is 1' if named else 'are 0'}. Give more.")
+            return named, list(named.values()), np.column_stack(np.triu_indices(len(named), 1))
+        if (ends := ends_by_name(pairs)) is not None:
+            return {}, list(self._opened.groups(ends).values()), np.arange(len(ends)).reshape(-1, 2)
+        return {}, *as_sites(self._opened.pairs(pairs))
 
     def _one_pair(self, answer: PairQuantity, s: Any, t: Any, options: QueryOptions) -> Estimate:
         asked = options_for(Serves.PAIRS, options)

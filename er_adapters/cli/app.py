@@ -12,7 +12,7 @@ import typer
 from er_adapters.core.methods.contract import Serves
 from er_adapters.core.planning.table import methods_for
 from .call import Call
-from .flags import GraphFlags, OutputFlags, WriteFlags, argument, flag, given
+from .flags import GraphFlags, OutputFlags, ScoreFlags, WriteFlags, argument, flag, given
 
 app = typer.Typer(
     name="er",
@@ -22,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_GRAPHS = "An edge file, a DuckDB, Parquet or SQLite file, an .erx index, or a bolt:// or SQLAlchemy URL."
+_GRAPHS = "An edge file, a raster, a DuckDB, Parquet or SQLite file, an .erx index, or a bolt:// or SQLAlchemy URL."
 _GRAPH = Annotated[str, argument("GRAPH", _GRAPHS)]
 Debug = Annotated[bool, flag("Show the traceback of an error.", "--debug")]
 
@@ -45,7 +45,8 @@ def command(*groups: Any, methods: Serves | None = None, name: str | None = None
         @functools.wraps(function)
         def run(**values: Any) -> None:
             flags = {group: group(**{f.name: values[f.name] for f in fields(group)}) for group in groups}
-            store, output, write_back = (flags.pop(group, group()) for group in (GraphFlags, OutputFlags, WriteFlags))
+            shared = GraphFlags, ScoreFlags if ScoreFlags in flags else OutputFlags, WriteFlags
+            store, output, write_back = (flags.pop(group, group()) for group in shared)
             options = given(*flags.values()) | ({} if methods is None else {"method": values["method"]})
             function(Call(values["graph"], store, output, write_back, options), *(values[p.name] for p in own))
 

@@ -3,17 +3,17 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, closing, contextmanager
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
-from er_adapters.core.errors import InputError
-from er_adapters.core.runtime.options import Options, check_choice
-from .flags import GraphFlags, OutputFlags, WriteFlags
+from er_adapters.core.errors import InputError, NotConverged
+from er_adapters.core.runtime.options import Options, check_choice, check_count
+from .flags import GraphFlags, OutputFlags, ScoreFlags, WriteFlags
 from .printing import print_estimates, print_table
 from .terminal import say
 
@@ -39,23 +39,58 @@ class Call:
     _example: "Estimate | None" = field(default=None, init=False)  # of the rows that did not converge
 
     @contextmanager
-    def graph(self, list_file: Path | None = None, columns: Sequence[str] = ("source", "target")) -> Iterator["Graph"]:
+    def graph(
+        self, list_file: Path | None = None, columns: Sequence[str] = ("source", "target"), is_map: bool = False
+    ) -> Iterator["Graph"]:
         """Refuses before the work whatever would fail after it. `columns` are those of the result."""
         from er_adapters.graph import Graph
         from er_adapters.storage.opened import open_graph
 
         Options(**self.options)
-        if self.address == "-" == str(list_file):
-            raise InputError("The graph and the pairs or nodes cannot both be standard input. Put one in a file.")
+        inputs = self.address, list_file, self.store.short
+        if list(map(str, inputs)).count("-") > 1:
+            raise InputError("Two inputs cannot both be standard input. Put one in a file.")
         check_choice("--format", self.output.format or "table", ("table", "json", "csv"))
-        if self.output.out is not None:
+        if self.output.out is not None and not is_map:
             from er_adapters.storage.output.tables import check_destination
 
-            check_destination(self.output.out, self.address, list_file)
+            hint = " For a raster's map, end it in .tif, .asc or .png." if isinstance(self.output, ScoreFlags) else ""
+            check_destination(self.output.out, *inputs, hint=hint)
         with closing(open_graph(self.address, **self.defaults | self.store.options())) as self.opened:
             if (name := self.write_back.write) is not None:
                 self.opened.database("--write").check_write(columns, name, self.write_back.replace)
+            if is_map:
+                from er_adapters.results import check_map_destination
+
+                whole = self.opened.access._resident()
+                check_map_destination(self.output.out, whole and whole.table, *inputs)
             yield Graph(self.opened)
+
+    def scored_graph(self, list_file: Path | None, on_edges: bool = False) -> AbstractContextManager["Graph"]:
+        """`graph`, for a command with `ScoreFlags`."""
+        from er_adapters.results import NodeScores, is_map
+
+        assert isinstance(self.output, ScoreFlags)
+        check_count("--top", self.output.top, 1)
+        wants_map = self.output.out is not None and is_map(self.output.out)
+        if wants_map and (on_edges or self.output.top):
+            raise InputError("A map shows every cell. Leave out --edges and --top, or write a table such as .csv.")
+        return self.graph(
+            list_file, ("source", "target") if on_edges else [f.name for f in fields(NodeScores)], wants_map
+        )
+
+    def deliver_scores(self, scores: Any, title: str) -> None:
+        from er_adapters.results import is_map
+
+        assert isinstance(self.output, ScoreFlags)
+        out, top = self.output.out, self.output.top
+        if out is None or not is_map(out):
+            return self.deliver(scores[:top], title)
+        scores.write(out)
+        worst = float((scores.upper - scores.lower).max(initial=0))
+        say(f"Wrote the map of {len(scores):,} cells to {out}. No cell's interval is wider than {worst:.1g}.")
+        self.output = OutputFlags(self.output.format)
+        self.deliver(scores, title, printed=bool(self.output.format))
 
     def read_pairs(self, path: Path, header: bool | None) -> Any:
         import numpy as np
@@ -107,6 +142,18 @@ class Call:
             if self.output.out is not None:
                 self._save([spool.whole()[0]] if saves_late else tables(spool))
             self._finish(spool.whole, total, missed)
+
+    def deliver_one(self, ask: Callable[[], "Estimate"], title: str = "resistance", **shown: Any) -> None:
+        """`deliver`, for a call that raises when its one estimate does not converge. `shown` replaces fields."""
+        from er_adapters.results import published
+
+        try:
+            estimate = ask()
+        except NotConverged as error:
+            if error.estimate is None:
+                raise
+            estimate = error.estimate
+        self.deliver(published(replace(estimate, **shown)), title)
 
     def end_unconverged(self, which: str) -> NoReturn:
         from er_adapters.core.model import remedy

@@ -27,9 +27,11 @@ _graph, _file, _accuracy = _in("Which graph"), _in("Reading files"), _in("Accura
 _walks, _output = _in("Sampling methods"), _in("Output")
 
 _PARAM = "A value for :NAME in SQL, or $NAME in Cypher. May be repeated."
-_HAS_HEADER = "Whether the file of pairs or nodes has a header."
+_HAS_HEADER = "Whether the file of pairs, nodes or sites has a header."
 ListHeader = Annotated[bool | None, flag(_HAS_HEADER, "--list-header/--no-list-header", show_default=False)]
 Format = Annotated[str | None, _output("table (default), json (one object a line) or csv.")]
+_SITES = "A file of sites: rows of site,node, or for a raster another raster or rows of id x y."
+Sites = Annotated[Path | None, flag(_SITES)]
 
 
 def given(*groups: Any) -> dict[str, Any]:
@@ -130,6 +132,14 @@ class OutputFlags:
     @property
     def is_streamed(self) -> bool:
         return self.format in ("json", "csv")
+
+
+@dataclass
+class ScoreFlags(OutputFlags):
+    """For a score of every node, which on a raster is a map."""
+
+    out: Annotated[Path | None, _output("Write a table (.csv, .parquet, ...) or a map (.tif, .asc, .png).")] = None
+    top: Annotated[int | None, _output("Keep the K highest.", metavar="K")] = None
 
 
 @dataclass

@@ -1,15 +1,13 @@
 """`er matrix`, `er nearest`, `er kirchhoff` and `er closeness`."""
 
-from dataclasses import fields
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from er_adapters.core.errors import InputError, NotConverged
+from er_adapters.core.errors import InputError
 from er_adapters.core.methods.contract import Serves
-from er_adapters.core.runtime.options import check_count
 from .app import command
 from .call import Call
-from .flags import AccuracyFlags, ListHeader, OutputFlags, WriteFlags, argument, flag
+from .flags import AccuracyFlags, ListHeader, OutputFlags, ScoreFlags, Sites, WriteFlags, argument, flag
 from .terminal import say
 
 
@@ -18,22 +16,28 @@ def matrix(
     call: Call,
     node: Annotated[list[str] | None, argument("[NODE]...", "The nodes.")] = None,
     nodes: Annotated[Path | None, flag("A file of nodes, one a line.")] = None,
+    sites: Sites = None,
     list_header: ListHeader = None,
 ) -> None:
-    """The resistances among chosen nodes, as a square table."""
+    """The resistances among chosen nodes or sites, as a square table."""
     import pyarrow as pa
 
     from er_adapters.core.model import arrow_ids, as_ids
 
-    if bool(node) == (nodes is not None):
-        raise InputError("Give either nodes, as in `er matrix GRAPH A B C`, or --nodes FILE.")
-    with call.graph(nodes) as graph:
-        chosen = call.opened.as_stored(call.opened.nodes(nodes or node, list_header))
-        chosen = as_ids(list(dict.fromkeys(chosen.tolist())))
-        names, corner = [str(name) for name in chosen], "node"
+    if bool(node) + (nodes is not None) + (sites is not None) != 1:
+        raise InputError("Give either nodes, as in `er matrix GRAPH A B C`, or --nodes FILE, or --sites FILE.")
+    with call.graph(nodes or sites) as graph:
+        chosen: Any
+        if sites is None:
+            stored = call.opened.as_stored(call.opened.nodes(nodes or node, list_header))
+            chosen = labels = as_ids(list(dict.fromkeys(stored.tolist())))
+        else:
+            chosen = call.opened.groups(sites, list_header)
+            labels = as_ids(list(chosen))
+        names, corner = [str(name) for name in labels], "node" if sites is None else "site"
         while corner in names:
             corner += "_"
-        call.deliver(pa.table([arrow_ids(chosen), *graph.matrix(chosen, **call.options)], [corner, *names]))
+        call.deliver(pa.table([arrow_ids(labels), *graph.matrix(chosen, **call.options)], [corner, *names]))
 
 
 @command(AccuracyFlags, OutputFlags, WriteFlags, methods=Serves.NEAREST)
@@ -65,25 +69,12 @@ def nearest(
 @command(AccuracyFlags, OutputFlags, methods=Serves.TOTALS)
 def kirchhoff(call: Call) -> None:
     """The Kirchhoff index: the sum of the resistances of all pairs."""
-    from er_adapters.results import published
-
     with call.graph() as graph:
-        try:
-            index = graph.kirchhoff_index(**call.options)
-        except NotConverged as error:
-            if error.estimate is None:
-                raise
-            index = error.estimate
-        call.deliver(published(index), "Kirchhoff index")
+        call.deliver_one(lambda: graph.kirchhoff_index(**call.options), "Kirchhoff index")
 
 
-@command(AccuracyFlags, OutputFlags, WriteFlags, methods=Serves.TOTALS)
-def closeness(
-    call: Call, top: Annotated[int | None, flag("Keep the K most central nodes.", metavar="K")] = None
-) -> None:
+@command(AccuracyFlags, ScoreFlags, WriteFlags, methods=Serves.TOTALS)
+def closeness(call: Call) -> None:
     """Each node's current-flow closeness, most central first."""
-    from er_adapters.results import NodeScores
-
-    check_count("--top", top, 1)
-    with call.graph(columns=[f.name for f in fields(NodeScores)]) as graph:
-        call.deliver(graph.closeness(**call.options)[:top])
+    with call.scored_graph(None) as graph:
+        call.deliver_scores(graph.closeness(**call.options), "closeness")

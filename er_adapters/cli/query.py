@@ -11,12 +11,16 @@ from .cluster import query_on_cluster
 from .flags import AccuracyFlags, ListHeader, OutputFlags, SeriesFlags, WriteFlags, argument, flag
 from .printing import print_facts
 
+_IN_SET = "A node of {} set, whose nodes are wired together. May be repeated."
+
 
 @command(AccuracyFlags, SeriesFlags, OutputFlags, WriteFlags, methods=Serves.PAIRS)
 def query(
     call: Call,
     s: Annotated[str | None, argument("[S]", "One node.")] = None,
     t: Annotated[str | None, argument("[T]", "The other node.")] = None,
+    sources: Annotated[list[str] | None, flag(_IN_SET.format("one"), "--from", metavar="NODE")] = None,
+    targets: Annotated[list[str] | None, flag(_IN_SET.format("the other"), "--to", metavar="NODE")] = None,
     pairs: Annotated[Path | None, flag("A file of pairs, or - for standard input.")] = None,
     pairs_query: Annotated[str | None, flag("SQL or Cypher that finds the pairs in the graph's database.")] = None,
     keep: Annotated[bool, flag("Carry the other columns of the pairs into the results.", "--keep")] = False,
@@ -25,9 +29,13 @@ def query(
     commute: Annotated[bool, flag("Give the commute time instead.", "--commute")] = False,
     scheduler: Annotated[str | None, flag("Spread the pairs over a Dask cluster.", metavar="ADDRESS")] = None,
 ) -> None:
-    """The effective resistance between two nodes, or for each pair in a file or a query."""
+    """The effective resistance between two nodes or two sets of them, or for each pair in a file or a query."""
     from er_adapters.storage.opened import PairsAsked
 
+    if sources or targets:
+        if s is not None or pairs or pairs_query or keep or missing != "error" or commute or scheduler:
+            raise InputError("--from and --to ask for one resistance. Repeat them for each node, and give no pairs.")
+        return _between_sets(call, sources, targets)
     if (s is not None) + (pairs is not None) + (pairs_query is not None) != 1 or (s is None) != (t is None):
         raise InputError("Give either two nodes, as in `er query GRAPH S T`, or --pairs FILE, or --pairs-query.")
     if scheduler is not None and (s is not None or commute):
@@ -39,6 +47,16 @@ def query(
         batch = call.opened.pair_table(asked, call.options.get("timeout"))
         estimates = (graph.commute_times if commute else graph.resistances)(batch, missing=missing, **call.options)
         call.deliver(estimates, "commute time" if commute else "resistance")
+
+
+def _between_sets(call: Call, sources: list[str] | None, targets: list[str] | None) -> None:
+    if not (sources and targets):
+        raise InputError("Give both sets, as in `er query GRAPH --from A --from B --to C`.")
+    if call.write_back.write is not None:
+        raise InputError("--write stores results on nodes, and a set is not one. Use --out FILE.")
+    with call.graph() as graph:
+        names = {"source": " + ".join(sources), "target": " + ".join(targets)}
+        call.deliver_one(lambda: graph.resistance_between(sources, targets, **call.options), **names)
 
 
 @command()

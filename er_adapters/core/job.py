@@ -80,6 +80,12 @@ class Job:
         """The same call, with its clock and all that it reads, under other options."""
         return replace(self, options=options)
 
+    def on(self, graph: WholeGraph) -> "Job":
+        """The same clock and options, for a graph that was made from this one."""
+        cache = Cache(self.cache.version, self.cache.cap)
+        cache.whole = graph
+        return replace(self, cache=cache, reads=Reads(graph))
+
     @property
     def subgraph(self) -> HotSubgraph | WholeGraph:
         return self.reads.subgraph

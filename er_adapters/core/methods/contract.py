@@ -18,6 +18,8 @@ class Serves(Flag):
     EDGES = auto()
     SPARSIFY = auto()
     TOTALS = auto()  # closeness and the Kirchhoff index
+    CURRENTS = auto()
+    BETWEENNESS = auto()
 
 
 class Needs(Flag):

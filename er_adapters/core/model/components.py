@@ -27,6 +27,13 @@ def by_bundle(graph: WholeGraph, codes: np.ndarray, nodes: int) -> Iterator[tupl
         yield _extract(graph, bundled) if len(bundled) > 1 else component_of(graph, codes[positions[0]]), positions
 
 
+def by_size(graph: WholeGraph) -> Iterator[tuple[int, WholeGraph]]:
+    """Each size that a component has, and all those components as one graph."""
+    sizes = np.bincount(graph.component)
+    for numbers in _positions_of_equals(sizes):
+        yield int(sizes[numbers[0]]), _extract(graph, numbers)
+
+
 def component_of(graph: WholeGraph, code: int) -> WholeGraph:
     """Kept with the graph, and so is whatever is then derived from it."""
     extracted, number = graph.derive(_EXTRACTED, dict), graph.component[code]

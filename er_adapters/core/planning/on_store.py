@@ -28,7 +28,7 @@ def answer_on_store(batch: PairBatch) -> None:
 
         done = 0
         for wave in batch.waves(4):
-            search_rows(batch, wave, scan, partial(_worth_a_round_trip, job, job.reads.round_trips, scan - earlier))
+            search_rows(batch, wave, scan, partial(worth_a_round_trip, job, job.reads.round_trips, scan - earlier))
             done += len(wave)
             job.cache.spent.fetching = earlier + prices.fetches(job)
             if batch.open[wave].any() or prices.fetches(job) / done * (len(batch.open) - done) > scan:
@@ -57,7 +57,7 @@ def _search_under_a_cap(batch: PairBatch) -> None:
         job.cache.spent.fetching = earlier + prices.fetches(job)
 
 
-def _worth_a_round_trip(job: Job, trips_before: int, allowance: float) -> bool:
+def worth_a_round_trip(job: Job, trips_before: int, allowance: float) -> bool:
     """A search that has taken many rounds is on a path or a road network, and has most of its way still to go."""
     crawling = job.reads.round_trips - trips_before > _USUAL_ROUNDS
     return prices.fetches(job) * (_CRAWL_FACTOR if crawling else 1) < allowance

@@ -22,7 +22,7 @@ from .on_store import answer_on_store, search_all
 
 _NO_TIME = 3e-3  # A plan this cheap is taken at once.
 _SPARING_SHARE, _DENSE_FACTOR_MARGIN = 0.05, 4
-_FINEST_LOCAL_RTOL = 1e-6
+FINEST_LOCAL_RTOL = 1e-6
 
 
 def choose_and_answer(batch: PairBatch) -> None:
@@ -51,7 +51,7 @@ class _InMemory:
 
     def answer(self) -> None:
         eps, rtol = self.job.options.tolerance
-        if eps or rtol >= _FINEST_LOCAL_RTOL:
+        if eps or rtol >= FINEST_LOCAL_RTOL:
             if self._may_sketch and sketch_at_hand(self.job, self.graph):
                 self._sketch_if_it_pays(math.inf, self._open, sparing=True)
             self._search_while_it_pays()

@@ -19,7 +19,7 @@ def _estimator(name: str, module: str, needs: Needs, guarantee: str = PROBABILIS
 _TABLE = (
     Method("auto", CERTAIN, _EVERYTHING, Needs.NOTHING, "planning.planner:choose_and_answer"),
     Method("local", CERTAIN, _SEARCHES | Serves.EXPLAIN, Needs.NOTHING, "methods.local.running:search_all"),
-    Method("iterative", CERTAIN, _SEARCHES, Needs.WHOLE_GRAPH, "methods.iterative:solve_iteratively"),
+    Method("iterative", CERTAIN, _SEARCHES | Serves.CURRENTS, Needs.WHOLE_GRAPH, "methods.iterative:solve_iteratively"),
     Method("exact", CERTAIN, _EVERYTHING, Needs.WHOLE_GRAPH, "methods.exact:solve_exactly"),
     Method("index", CERTAIN, _SEARCHES, Needs.INDEX, "methods.index.lookup:look_up"),
     Method(
@@ -39,6 +39,7 @@ _TABLE = (
     Method("projection", PROBABILISTIC, _SCORES | Serves.TOTALS, Needs.WHOLE_GRAPH),
     Method("trees", PROBABILISTIC, _SCORES, Needs.WHOLE_GRAPH),
     Method("mcmc", PROBABILISTIC, Serves.EDGES),
+    Method("sampling", PROBABILISTIC, Serves.BETWEENNESS, Needs.WHOLE_GRAPH),
 )
 METHODS = {method.name: method for method in _TABLE}
 

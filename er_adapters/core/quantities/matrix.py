@@ -1,6 +1,7 @@
 """All resistances among k nodes, from k solves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from er_adapters.core.methods.sketch.contents import accepts_chance, stored_sket
 from er_adapters.core.model import EstimateColumns, WholeGraph
 from er_adapters.core.model.components import by_component
 from er_adapters.core.planning import prices, sketching
+from er_adapters.core.planning.between import between
 from er_adapters.core.planning.pairs import resistances, sharing_delta
 from er_adapters.core.runtime.budget import require_memory
 from er_adapters.core.solvers import costs
@@ -37,6 +39,18 @@ def matrix(job: Job, nodes: np.ndarray) -> tuple[np.ndarray, EstimateColumns]:
     estimates = job.charge(resistances(sharing_delta(job, len(i)), nodes[i], nodes[j]))
     value[i, j] = estimates.value
     return np.triu(value, 1) + np.triu(value, 1).T, estimates
+
+
+def matrix_of_sites(job: Job, sites: Sequence[np.ndarray]) -> tuple[np.ndarray, EstimateColumns]:
+    """As `matrix`. For each entry, only its own two sets are wired together."""
+    if sites and all(len(site) == 1 for site in sites):
+        return matrix(job, np.concatenate(sites))
+    count = len(sites)
+    require_memory(_BYTES_PER_PAIR * count * count, f"A matrix of {count:,} sites", "Ask for fewer at a time.")
+    value, (i, j) = np.zeros((count, count)), np.triu_indices(count, 1)
+    estimates = job.charge(between(sharing_delta(job, len(i)), sites, np.column_stack([i, j])))
+    value[i, j] = value[j, i] = estimates.value
+    return value, estimates
 
 
 def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:

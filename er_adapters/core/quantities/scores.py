@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from er_adapters.core.errors import notify
 from er_adapters.core.job import Job
 from er_adapters.core.methods.sketch.contents import accepts_chance
-from er_adapters.core.model import EstimateColumns, Intervals, WholeGraph, shares
+from er_adapters.core.model import EstimateColumns, Intervals, WholeGraph, gather, shares
+from er_adapters.core.model.merging import MergedTable
 from er_adapters.core.planning.table import METHODS
 from er_adapters.core.runtime.options import CERTAIN
 from er_adapters.core.runtime.patience import SUGGESTION, is_worth_suggesting
@@ -39,6 +40,31 @@ def inverting_seconds(job: Job, graph: WholeGraph) -> float:
     """What sampling has to beat. Infinite if inverting is ruled out by the method, the memory or the timeout."""
     seconds = exact_seconds(graph) if job.options.method == "auto" else math.inf
     return seconds if seconds < (job.options.timeout or math.inf) else math.inf
+
+
+class ScoredNodes(NamedTuple):
+    """The columns of `NodeScores`, with each row's node as a code in `graph`."""
+
+    graph: WholeGraph
+    codes: np.ndarray
+    columns: dict[str, np.ndarray]
+
+
+def scored_nodes(
+    graph: WholeGraph, rows: np.ndarray, scores: Intervals, converged: np.ndarray, method: str
+) -> ScoredNodes:
+    """For the nodes with the codes in `rows`. Each node that was wired into a group has the group's score."""
+    columns = {**scores._asdict(), "converged": converged, "component_size": graph.component_size[rows]}
+    if graph.unmerged and isinstance(graph.table, MergedTable):
+        code = graph.table.code_of_member
+        sizes = np.bincount(code)
+        members = np.argsort(code, kind="stable")[gather((np.cumsum(sizes) - sizes)[rows], sizes[rows])]
+        columns = {name: np.repeat(column, sizes[rows]) for name, column in columns.items()}
+        graph, rows = graph.unmerged, members
+    for name, word in (("guarantee", METHODS[method].guarantee), ("method", method)):
+        columns[name] = np.empty(len(rows), object)
+        columns[name].fill(word)
+    return ScoredNodes(graph, rows, columns)
 
 
 def table_of(job: Job, ends: Sequence[np.ndarray], scores: Intervals, method: str, entries: int) -> EstimateColumns:

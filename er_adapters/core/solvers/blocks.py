@@ -14,11 +14,11 @@ import numpy as np
 from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.budget import Budget, fits
 from er_adapters.core.runtime.jit import kernel
-from er_adapters.core.runtime.lanes import prefetch, prefetch_row
+from er_adapters.core.runtime.lanes import DOUBLE_LANES, prefetch, prefetch_row
 from . import costs
 from .certificate import Forest, Network, forest_of, network_of
 from .dense import DENSE_NODES, conductance_matrix, coordinates
-from .exact import FACTOR, factor_of, shape_of
+from .exact import FACTOR, factor_of, lies_on_grid, shape_of
 from .iterative import laplacian, preconditioner
 from .rounding import MACHINE_EPS, check_range, is_stiff
 
@@ -34,23 +34,27 @@ def block_width(graph: WholeGraph) -> int:
     return int(np.clip(2e6 // (graph.node_count + graph.edge_count + 1), 16, 2048))
 
 
-def _factor_pays(graph: WholeGraph, columns: int) -> bool:
-    """Iteration stalls on stiff weights, which elimination does not mind."""
-    iterating, stiff = costs.iterated_blocks(graph).total(columns) + _DIRECT_BONUS_SECONDS, is_stiff(graph)
-    if not stiff and costs.ordering(graph) >= iterating:
+def factor_pays(graph: WholeGraph, columns: int) -> bool:
+    """Iteration stalls on stiff weights, and is slow on a grid. Elimination minds neither."""
+    iterating = costs.iterated_blocks(graph).total(columns) + _DIRECT_BONUS_SECONDS
+    slow = is_stiff(graph) or lies_on_grid(graph)
+    if not slow and costs.ordering(graph) >= iterating:
         return False
     room = graph.derived(FACTOR) is not None or fits(shape_of(graph).nbytes)
-    return bool(room and (stiff or costs.direct_blocks(graph).total(columns) < iterating))
+    return bool(room and (slow or costs.direct_blocks(graph).total(columns) < iterating))
 
 
 class BlockSolver:
-    """Direct where a factor pays for itself over so many `columns`, and otherwise conjugate gradients."""
+    """Direct where a factor pays for itself over so many `columns`, and otherwise conjugate gradients.
 
-    def __init__(self, graph: WholeGraph, columns: int, budget: Budget) -> None:
+    A caller may settle that with `direct`.
+    """
+
+    def __init__(self, graph: WholeGraph, columns: int, budget: Budget, direct: bool | None = None) -> None:
         check_range(graph)
         self.graph, self._budget = graph, budget
         self.network = network_of(graph)
-        self.direct = graph.node_count <= DENSE_NODES or _factor_pays(graph, columns)
+        self.direct = graph.node_count <= DENSE_NODES or (factor_pays(graph, columns) if direct is None else direct)
         self.price = costs.direct_blocks(graph) if self.direct else costs.iterated_blocks(graph)
 
     def prepare(self) -> None:
@@ -63,6 +67,8 @@ class BlockSolver:
         if graph.node_count <= DENSE_NODES:
             y = graph.derive(_COORDINATES, lambda: coordinates(conductance_matrix(graph))[0])
             return y @ (y.T @ currents)
+        if self.direct and currents.shape[1] == DOUBLE_LANES:
+            return factor_of(graph, self._budget).solve_lanes(np.ascontiguousarray(currents, np.float64), self._budget)
         if self.direct:
             return np.ascontiguousarray(factor_of(graph, self._budget).solve(currents.T, self._budget).T)
         smooth = graph.derive(_SMOOTHER, self._choose_smoother)

@@ -11,7 +11,7 @@ from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.budget import fits
 from er_adapters.core.runtime.options import Options
 from .dense import DENSE_NODES
-from .exact import FACTOR, SHAPE, shape_of
+from .exact import FACTOR, SHAPE, lies_on_grid, shape_of
 
 if TYPE_CHECKING:
     from .symbolic import FactorShape
@@ -21,6 +21,7 @@ PRECONDITIONED = Derived[bool]()  # Whether the iterative solver's set-up has be
 
 # Seconds for each unit of work. A sweep's units are those of `sweep_size`.
 _ORDER_NODE, _ORDER_BUSY_NODE, _ORDER_ENTRY = 5e-7, 3.5e-6, 2.5e-7
+_ORDER_CELL = 8e-7
 _DRAFT_SWEEP = 1.3e-7
 _FACTOR_NODE, _FACTOR_ENTRY, _FACTOR_FLOP = 1e-7, 2.5e-8, 2.5e-11
 _INVERT_ENTRY, _INVERT_FLOP = 4e-8, 6e-11  # with the factorisation
@@ -34,6 +35,8 @@ _PRECONDITION_SWEEP = 2.2e-7
 _ITERATE_PAIR = 1e-4
 _ITERATE_SWEEP = 5e-9
 _PLAIN_SOLVE_SWEEP = 5e-8
+_LANE_ENTRY, _LANE_SWEEP = 4e-10, 1.2e-9
+_MERGE_START, _MERGE_SWEEP = 4e-3, 4e-8
 _BLOCK_START_SWEEP, _BLOCK_COLUMN_SWEEP = 1e-7, 6e-8
 _DIRECT_COLUMN_ENTRY, _DIRECT_COLUMN_SWEEP = 3e-10, 1e-8
 
@@ -63,6 +66,8 @@ def sweep_size(graph: WholeGraph) -> int:
 
 def ordering(graph: WholeGraph) -> float:
     """Nested dissection. Most nodes of degree up to 3 are gone before METIS starts."""
+    if lies_on_grid(graph):
+        return _ORDER_CELL * graph.node_count
     busy = graph.derive(_BUSY_NODES, lambda: int((graph.counts > 3).sum()))
     return _ORDER_NODE * graph.node_count + _ORDER_BUSY_NODE * busy + _ORDER_ENTRY * len(graph.neighbors)
 
@@ -143,3 +148,17 @@ def direct_blocks(graph: WholeGraph) -> Forecast:
     if graph.node_count <= DENSE_NODES:
         return Forecast(0.0, each)
     return Forecast(_factoring(shape_of(graph)), _DIRECT_COLUMN_ENTRY * shape_of(graph).entries + each)
+
+
+def lane_solve(graph: WholeGraph) -> float:
+    """One lane of a direct solve, with its flows."""
+    return _LANE_ENTRY * shape_of(graph).entries + _LANE_SWEEP * sweep_size(graph)
+
+
+def merging(graph: WholeGraph) -> float:
+    """Making the graph in which some nodes are one."""
+    return _MERGE_START + _MERGE_SWEEP * sweep_size(graph)
+
+
+def merged_factor(graph: WholeGraph) -> float:
+    return merging(graph) + ordering(graph) + _factoring(shape_of(graph))

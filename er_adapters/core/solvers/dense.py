@@ -9,6 +9,7 @@ from er_adapters.core.runtime.budget import Budget
 from .rounding import UNIT_ROUNDOFF, Rounded, check_range, star_errors
 
 DENSE_NODES = 160
+MOST_DENSE_PAIRS = 100  # of sets. Up to here, merging a small graph for each is quicker than loading kernels.
 _PAIRS_AT_ONCE = 4096
 
 

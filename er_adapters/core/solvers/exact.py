@@ -30,18 +30,26 @@ DRAFT = Derived[Draft]()
 SHAPE = Derived["FactorShape"]()
 FACTOR = Derived["Factor"]()
 _DENSE_FACTOR = Derived[DenseFactor]()
+_ON_GRID = Derived[bool]()
 _UNGROUNDED = Derived["Ungrounded"]()
 _FLOPS_PER_PATH_STEP = 20  # An inversion, which goes to BLAS, does about so many in the time of one.
 
 
+def lies_on_grid(graph: WholeGraph) -> bool:
+    """If so, its order is quick to find and its factor is sparse."""
+    return graph.derive(_ON_GRID, lambda: graph.table.places() is not None)
+
+
 def shape_of(graph: WholeGraph) -> "FactorShape":
     """The nested-dissection order and the factor's size, found once for a graph."""
+    from .grid_order import cut_along_lines
     from .ordering import nested_dissection
     from .symbolic import FactorShape
 
     def analyse() -> FactorShape:
         with progress.task("Ordering"):
-            shape = FactorShape.of(graph, nested_dissection(graph.offsets, graph.neighbors))
+            order = cut_along_lines(graph) if lies_on_grid(graph) else None
+            shape = FactorShape.of(graph, nested_dissection(graph.offsets, graph.neighbors) if order is None else order)
         if draft := graph.derived(DRAFT):
             draft.twin = None  # Its memory is free for the new factor once the calls that use it are done.
         return shape

@@ -8,10 +8,11 @@ import numpy as np
 
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget, require_memory
+from er_adapters.core.runtime.lanes import DOUBLE_LANES, aligned_zeros
 from .blas import blas_threads
 from .numeric import allocate_scratch, factor_panels
 from .rounding import UNIT_ROUNDOFF, Rounded, check_range, has_cancelled
-from .substitution import backward, forward, pair_distances, path_solves
+from .substitution import backward, forward, lay_route, pair_distances, path_solves
 from .symbolic import FactorShape, sum_to_root
 
 _STAGE_FLOPS = 2e10
@@ -19,6 +20,14 @@ _THREADED_FLOPS = 2e9
 _DENSE_PATH = 1e6  # From this many multiply-adds a path, pairs are solved in blocks by BLAS.
 _PAIRS_IN_A_BLOCK = 64
 ALTERNATIVE = "Use method='auto', which certifies its answers without a factorisation."
+
+
+def reach(shape: FactorShape, nodes: np.ndarray) -> np.ndarray:
+    """The factor's columns on the paths from these nodes to their roots, in the order of their `coordinates`."""
+    place = np.full(len(shape.order), -1, np.int32)
+    lay_route(shape.panels, shape.column[nodes], place)
+    columns = np.flatnonzero(place >= 0)
+    return columns[np.argsort(place[columns])]
 
 
 class Factor:
@@ -84,13 +93,17 @@ class Factor:
         apart = self.component[s] != self.component[t]
         return Rounded(np.where(apart, np.inf, value), np.where(apart | (s == t), 0.0, doubt))
 
+    def coordinates(self, nodes: np.ndarray, budget: Budget) -> np.ndarray:
+        """A row for each node, whose products are the entries of the grounded inverse. `reach` names its columns."""
+        columns, place = self.shape.column[nodes], np.full(len(self.scale), -1, np.int32)
+        return budget.run(path_solves, self.panels, self.values, self.scale, columns, place, budget.halt)
+
     def matrix(self, nodes: np.ndarray, budget: Budget) -> tuple[Rounded, np.ndarray]:
         """All resistances among some nodes, from one solve for each, and which of them have cancelled."""
         columns = self.shape.column[nodes]
-        place = np.full(len(self.scale), -1, np.int32)
-        reach = min(len(place), len(nodes) * self.shape.label_entries / max(len(place), 1))
-        require_memory(8 * len(nodes) * (reach + 5 * len(nodes)), f"A matrix of {len(nodes):,} nodes", "Ask for fewer.")
-        y = budget.run(path_solves, self.panels, self.values, self.scale, columns, place, budget.halt)
+        width = min(len(self.scale), len(nodes) * self.shape.label_entries / max(len(self.scale), 1))
+        require_memory(8 * len(nodes) * (width + 5 * len(nodes)), f"A matrix of {len(nodes):,} nodes", "Ask for fewer.")
+        y = self.coordinates(nodes, budget)
         gram = budget.run(np.matmul, y, y.T)
         size = np.add.outer(gram.diagonal(), gram.diagonal())
         error = self.error[columns] + UNIT_ROUNDOFF * y.shape[1]
@@ -113,6 +126,16 @@ class Factor:
         z *= np.square(self.scale)
         budget.run(backward, self.panels, self.values, z, budget.halt)
         return z[:, self.shape.column]
+
+    def solve_lanes(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
+        """`solve`, for a block with a row for each node and `DOUBLE_LANES` columns."""
+        from .lane_solves import solve_block
+
+        z, x = (aligned_zeros(len(currents), DOUBLE_LANES, np.float64) for _ in range(2))
+        budget.check()
+        solve_block(self.panels, self.values, self.scale, self.shape.order, currents, z, x, budget.halt)
+        budget.check()
+        return x
 
     def inverse_entries(self, a: np.ndarray, b: np.ndarray, budget: Budget) -> Rounded:
         """Entries of the grounded inverse, at pairs of nodes that are equal or joined by an edge."""

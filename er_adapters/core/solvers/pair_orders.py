@@ -13,7 +13,7 @@ from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget
 from . import costs
 from .costs import Forecast
-from .exact import DRAFT, SHAPE, Draft, shape_of
+from .exact import DRAFT, SHAPE, Draft, lies_on_grid, shape_of
 from .rounding import is_stiff
 
 _SUITS_A_DRAFT = Derived[bool]()
@@ -74,7 +74,7 @@ class PairOrders:
 
 def _suits_a_draft(graph: WholeGraph) -> bool:
     """Stiff weights need an inversion too, and a small world fills in so much that ordering is the lesser cost."""
-    if min(graph.node_count, len(graph.neighbors)) < _LEAST_NODES:
+    if min(graph.node_count, len(graph.neighbors)) < _LEAST_NODES or lies_on_grid(graph):
         return False
     return graph.derive(_SUITS_A_DRAFT, lambda: not is_stiff(graph) and _is_like_a_mesh(graph))
 

@@ -87,12 +87,10 @@ def backward(panels: Panels, values: np.ndarray, z: np.ndarray, halt: np.ndarray
 
 
 @kernel
-def path_solves(
-    panels: Panels, values: np.ndarray, scale: np.ndarray, columns: np.ndarray, place: np.ndarray, halt: np.ndarray
-) -> np.ndarray:
-    """The rows y = D^-1/2 L^-1 e_j, kept only on the union of the paths from these columns to their roots.
+def lay_route(panels: Panels, columns: np.ndarray, place: np.ndarray) -> tuple[np.ndarray, int]:
+    """The panels on the paths from these columns to their roots, and how many columns they have.
 
-    R(s, t) = |y_s - y_t|^2, and no entry is negative. `place` is scratch by column, all -1 before and after.
+    Those are numbered in `place`, which starts as -1.
     """
     first, _, _, _, parent, panel_of = panels
     route = np.empty(len(parent), np.int32)
@@ -109,11 +107,24 @@ def path_solves(
         for step in range(fresh - 1, -1, -1):
             front -= 1
             route[front] = route[step]
+    return route[front:], length
+
+
+@kernel
+def path_solves(
+    panels: Panels, values: np.ndarray, scale: np.ndarray, columns: np.ndarray, place: np.ndarray, halt: np.ndarray
+) -> np.ndarray:
+    """The rows y = D^-1/2 L^-1 e_j, kept only on the union of the paths from these columns to their roots.
+
+    R(s, t) = |y_s - y_t|^2, and no entry is negative. `place` is scratch by column, all -1 before and after.
+    """
+    first = panels.first
+    route, length = lay_route(panels, columns, place)
     y = np.zeros((len(columns), length))
     for side in range(len(columns)):
         y[side, place[columns[side]]] = 1.0
-    forward(panels, values, route[front:], place, y, halt)
-    for panel in route[front:]:
+    forward(panels, values, route, place, y, halt)
+    for panel in route:
         for side in range(len(columns)):
             for j in range(first[panel], first[panel + 1]):
                 y[side, place[j]] *= scale[j]

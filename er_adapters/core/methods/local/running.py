@@ -54,6 +54,11 @@ def search_rows(
         batch.record(rows[same], "local", np.zeros(same.sum()), np.zeros(same.sum()))
         rows, s, t = rows[~same], s[~same], t[~same]
     found = search_pairs(batch.job, s, t, policy_for(batch.job, patience), carry_on)
+    record_searches(batch, rows, found)
+    return found
+
+
+def record_searches(batch: PairBatch, rows: np.ndarray, found: list[SearchResult]) -> None:
     lower, upper = np.array([f.lower for f in found]), np.array([f.upper for f in found])
     met = batch.job.options.met(lower, upper)
     value = np.where(met, (1 - _LEAN) * lower + _LEAN * upper, math.nan)
@@ -61,7 +66,6 @@ def search_rows(
     batch.record_estimates(rows, "local", Intervals(value, lower, upper))
     batch.estimates.entries_read[rows] = [f.entries for f in found]
     batch.open[rows] &= np.array([not f.settled for f in found], np.bool_)
-    return found
 
 
 def policy_for(job: Job, patience: float = math.inf) -> Policy:
@@ -103,9 +107,17 @@ def search_once(lists: Lists, s: int, t: int, policy: Policy, halt: np.ndarray, 
 
 
 def search_pairs(
-    job: Job, s: np.ndarray, t: np.ndarray, policy: Policy, carry_on: Callable[[], bool] = lambda: True
+    job: Job,
+    s: np.ndarray,
+    t: np.ndarray,
+    policy: Policy,
+    carry_on: Callable[[], bool] = lambda: True,
+    load: Callable[[np.ndarray], Lists] | None = None,
 ) -> list[SearchResult]:
-    """Search for each pair of distinct codes. `carry_on` is asked before each round trip."""
+    """Search for each pair of distinct codes. `carry_on` is asked before each round trip.
+
+    `load` stands in for the job's, to search another view of the graph.
+    """
     ends = list(zip(s.tolist(), t.tolist(), strict=True))
     found = [SearchResult(MISSING, 0.0, math.inf, 0, 0.0, np.array(pair, np.int32)) for pair in ends]
     waiting = list(range(len(ends)))
@@ -115,7 +127,7 @@ def search_pairs(
             # Each search needs all its lists in one view, so only as many run as memory allows.
             held = np.cumsum([found[row].entries for row in waiting]) * BYTES_PER_ENTRY
             active = waiting[: max(1, int(np.searchsorted(held, job.working_bytes, "right")))]
-            lists = job.load(np.concatenate([found[row].nodes for row in active]))
+            lists = (load or job.load)(np.concatenate([found[row].nodes for row in active]))
 
             def advance(row: int, lists: Lists = lists) -> None:
                 if not job.budget.halt[0]:

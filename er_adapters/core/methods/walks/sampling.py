@@ -5,6 +5,7 @@ Every look at the samples spends its own part of delta, so the intervals hold al
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -49,10 +50,10 @@ def hoeffding_count(error: float, delta: float) -> float:
     return math.ceil(log_ratio(2, delta) / 2 * inverse * inverse * (1 + 1e-9)) or 1
 
 
-def bernstein_error(count: float, variance: float, delta: float) -> float:
+def bernstein_error(count: float, variance: Any, delta: float) -> Any:
     """The empirical Bernstein bound of Audibert, Munos and Szepesvari, for samples whose range is 1."""
     rate = log_ratio(3, delta) / count
-    return math.sqrt(2 * variance * rate) + 3 * rate
+    return np.sqrt(2 * variance * rate) + 3 * rate
 
 
 class _Checkpoints:

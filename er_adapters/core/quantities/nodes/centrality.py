@@ -12,9 +12,8 @@ import numpy as np
 from er_adapters.core.errors import notify
 from er_adapters.core.job import Job
 from er_adapters.core.model import Estimate, Intervals, WholeGraph
-from er_adapters.core.planning.table import METHODS
 from er_adapters.core.quantities import ranking
-from er_adapters.core.quantities.scores import should_invert, table_of
+from er_adapters.core.quantities.scores import ScoredNodes, scored_nodes, should_invert, table_of
 from er_adapters.core.runtime.budget import Budget
 from er_adapters.core.solvers.dense import DENSE_NODES
 from er_adapters.core.solvers.exact import exact_pairs, factor_of
@@ -45,8 +44,8 @@ def kirchhoff_index(job: Job) -> Estimate:
     return table_of(job, (nobody, nobody), index, method, len(graph.neighbors))[0]
 
 
-def closeness(job: Job) -> dict[str, np.ndarray]:
-    """The columns of `NodeScores`, the most central node first.
+def closeness(job: Job) -> ScoredNodes:
+    """The most central node first.
 
     Small components come last, since few resistances add up to little.
     """
@@ -80,14 +79,7 @@ def closeness(job: Job) -> dict[str, np.ndarray]:
     if (converged & untold).any():  # Every node is listed, so no row depends on the order.
         more = "Their values are as accurate as asked." if method == "exact" else "method='exact' tells more."
         ranking.notify_of_untold(job, untold, more)
-    return {
-        "node": graph.ids[rows],
-        **scores._asdict(),
-        "guarantee": np.full(count, METHODS[method].guarantee, object),
-        "converged": converged,
-        "method": np.full(count, method, object),
-        "component_size": sizes[rows],
-    }
+    return scored_nodes(graph, rows, scores, converged, method)
 
 
 def _reciprocal(scores: Intervals, sizes: np.ndarray) -> Intervals:

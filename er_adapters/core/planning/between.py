@@ -1,0 +1,188 @@
+"""Resistances between sets of nodes, and the choice of a way to them.
+
+A pair of small sets is searched for locally. Otherwise one factor serves all pairs, through the rims of the sets. What
+is left is asked, like any pair of nodes, of the graph in which its two sets are merged.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from er_adapters.core.errors import InputError
+from er_adapters.core.job import Job
+from er_adapters.core.methods.batch import PairBatch
+from er_adapters.core.model import EstimateColumns, WholeGraph
+from er_adapters.core.model.estimates import COLUMNS
+from er_adapters.core.model.merging import links_within
+from er_adapters.core.runtime import progress
+from er_adapters.core.runtime.options import CERTAIN
+from er_adapters.core.solvers import costs
+from er_adapters.core.solvers.dense import DENSE_NODES, MOST_DENSE_PAIRS
+from er_adapters.core.solvers.exact import lies_on_grid, shape_of
+from er_adapters.core.solvers.rounding import FULL_PRECISION
+from . import prices
+from .on_store import worth_a_round_trip
+from .pairs import resistances
+from .planner import FINEST_LOCAL_RTOL
+from .table import METHODS
+
+_MOST_FETCHED_MEMBERS = 20_000
+_SMALL_SHARE = 0.05  # of a graph's entries, in the lists of two sets
+_ROUNDS_IN_MEMORY = 40  # A search that needs more is crawling, and repeats its work each round.
+_SEARCH_SECONDS = 5e-3
+
+
+def site_codes(job: Job, sites: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The distinct codes of each site, in the order given. Raises `NodeNotFound`."""
+    filled = [site for site in sites if len(site)]
+    codes = job.locate(np.concatenate(filled)) if filled else np.empty(0, np.int32)
+    parts = np.split(codes, np.cumsum([len(site) for site in sites])[:-1])
+    return [part[np.sort(np.unique(part, return_index=True)[1])] for part in parts[: len(sites)]]
+
+
+def overlapping(codes: Sequence[np.ndarray], pairs: np.ndarray) -> np.ndarray:
+    """Which pairs of sites have a node in common."""
+    from scipy.sparse import csr_array
+
+    if not len(pairs):
+        return np.zeros(0, np.bool_)
+    nodes, starts = np.concatenate(codes), np.append(0, np.cumsum([len(site) for site in codes]))
+    members = csr_array((np.ones(len(nodes)), nodes, starts), shape=(len(codes), nodes.max(initial=0) + 1))
+    return np.asarray((members @ members.T)[pairs[:, 0], pairs[:, 1]] > 0)
+
+
+def between(job: Job, sites: Sequence[np.ndarray], pairs: np.ndarray) -> EstimateColumns:
+    """`pairs` has two positions in `sites` a row, which are also the ends of the result. An empty site is at infinity."""
+    if sum(map(len, sites)) > _MOST_FETCHED_MEMBERS and job.options.method != "local":
+        job.whole_if_it_fits()
+    codes = site_codes(job, sites)
+    sites = [job.subgraph.ids_of(site) for site in codes]
+    sizes = np.array([len(site) for site in sites], np.int64)[pairs]
+    firsts = np.concatenate([np.empty(0, np.int64), *(site[:1] for site in sites)])
+    ends = (np.cumsum([len(site) > 0 for site in sites], dtype=np.int64) - 1)[pairs]
+    is_empty, single = (sizes == 0).any(1), (sizes == 1).all(1)
+    known = np.where(is_empty, math.inf, 0.0)
+    columns = {"value": known, "lower": known.copy(), "upper": known.copy(), "guarantee": CERTAIN, "converged": True}
+    table = EstimateColumns(*pairs.T, method="exact", **columns)
+    several = np.flatnonzero(~(is_empty | single | overlapping(codes, pairs)))
+    if len(several) and job.options.method == "index":
+        raise InputError("An index answers pairs of single nodes. For sets of them, use method='auto'.")
+    if single.any():
+        _copy_rows(resistances(job, *firsts[ends[single]].T), table, np.flatnonzero(single))
+    if len(several):
+        with progress.task("Answering", len(several)) as advance:
+            batch = PairBatch(job, METHODS[job.options.method], *firsts[ends[several]].T, advance)
+            with suppress(TimeoutError):
+                _SetPairs(batch, sites, pairs[several]).answer()
+        _copy_rows(batch.estimates, table, several)
+    return table
+
+
+def _copy_rows(found: EstimateColumns, table: EstimateColumns, rows: np.ndarray) -> None:
+    for name in COLUMNS[2:]:
+        getattr(table, name)[rows] = getattr(found, name)
+
+
+class _SetPairs:
+    def __init__(self, batch: PairBatch, sites: Sequence[np.ndarray], pairs: np.ndarray) -> None:
+        self.batch, self.job, self.sites, self.pairs = batch, batch.job, sites, pairs
+
+    def answer(self) -> None:
+        job, method = self.job, self.job.options.method
+        if method in ("auto", "local") and not job.subgraph.complete:
+            if method == "local" or not job.may_read_whole():
+                return self._search_all()
+            if prices.local_on_store(job, len(self.pairs)) < (scan := prices.scan(job)):
+                self._search_until_one_fails(
+                    scan, lambda: partial(worth_a_round_trip, job, job.reads.round_trips, scan)
+                )
+            if self.batch.open.any() and job.whole_if_it_fits() is None:
+                return self._search_all()
+        elif method in ("auto", "local") and (method == "local" or self._searches_pay(job.whole())):
+            patience = math.inf if method == "local" else costs.merging(job.whole())
+            self._search_until_one_fails(patience, lambda: partial(_is_early, count()))
+        if not self.batch.open.any():
+            return
+        if (graph := job.whole() if method in ("auto", "local") else job.whole_if_allowed()) is None:
+            return
+        codes = site_codes(job, self.sites)
+        if method in ("auto", "exact") and job.may_read_whole() and self._a_factor_pays(graph):
+            self._through_rims(graph, codes)
+        for row in self.batch.open_rows():
+            self._by_merging(graph, row, [codes[site] for site in self.pairs[row]])
+
+    def _search(self, row: int, patience: float, carry_on: Callable[[], bool]) -> None:
+        from er_adapters.core.methods.local.running import record_searches
+        from er_adapters.core.methods.local.sets import search_between
+
+        self.job.recycle()
+        a, b = site_codes(self.job, [self.sites[site] for site in self.pairs[row]])
+        record_searches(self.batch, np.array([row]), [search_between(self.job, a, b, patience, carry_on)])
+
+    def _search_all(self) -> None:
+        for row in self.batch.open_rows():
+            self._search(row, math.inf, lambda: True)
+
+    def _search_until_one_fails(self, patience: float, new_limit: Callable[[], Callable[[], bool]]) -> None:
+        for row in self.batch.open_rows():
+            self._search(row, patience, new_limit())
+            if self.batch.open[row]:
+                return
+
+    def _searches_pay(self, graph: WholeGraph) -> bool:
+        eps, rtol = self.job.options.tolerance
+        if graph.node_count <= DENSE_NODES or not (eps or rtol >= FINEST_LOCAL_RTOL) or lies_on_grid(graph):
+            return False
+        entries = np.array([graph.counts[site].sum() for site in site_codes(self.job, self.sites)])
+        if entries[self.pairs].sum(1).mean() > _SMALL_SHARE * len(graph.neighbors):
+            return False
+        return not self._factor_beats(graph, _SEARCH_SECONDS)
+
+    def _a_factor_pays(self, graph: WholeGraph) -> bool:
+        if graph.node_count <= DENSE_NODES:
+            return bool(self.batch.open.sum() > MOST_DENSE_PAIRS)
+        if self.job.options.method == "exact" or lies_on_grid(graph):
+            return True
+        return self._factor_beats(graph, costs.merging(graph) + costs.iterative(graph, self.job.options).total(1))
+
+    def _factor_beats(self, graph: WholeGraph, each: float) -> bool:
+        """Against a way that takes so many seconds a pair. Its true size is found only if its best case wins."""
+        rows = self.batch.open_rows()
+        nodes = sum(len(self.sites[site]) for site in np.unique(self.pairs[rows]))
+        if not costs.exact(graph).total(nodes) < each * len(rows):
+            return False
+        shape_of(graph)
+        return costs.exact(graph).total(nodes) < each * len(rows)
+
+    def _through_rims(self, graph: WholeGraph, codes: list[np.ndarray]) -> None:
+        from er_adapters.core.solvers.rims import Rims
+
+        batch, rows = self.batch, self.batch.open_rows()
+        rims = Rims(graph, codes, self.pairs[rows], self.job.budget)
+        apart = np.array([rims.are_apart(*pair) for pair in self.pairs[rows].tolist()])
+        batch.record(rows[apart], "exact", *np.full((2, apart.sum()), math.inf))
+        if rims.pay():
+            rims.prepare()
+            rows = rows[~apart]
+            bounds = rims.bounds(self.pairs[rows])
+            precise = bounds[:, 1] <= bounds[:, 0] * (1 + 2 * FULL_PRECISION)
+            batch.record(rows[precise], "exact", *bounds[precise].T)
+            batch.share_entries(rows[precise], len(graph.neighbors))
+
+    def _by_merging(self, graph: WholeGraph, row: int, pair: list[np.ndarray]) -> None:
+        self.job.budget.check()
+        merged = graph.merged(links_within(pair))
+        found = resistances(self.job.on(merged), *(graph.ids_of(codes[:1]) for codes in pair))
+        if found.guarantee[0] == CERTAIN:  # A search may have narrowed the interval already.
+            self.batch.record(np.array([row]), found.method[0], found.lower, found.upper, found.value, CERTAIN)
+            self.batch.share_entries(np.array([row]), int(found.entries_read[0]))
+        elif found.converged[0] or self.batch.estimates.guarantee[row] != CERTAIN:
+            _copy_rows(found, self.batch.estimates, np.array([row]))
+
+
+def _is_early(rounds: "count[int]") -> bool:
+    return next(rounds) < _ROUNDS_IN_MEMORY

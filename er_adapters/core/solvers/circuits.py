@@ -1,0 +1,113 @@
+"""Unit currents through a whole graph, a block of lanes at a time, refined until their flows are accurate."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from er_adapters.core.model import WholeGraph
+from er_adapters.core.model.merging import links_within, merged_codes
+from er_adapters.core.runtime.budget import Budget, Item, Result
+from er_adapters.core.runtime.lanes import DOUBLE_LANES
+from . import costs
+from .blas import blas_threads
+from .blocks import BlockSolver
+from .dense import DENSE_NODES
+from .flows import NO_BLOCK, Flows, NodeSets, Supply, measure, new_block, refined
+
+Allowance = Callable[[float], float]
+"""The error that one lane may have, given the mean current of a node or an edge in one lane."""
+
+_EXACT_ERROR = 1e-12  # for each node. A direct solve with more is refined, whatever the tolerance.
+_ITERATED_NUMBERS = 4e6  # in one block of conjugate gradients, which hold about ten
+_ITERATING_FURTHER = 2  # Flows need a smaller residual than the solves that `costs` prices.
+_SWEEP_IN_A_TASK, _MOST_IN_A_TASK = 4_000_000, 16  # Small solves share a thread, which costs as much to start.
+
+
+class Circuit:
+    """A graph, a solver for about so many `columns`, and what is to be measured."""
+
+    def __init__(
+        self, graph: WholeGraph, columns: int, direct: bool | None, allowance: Allowance, on_edges: bool, budget: Budget
+    ) -> None:
+        self.graph, self.on_edges, self._allowance, self._budget = graph, on_edges, allowance, budget
+        self._columns, self._direct = columns, direct
+        self.has_iterated = False
+
+    @cached_property
+    def solver(self) -> BlockSolver:
+        return BlockSolver(self.graph, self._columns, self._budget, self._direct)
+
+    def seconds_per_pair(self) -> float:
+        if self.solver.direct and self.graph.node_count > DENSE_NODES:
+            return costs.lane_solve(self.graph)
+        return self.solver.price.each * (1 if self.solver.direct else _ITERATING_FURTHER)
+
+    def in_order(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """For items that each solve one block: on all cores, up to the first that time runs out on."""
+        step = int(np.clip(_SWEEP_IN_A_TASK // (costs.sweep_size(self.graph) + 1), 1, _MOST_IN_A_TASK))
+
+        def task(number: int) -> list[Result]:
+            return list(map(function, items[number * step : (number + 1) * step]))
+
+        with blas_threads(1):
+            for results in self._budget.in_order(task, -(-len(items) // step)):
+                yield from results
+
+    def potentials(self, supply: Supply) -> np.ndarray:
+        """For terminals of one node each."""
+        return _solve(self.solver, supply.add_to(new_block(self.graph.node_count)), self._first_goal())
+
+    def flows(self, supply: Supply, x: np.ndarray | None = None) -> Flows:
+        """For terminals of one node each, from their `potentials` or from a guess at them."""
+        x = self.potentials(supply) if x is None else x
+        return self._refined(supply, x, self.solver, lambda block, goal: _solve(self.solver, block, goal))
+
+    def flows_between(self, pair: NodeSets) -> Flows:
+        """In the first lane, from the graph in which each of the two sets is one node."""
+        links, supply = links_within(pair), Supply.of_pairs([pair])
+        codes = merged_codes(self.graph.node_count, links)
+        solver = BlockSolver(self.graph.merged(links), 1, self._budget, self._direct)
+
+        def solve(currents: np.ndarray, goal: float) -> np.ndarray:
+            merged = new_block(solver.graph.node_count)
+            merged[:, 0] = np.bincount(codes, currents[:, 0])
+            return _solve(solver, merged, goal)[codes]
+
+        return self._refined(supply, solve(supply.add_to(new_block(len(codes))), self._first_goal()), solver, solve)
+
+    def checked(self, supply: Supply, x: np.ndarray) -> Flows | None:
+        """The flows of a direct solve that cannot be refined, if they need not be."""
+        flows = measure(self.graph, supply, x, NO_BLOCK, self.on_edges)
+        return flows if flows.unsolved.max() <= self._allowed(supply, flows, True) else None
+
+    def _refined(
+        self, supply: Supply, x: np.ndarray, solver: BlockSolver, solve: Callable[[np.ndarray, float], np.ndarray]
+    ) -> Flows:
+        self.has_iterated |= not solver.direct
+        flows = measure(self.graph, supply, x, NO_BLOCK, self.on_edges)
+        return refined(
+            self.graph, supply, flows, solve, lambda found: self._allowed(supply, found, solver.direct), self.on_edges
+        )
+
+    def _first_goal(self) -> float:
+        """As in a plane, where a current has a way of about the root of the nodes."""
+        return self._allowance(1 / math.sqrt(self.graph.node_count))
+
+    def _allowed(self, supply: Supply, flows: Flows, direct: bool) -> float:
+        lanes, items = int(supply.lane.max()) + 1, len(flows.sums)
+        mean = max(min(flows.sums.sum() / lanes / items, 1.0), 1 / items)
+        return min(self._allowance(mean), _EXACT_ERROR * self.graph.node_count if direct else math.inf)
+
+
+def _solve(solver: BlockSolver, currents: np.ndarray, goal: float) -> np.ndarray:
+    """Iteration aims at a residual that keeps flows within `goal`. |r|_1^2 is at most 2 volume times its energy."""
+    if solver.direct:
+        return solver.solve(currents, 0.0)
+    graph, x = solver.graph, new_block(len(currents))
+    busy, step = np.flatnonzero(currents.any(0)), int(np.clip(_ITERATED_NUMBERS // len(x), 1, DOUBLE_LANES))
+    for start in range(0, len(busy), step):
+        lanes = busy[start : start + step]
+        x[:, lanes] = solver.solve(solver.centred(currents[:, lanes]), goal * (goal / graph.volume.sum()))
+    return x
