@@ -80,8 +80,9 @@ class Engine:
     def _current_cache(self) -> Cache:
         version, cache = self.access.version(), self._cache
         if cache is None or cache.version != version:
-            cache = self._cache = Cache(version, self.cap)
+            cache = Cache(version, self.cap)
             cache.whole = self.access._resident()
+            self._cache = cache  # Only now, or another thread would fetch lists of a graph that is in memory.
         if cache.whole is None:
             cache.capacity = cache.hot.capacity = self.cap.for_lists(cache.hot.nbytes)
             if cache.hot.crowded:

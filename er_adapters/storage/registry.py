@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -93,8 +94,14 @@ def open_store(graph: Any, mapping: Mapping, capacity: float) -> GraphAccess:
     backend = backend_of(graph)
     if backend is _FOLDERS and _is_parquet_matrix(graph, mapping):
         backend = _PATHS
-    store = backend.module().open_store(graph, mapping, capacity)
-    return TwoSided(store) if mapping.bipartite and not isinstance(store, MemoryStore) else store
+    store = backend.module().open_store(graph, replace(mapping, short=None), capacity)
+    if mapping.bipartite and not isinstance(store, MemoryStore):
+        store = TwoSided(store)
+    if mapping.short is None and not mapping.short_zero:
+        return store
+    from .groups.shorted import open_shorted
+
+    return open_shorted(store, graph, mapping)
 
 
 def _is_parquet_matrix(graph: Any, mapping: Mapping) -> bool:

@@ -57,6 +57,14 @@ def json_table(text: Text, single_values: bool, every_key: bool) -> Table:
     return _table_of(document, text, every_key)
 
 
+def json_value(text: Text) -> Any:
+    """The one value that the text holds, or a list of those on its lines."""
+    if (value := _loads(_REMARK.sub("", text.whole()), text.place, more=True)) is not None:
+        return value
+    lines = (entry for entry in text.filled_lines() if not _REMARK.match(entry[1]))
+    return [_loads(line, lambda _: text.place(number)) for number, line in lines]  # noqa: B023
+
+
 def _is_keyed(document: Any) -> bool:
     """Whether it is a frame as pandas writes it, or the neighbours of each node."""
     if not isinstance(document, dict) or any(isinstance(document.get(name), list) for name in ("nodes", *EDGE_LISTS)):

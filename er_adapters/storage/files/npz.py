@@ -16,7 +16,7 @@ from .source import ByteSource
 
 def read_npz(source: ByteSource, mapping: Mapping) -> Parsed:
     try:
-        entries = _load(source)
+        entries = _load(source, mapping)
     except Error:
         raise
     except Exception as error:  # NumPy and SciPy answer a damaged file with almost any exception.
@@ -33,7 +33,7 @@ def read_npz(source: ByteSource, mapping: Mapping) -> Parsed:
     return matrix_graph(edges, entries.shape, locate, mapping, source.name, half=False, first=0)
 
 
-def _load(source: ByteSource) -> Any:
+def _load(source: ByteSource, mapping: Mapping) -> Any:
     from scipy.sparse import load_npz
 
     source.file.seek(0)
@@ -50,4 +50,4 @@ def _load(source: ByteSource) -> Any:
         matrix.check_format(full_check=True)
         if (np.diff(matrix.indptr) < 0).any():
             raise ValueError("its row pointers fall")
-    return entries_of(matrix)
+    return entries_of(matrix, mapping)

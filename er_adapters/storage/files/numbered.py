@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import Edges, Locate
 from er_adapters.storage.mapping import Mapping
-from er_adapters.storage.memory.matrices import check_square
+from er_adapters.storage.memory.matrices import check_square, refuse_wired_zeros
 from .cells import as_numbers, first_true
 from .delimited import Delimited
 from .parsed import Parsed, check_range, numbered_nodes, uses_builtin_weight
@@ -116,6 +116,7 @@ def _read_dense(text: Text, mapping: Mapping, kind: list[str]) -> Parsed:
     if len(shape) != 2 or "complex" in kind or "skew-symmetric" in kind:
         raise InputError(f"An array must be real and give its rows and columns ({where}). Save it as coordinates.")
     weighted = uses_builtin_weight(mapping, "Matrix Market", True)
+    refuse_wired_zeros(mapping, text.name)
     body = _read_rows(text, "%", ReadPlan(number + 1, 1, 1, (0,), 0))
     values = as_numbers(body.columns[1], body.locate, ".").to_numpy()
     half = _is_half(kind) and shape[0] == shape[1]

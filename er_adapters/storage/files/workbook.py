@@ -62,6 +62,13 @@ class Worksheet(Table):
             extra = ([self._value(values[at]) if at < len(values) else None for _, values in part] for at in plan.extra)
             yield RowBatch([*batch.columns, *map(arrow_column, extra)], batch.locate)
 
+    def rows_from(self, start: int) -> Iterator[Row]:
+        """Each as long as it is, with every cell read as an id."""
+        for number, values in self._rows(self._sheet):
+            if number >= start:
+                cells = self._wanted(number, values, ReadPlan(start, 0, 0, tuple(range(len(values)))))
+                yield Row(number, [cell or "" for cell in cells])
+
     def _value(self, value: Any) -> Any:
         return self._text(value) if isinstance(value, str) else value
 

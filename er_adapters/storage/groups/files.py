@@ -16,11 +16,11 @@ from er_adapters.storage.files.splitting import WHOLE_LINE, Splitter, TextDialec
 from er_adapters.storage.files.table import Row
 from er_adapters.storage.files.text import Text
 from er_adapters.storage.files.workbook import Worksheet
-from er_adapters.storage.mapping import folded
+from er_adapters.storage.mapping import usual_ends
 from .columns import is_usual_name, named_roles
 from .objects import frame_groups, object_groups
 from .reader import GroupReader, Groups
-from .rows import Rows, row_groups
+from .rows import GroupRows, row_groups
 
 _LINES_TO_TRY = 5
 _FLAGS = "Settle it with --list-header or --no-list-header."
@@ -54,38 +54,37 @@ class _GroupJudge(HeaderJudge):
 
     def is_usual(self, cells: Sequence[str]) -> bool:
         """Single letters and names such as bus1 do not count, since small examples have such ids."""
-        roles = named_roles(cells, self._reader.what)
-        used = [] if roles is None else [cells[at] for at in (roles.name, *roles.nodes) if at is not None]
-        if roles is not None and roles.name is None and len(used) == 2:
-            return super().is_usual(cells) and not any(cell[-1].isdigit() for cell in used)
-        return bool(used) and all(map(is_usual_name, used)) and not all(cell[-1].isdigit() for cell in used)
+        if (roles := named_roles(cells, self._reader.what)) is None:
+            return False
+        used = [cells[at] for at in (roles.name, *roles.nodes) if at is not None]
+        are_ends = roles.nodes in usual_ends(cells)
+        return all((is_usual_name(cell) or (are_ends and len(cell) > 1)) and not cell[-1].isdigit() for cell in used)
 
     def has_named(self, cells: Sequence[str]) -> bool:
         return len(cells) == 2 and all(map(is_usual_name, cells)) and self.is_usual(cells)
 
     def judge(self, cells: list[str], below: list[Row]) -> FirstRow:
         reader, words = self._reader, [cell for cell in cells if cell]
-        known = reader.known(words)
+        first = int(len(words) > 1 and not reader.is_short)  # A site may have any name, so only the rest tells.
+        known = reader.known(words)[first:]
         if self.is_usual(cells):
             return FirstRow.MAYBE_DATA if all(known) else FirstRow.HEADER
         is_indexed = not cells[0] and bool(below) and all(row.cells[0].isdigit() for row in below)
         if is_indexed and (cells[1:] == counted(cells[1:]) or not any(known)):
             return FirstRow.HEADER
-        # The name of a site may be anything, so only the cells after it tell.
-        first = int(len(words) > 1 and not reader.is_short)
-        names_group = any(row.cells[0] == cells[0] for row in below)
-        if any(known[first:]) or any(map(is_number, words)) or names_group or not below:
+        if any(known) or any(map(is_number, words)) or not below or any(row.cells[0] == cells[0] for row in below):
             return FirstRow.DATA
-        last = [row.cells[at] for row in below if (at := len(cells) - 1) < len(row.cells) and row.cells[at]]
-        is_plain = named_roles(cells, reader.what) and any(folded(word).isalpha() for word in words)
-        is_plain = is_plain and any(map(is_usual_name, words[first:]))
-        return FirstRow.HEADER if is_plain or (last and all(map(is_number, last))) else FirstRow.GUESSED_HEADER
+        is_named = named_roles(cells, reader.what) is not None and any(map(is_usual_name, words[first:]))
+        over_numbers = any(all(map(is_number, column)) for column in zip(*(row.cells for row in below), strict=False))
+        return FirstRow.HEADER if is_named or over_numbers else FirstRow.GUESSED_HEADER
 
 
 def _dialect(reader: GroupReader, text: Text, judge: _GroupJudge) -> TextDialect:
     lines = [line for _, line in text.head if line[0] not in "#%"][:_LINES_TO_TRY]
     if lines and all(reader.known(lines[1:] or lines)) and (reader.has(lines[0]) or judge.is_usual(lines[:1])):
         return TextDialect(WHOLE_LINE)  # One node a line, whatever spaces and commas it holds.
+    if lines and all(re.match(r"[^,;\t]+: ", line) for line in lines) and any("," in line for line in lines):
+        return TextDialect(",")
     return list_dialect(text, 2, reader.has, judge.is_usual)
 
 
@@ -105,7 +104,9 @@ def _table_groups(reader: GroupReader, table: Delimited | Worksheet, header: boo
     if names is None and not reader.is_short:
         cells = _without_colons(reader, cells)
     name, unit = table.name, "row" if isinstance(table, Worksheet) else "line"
-    return row_groups(reader, Rows(name, names, cells, lambda at: f"{name}, {unit} {found[at].line}", is_text=True))
+    return row_groups(
+        reader, GroupRows(name, names, cells, lambda at: f"{name}, {unit} {found[at].line}", is_text=True)
+    )
 
 
 def _rows_from(table: Delimited, start: int) -> Iterator[Row]:

@@ -24,7 +24,8 @@ def read_groups(engine: Engine, given: Any, what: str, header: bool | None, enco
         from er_adapters.storage.files.raster_groups import raster_groups
 
         if what == SHORT and isinstance(given, list | tuple) and all(map(_is_list_of_cells, given)):
-            if not (given := {at: group for at, group in enumerate(given) if len(group)}):
+            given = {at: group for at, group in enumerate(given) if len(group)}
+            if not given:
                 return {}
         return raster_groups(given, cells, "short circuit" if what == SHORT else what, header, encoding)
     reader = GroupReader(engine, what)

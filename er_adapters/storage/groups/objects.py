@@ -12,7 +12,7 @@ from er_adapters.storage.mapping import are_counted, usual_ends
 from er_adapters.storage.memory.tables import column_of, computed, frame_of, is_arrow_stream, is_sequence, library_of
 from .columns import named_roles
 from .reader import GroupReader, Groups, Place, gathered
-from .rows import Rows, row_groups
+from .rows import GroupRows, row_groups
 
 
 def object_groups(reader: GroupReader, given: Any, name: str = "") -> Groups:
@@ -44,7 +44,7 @@ def frame_groups(reader: GroupReader, table: Any, name: str = "") -> Groups:
     cells = zip(*(whole_numbers(as_ids(column).tolist()) for column in columns), strict=True)
     rows = [[None if cell == "" or cell != cell else cell for cell in map(_as_cell, row)] for row in cells]
     name = name or "the table"
-    return row_groups(reader, Rows(name, names, rows, lambda row: f"{name}, row {row + 1}"))
+    return row_groups(reader, GroupRows(name, names, rows, lambda row: f"{name}, row {row + 1}"))
 
 
 def _as_cell(value: Any) -> Any:

@@ -17,7 +17,7 @@ from .reader import GroupReader, Groups, Place, gathered
 _PAIRS = "source,target"
 
 
-class Rows(NamedTuple):
+class GroupRows(NamedTuple):
     """An empty cell is None, and a list is several nodes. `is_text` says that the format has no other types."""
 
     name: str
@@ -27,7 +27,7 @@ class Rows(NamedTuple):
     is_text: bool = False
 
 
-def row_groups(reader: GroupReader, rows: Rows) -> Groups:
+def row_groups(reader: GroupReader, rows: GroupRows) -> Groups:
     if not rows.cells:
         return {}
     width = max(map(_width, rows.cells))
@@ -56,7 +56,7 @@ def _width(row: list[Any]) -> int:
     return next((at + 1 for at in reversed(range(len(row))) if row[at] is not None), 0)
 
 
-def _has_lists(rows: Rows) -> bool:
+def _has_lists(rows: GroupRows) -> bool:
     return any(isinstance(cell, list) for cell in rows.cells[0])
 
 
@@ -64,7 +64,7 @@ def _flattened(cells: Iterable[Any]) -> list[Any]:
     return [node for cell in cells for node in (cell if isinstance(cell, list) else [cell]) if node is not None]
 
 
-def _column(reader: GroupReader, rows: Rows, at: int) -> list[Any]:
+def _column(reader: GroupReader, rows: GroupRows, at: int) -> list[Any]:
     cells = _flattened(row[at] for row in rows.cells if at < len(row))
     return _typed(reader, cells) if rows.is_text else cells
 
@@ -77,7 +77,7 @@ def _typed(reader: GroupReader, texts: list[str]) -> list[Any]:
     return list(texts) if None in whole or reader.has(texts[numbers.index(None)]) else whole
 
 
-def _names(reader: GroupReader, rows: Rows, column: int) -> list[Any]:
+def _names(reader: GroupReader, rows: GroupRows, column: int) -> list[Any]:
     names = [row[column] if column < len(row) else None for row in rows.cells]
     for at, name in enumerate(names):
         if name is None or isinstance(name, list):
@@ -87,7 +87,7 @@ def _names(reader: GroupReader, rows: Rows, column: int) -> list[Any]:
     return names if None in numbers else numbers
 
 
-def _by_header(reader: GroupReader, rows: Rows, width: int) -> Roles:
+def _by_header(reader: GroupReader, rows: GroupRows, width: int) -> Roles:
     names = rows.names or []
     named = [at for at, name in enumerate(names) if name]
     roles = named_roles(names, reader.what)
@@ -113,7 +113,7 @@ def _by_header(reader: GroupReader, rows: Rows, width: int) -> Roles:
     )
 
 
-def _by_content(reader: GroupReader, rows: Rows, first: int, second: int) -> Roles:
+def _by_content(reader: GroupReader, rows: GroupRows, first: int, second: int) -> Roles:
     """Two columns with names of the user's own."""
     fits = [all(reader.known(_column(reader, rows, at))) for at in (first, second)]
     if fits == [True, False] and not (reader.is_short and any(reader.known(_column(reader, rows, second)))):
@@ -129,13 +129,11 @@ def _by_content(reader: GroupReader, rows: Rows, first: int, second: int) -> Rol
     return Roles(first, (second,))
 
 
-def _by_position(reader: GroupReader, rows: Rows, width: int) -> Roles:
+def _by_position(reader: GroupReader, rows: GroupRows, width: int) -> Roles:
     if width == 1:
         return Roles(None, (0,))
     if not reader.is_short:
-        reader.hint = (
-            f" A row is read as a name and then its nodes. If it is not, add a header such as node,{reader.what}."
-        )
+        reader.hint = f" A row is read as a name and then its nodes. If it is not, add a header, as node,{reader.what}."
         return Roles(0, tuple(range(1, width)))
     if width == 2 and all(None not in row[:2] and len(row) > 1 for row in rows.cells):
         return _two_columns(reader, rows, 0, 1)
@@ -143,7 +141,7 @@ def _by_position(reader: GroupReader, rows: Rows, width: int) -> Roles:
     return Roles(None, tuple(range(width)))
 
 
-def _two_columns(reader: GroupReader, rows: Rows, first: int, second: int) -> Roles:
+def _two_columns(reader: GroupReader, rows: GroupRows, first: int, second: int) -> Roles:
     """Short circuits: each row is a pair to wire, or a group and one of its nodes."""
     as_pairs, as_named = Roles(None, (first, second)), Roles(first, (second,))
     left, right = _column(reader, rows, first), _column(reader, rows, second)

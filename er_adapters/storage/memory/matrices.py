@@ -28,9 +28,9 @@ def sparse_graph(matrix: Any, mapping: Mapping) -> WholeGraph:
     csr, rules = matrix.tocsr(), mapping.rules()
     if not (mapping.bipartite or mapping.where) and rules == Rules() and (graph := _as_it_is(csr, rules)):
         return graph
-    if rules.weight_is == "resistance":
+    if rules.weight_is == "resistance" and not rules.short_zero:
         _notify_of_stored_zeros(csr.tocoo())
-    entries = entries_of(csr)
+    entries = entries_of(csr, mapping)
     _refuse_laplacian(entries.row, entries.col, entries.data)
     sides = np.arange(matrix.shape[0]), np.arange(matrix.shape[1])
     return _graph(Edges(entries.row, entries.col, entries.data, sides[0]), sides, mapping)
@@ -41,7 +41,7 @@ def _notify_of_stored_zeros(stored: Any) -> None:
     if len(zeros := np.flatnonzero((stored.data == 0) & (stored.row != stored.col))):
         notify(
             f"A stored zero, as at {stored.row[zeros[0]]}, {stored.col[zeros[0]]}, is read as no edge. If it is a "
-            "length of 0, merge its two nodes; if not, call eliminate_zeros()."
+            "length of 0, set short_zero=True; if not, call eliminate_zeros()."
         )
 
 
@@ -76,11 +76,25 @@ def _graph(edges: Edges, sides: Sides, mapping: Mapping) -> WholeGraph:
     return WholeGraph.from_rows(split_sides(edges, sides) if mapping.bipartite else edges, mapping.rules())
 
 
-def entries_of(matrix: Any) -> Any:
-    """In SciPy, entries stored twice add up, and a stored zero is the same as none."""
+def _zero_is_wire(mapping: Mapping) -> bool:
+    return bool(mapping.short_zero) and mapping.weight_is == "resistance"
+
+
+def refuse_wired_zeros(mapping: Mapping, name: str) -> None:
+    """For a dense matrix."""
+    if _zero_is_wire(mapping):
+        raise InputError(
+            f"In {name}, a 0 means no edge, so short_zero cannot tell a wire from a gap. Give the edges as rows, "
+            "or name the nodes to wire in short."
+        )
+
+
+def entries_of(matrix: Any, mapping: Mapping) -> Any:
+    """In SciPy, entries stored twice add up, and a stored zero is the same as none, unless it is to be a wire."""
     csr = matrix.astype(np.float64, copy=True).tocsr()
     csr.sum_duplicates()
-    csr.eliminate_zeros()
+    if not _zero_is_wire(mapping):
+        csr.eliminate_zeros()
     return csr.tocoo()
 
 
@@ -102,6 +116,7 @@ def _as_it_is(csr: Any, rules: Rules) -> WholeGraph | None:
 
 def dense_rows(grid: Grid, mapping: Mapping, name: str) -> tuple[Edges, Sides]:
     """A row for each cell that is not 0, and the nodes down and across."""
+    refuse_wired_zeros(mapping, name)
     down, across, values = _aligned(grid, mapping, name)
     is_one_sided = down is across and not mapping.bipartite
     empty = np.ma.getmaskarray(values)
@@ -112,7 +127,7 @@ def dense_rows(grid: Grid, mapping: Mapping, name: str) -> tuple[Edges, Sides]:
     weights = values[row, column]
     if is_one_sided:
         _refuse_laplacian(row, column, weights.filled(0))
-        if mapping.weight_is is None and np.isposinf(weights.filled(0)[row != column]).any():
+        if not (mapping.weight_is or mapping.short_zero) and np.isposinf(weights.filled(0)[row != column]).any():
             raise InputError(f"{titled(name)} has infinite values. If they mean no edge, set weight_is='resistance'.")
         if mapping.weight_is is None and _are_distances(values[:_MOST_POINTS, :_MOST_POINTS].filled(0)):
             notify(

@@ -13,7 +13,7 @@ import numpy as np
 
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.job import Job
-from er_adapters.core.model import RowTally, SimpleEdges, WholeGraph
+from er_adapters.core.model import SimpleEdges, WholeGraph
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.random import key_of
 from er_adapters.core.solvers import costs
@@ -44,8 +44,7 @@ def sparsify(job: Job, eps: float | None, size: int | None) -> tuple[WholeGraph,
     if eps is not None and graph.edge_count and kept.all():
         notify(f"Every edge is needed for a distortion of {eps:g}. Only dense graphs have much sparser equivalents.")
     weights = (edges.conductances() * factors)[kept]
-    thinned = SimpleEdges(edges.ids, edges.low[kept], edges.high[kept], weights, RowTally(rows=len(weights)))
-    return WholeGraph.from_edges(thinned, graph.table.labels), {
+    return graph.with_edges(edges.low[kept], edges.high[kept], weights), {
         "store": "sparsifier",
         "original_edges": graph.edge_count,
         "distortion": spectrum.distortion,
