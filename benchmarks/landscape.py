@@ -23,7 +23,8 @@ def landscape(side, radius):
     sites = {}
     while len(sites) < SITES:
         row, column = rng.integers(radius, side - radius, size=2)
-        if noise[row, column] < 0:
+        is_apart = all(np.hypot(r - row, c - column) > 4 * radius for (r, c), *_ in sites.values())
+        if noise[row, column] < 0 and is_apart:
             disc = np.argwhere(np.hypot(*np.ogrid[-radius : radius + 1, -radius : radius + 1]) <= radius)
             cells = disc + np.array([row - radius, column - radius])
             sites[len(sites) + 1] = [(int(r), int(c)) for r, c in cells if np.isfinite(cost[r, c])]

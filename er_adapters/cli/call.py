@@ -59,11 +59,11 @@ class Call:
         with closing(open_graph(self.address, **self.defaults | self.store.options())) as self.opened:
             if (name := self.write_back.write) is not None:
                 self.opened.database("--write").check_write(columns, name, self.write_back.replace)
-            if is_map:
+            if is_map and self.output.out is not None:
                 from er_adapters.results import check_map_destination
 
                 whole = self.opened.access._resident()
-                check_map_destination(self.output.out, whole and whole.table, *inputs)
+                check_map_destination(self.output.out, whole.table if whole else None, *inputs)
             yield Graph(self.opened)
 
     def scored_graph(self, list_file: Path | None, on_edges: bool = False) -> AbstractContextManager["Graph"]:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,6 @@ from er_adapters.core.runtime.options import CERTAIN
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.dense import DENSE_NODES, MOST_DENSE_PAIRS
 from er_adapters.core.solvers.exact import lies_on_grid, shape_of
-from er_adapters.core.solvers.rounding import FULL_PRECISION
 from . import prices
 from .on_store import worth_a_round_trip
 from .pairs import resistances
@@ -56,7 +56,7 @@ def overlapping(codes: Sequence[np.ndarray], pairs: np.ndarray) -> np.ndarray:
 
 
 def between(job: Job, sites: Sequence[np.ndarray], pairs: np.ndarray) -> EstimateColumns:
-    """`pairs` has two positions in `sites` a row, which are also the ends of the result. An empty site is at infinity."""
+    """`pairs` has two positions in `sites` a row, and the result has them as its ends. An empty site is at infinity."""
     if sum(map(len, sites)) > _MOST_FETCHED_MEMBERS and job.options.method != "local":
         job.whole_if_it_fits()
     codes = site_codes(job, sites)
@@ -66,8 +66,8 @@ def between(job: Job, sites: Sequence[np.ndarray], pairs: np.ndarray) -> Estimat
     ends = (np.cumsum([len(site) > 0 for site in sites], dtype=np.int64) - 1)[pairs]
     is_empty, single = (sizes == 0).any(1), (sizes == 1).all(1)
     known = np.where(is_empty, math.inf, 0.0)
-    columns = {"value": known, "lower": known.copy(), "upper": known.copy(), "guarantee": CERTAIN, "converged": True}
-    table = EstimateColumns(*pairs.T, method="exact", **columns)
+    columns: dict[str, Any] = {name: known.copy() for name in ("value", "lower", "upper")}
+    table = EstimateColumns(pairs[:, 0], pairs[:, 1], guarantee=CERTAIN, converged=True, method="exact", **columns)
     several = np.flatnonzero(~(is_empty | single | overlapping(codes, pairs)))
     if len(several) and job.options.method == "index":
         raise InputError("An index answers pairs of single nodes. For sets of them, use method='auto'.")
@@ -75,7 +75,8 @@ def between(job: Job, sites: Sequence[np.ndarray], pairs: np.ndarray) -> Estimat
         _copy_rows(resistances(job, *firsts[ends[single]].T), table, np.flatnonzero(single))
     if len(several):
         with progress.task("Answering", len(several)) as advance:
-            batch = PairBatch(job, METHODS[job.options.method], *firsts[ends[several]].T, advance)
+            sources, targets = firsts[ends[several]].T
+            batch = PairBatch(job, METHODS[job.options.method], sources, targets, advance)
             with suppress(TimeoutError):
                 _SetPairs(batch, sites, pairs[several]).answer()
         _copy_rows(batch.estimates, table, several)
@@ -168,8 +169,8 @@ class _SetPairs:
         if rims.pay():
             rims.prepare()
             rows = rows[~apart]
-            bounds = rims.bounds(self.pairs[rows])
-            precise = bounds[:, 1] <= bounds[:, 0] * (1 + 2 * FULL_PRECISION)
+            bounds = rims.bounds(self.pairs[rows], self.job.options)
+            precise = bounds[:, 0] > 0
             batch.record(rows[precise], "exact", *bounds[precise].T)
             batch.share_entries(rows[precise], len(graph.neighbors))
 

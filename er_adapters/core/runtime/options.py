@@ -85,7 +85,7 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 
 def check_flag(name: str, value: Any) -> None:
-    if isinstance(value, str) or getattr(value, "ndim", 0) or value not in (True, False):
+    if getattr(value, "shape", ()) != () or value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}.")
 
 

@@ -15,14 +15,17 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from er_adapters.core.model import WEIGHT_DOUBT, WholeGraph
 from er_adapters.core.runtime.budget import Budget, fits
+from er_adapters.core.runtime.lanes import DOUBLE_LANES
+from er_adapters.core.runtime.options import Options
 from . import costs
 from .blas import blas_threads
 from .exact import FACTOR, factor_of, shape_of
 from .factor import reach
-from .flows import NodeSets, new_block
-from .rounding import MACHINE_EPS
+from .flows import NO_BLOCK, NodeSets, Supply, measure, new_block
+from .rounding import FULL_PRECISION, MACHINE_EPS
 
 _FLOP, _NUMBER, _PAIR = 6e-11, 5e-9, 3e-4  # seconds
+_CANCELLED = 1e4  # Bounds this many times wider than the factor's own rounding have lost digits.
 
 
 class Rim(NamedTuple):
@@ -115,11 +118,33 @@ class Rims:
         upper = ((v + doubt)[:size].max() - (v - doubt)[size:].min()) / (1 - slack)
         return Injection((first.nodes, second.nodes), q, lower, upper) if 0 < lower <= upper < np.inf else None
 
-    def bounds(self, pairs: np.ndarray) -> np.ndarray:
-        """A lower and an upper bound on the resistance of each pair."""
+    def bounds(self, pairs: np.ndarray, asked: Options) -> np.ndarray:
+        """A lower and an upper bound on the resistance of each pair: 0 and infinity unless they are precise."""
         with blas_threads(1):
             found = self._budget.map(lambda pair: self.injection(*pair), pairs.tolist())
-        return np.array([(one.lower, one.upper) if one else (0.0, np.inf) for one in found]).reshape(-1, 2)
+            bounds = np.array([(one.lower, one.upper) if one else (0.0, np.inf) for one in found]).reshape(-1, 2)
+            widest = 1 + 2 * max(FULL_PRECISION, _CANCELLED * factor_of(self._graph, self._budget).relative_error)
+            is_good = (bounds[:, 1] <= widest * bounds[:, 0]) & asked.met(*bounds.T)
+            rows = np.flatnonzero((bounds[:, 0] > 0) & ~is_good)
+            blocks = [rows[start : start + DOUBLE_LANES] for start in range(0, len(rows), DOUBLE_LANES)]
+            for block, checked in zip(
+                blocks, self._budget.map(lambda at: self._checked(pairs[at]), blocks), strict=True
+            ):
+                bounds[block] = checked
+        bounds[~(bounds[:, 1] <= widest * bounds[:, 0])] = 0.0, np.inf
+        return bounds
+
+    def _checked(self, pairs: np.ndarray) -> np.ndarray:
+        """A worst-case bound on rounding is pessimistic, and a whole solve shows that.
+
+        No two potentials differ by more than R, so the drop is off by no greater share than any current is.
+        """
+        x, keys = self.potentials(pairs), [self._keys[a, b] for a, b in pairs.tolist()]
+        assert x is not None
+        ends = [(self._inside(*first), self._inside(*second)) for first, second in keys]
+        error = measure(self._graph, Supply.of_pairs(ends), x, NO_BLOCK, False).error[: len(ends)] + 2 * WEIGHT_DOUBT
+        drop = np.array([x[first[0], lane] - x[second[0], lane] for lane, (first, second) in enumerate(ends)])
+        return np.where(error < 0.5, [drop / (1 + error), drop / (1 - np.minimum(error, 0.5))], [[0.0], [np.inf]]).T
 
     def potentials(self, pairs: np.ndarray) -> np.ndarray | None:
         """A lane for each pair, level on each of its sites. None if any pair has no `injection`."""

@@ -54,11 +54,12 @@ def test_sites_with_weights_over_many_orders(decades):
         assert found[i, j] == found[j, i] == pytest.approx(float(truth_of(rows, a, b)), rel=1e-7)
 
 
-def test_one_factor_serves_all_pairs_of_sites(monkeypatch):
+@pytest.mark.parametrize("rtol", [0.01, 1e-11])
+def test_one_factor_serves_all_pairs_of_sites(monkeypatch, rtol):
     monkeypatch.delattr(WholeGraph, "merged")
     sites = {row: range(20 * row, 20 * row + 20) for row in (0, 5, 12, 19)}
-    found = er.connect(grid_edges(20, 20)).matrix(sites, rtol=1e-9)
-    np.testing.assert_allclose(found, abs(np.subtract.outer(list(sites), list(sites))) / 20, rtol=1e-9)
+    found = er.connect(grid_edges(20, 20)).matrix(sites, rtol=rtol)
+    np.testing.assert_allclose(found, abs(np.subtract.outer(list(sites), list(sites))) / 20, rtol=1e-11)
 
 
 def test_only_the_two_sites_of_an_entry_are_wired():

@@ -1,6 +1,6 @@
 """Current-flow betweenness: the current through a node or an edge, averaged over all pairs of other nodes.
 
-It is scaled as in NetworkX: the sum over pairs is divided by (n - 1)(n - 2) / 2 for a node, and by twice that for an edge.
+As in NetworkX, the sum over pairs is divided by (n - 1)(n - 2) / 2 for a node, and by twice that for an edge.
 """
 
 import math

@@ -1,5 +1,7 @@
 """What currents and betweenness share: the meaning of their tolerance, and their tables."""
 
+from typing import Any
+
 import numpy as np
 
 from er_adapters.core.job import Job
@@ -42,7 +44,7 @@ def flow_table(
         value, lower, upper = Intervals(*(np.append(column, 0.0)[edge] * share for column in scores)).widened()
         scores, converged = Intervals(value, lower, upper), np.append(converged, True)[edge]
     rows = np.argsort(-scores.value, kind="stable")
-    columns = {"converged": converged[rows], "entries_read": shares(len(graph.neighbors), len(rows))}
+    columns: dict[str, Any] = {"converged": converged[rows], "entries_read": shares(len(graph.neighbors), len(rows))}
     columns |= {"guarantee": METHODS[method].guarantee, "method": method, **scores.take(rows)._asdict()}
     return job.charge(EstimateColumns(stored.ids[low[rows]], stored.ids[high[rows]], **columns))
 
@@ -56,4 +58,5 @@ def _merged_edges(
     keys = np.minimum(code[low], code[high]) * count + np.maximum(code[low], code[high])
     merged_low, merged_high, totals = graph.edge_codes()
     edge = np.where(code[low] == code[high], -1, np.searchsorted(merged_low * np.int64(count) + merged_high, keys))
+    assert totals is not None
     return edge, (1.0 if weights is None else weights) / np.append(totals, np.inf)[edge]

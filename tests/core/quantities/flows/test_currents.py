@@ -45,14 +45,14 @@ def test_sites_on_a_grid(method, scale, edges):
 
 def test_one_factor_serves_all_pairs_of_sites(monkeypatch):
     monkeypatch.delattr(Circuit, "flows_between")
-    rows = awkward.weighted(grid_edges(45, 4)) + [(200, 201, 1.0)]
+    rows = [*awkward.weighted(grid_edges(45, 4)), (200, 201, 1.0)]
     sites = {1: [*range(12), 200], 2: [90, 91], 3: [60, 100, 101], 4: [178, 179]}
     assert_holds(er.connect(rows, weight=3).currents(sites), currents(rows, combinations(sites.values(), 2)), 1e-9)
 
 
 @pytest.mark.parametrize("method", ["exact", "iterative"])
 def test_many_pairs_of_few_nodes(method):
-    rows = awkward.spread_grid(45, 4, 1) + [(200, 201, 1.0)]
+    rows = [*awkward.spread_grid(45, 4, 1), (200, 201, 1.0)]
     pairs = [*combinations([0, 50, 111, 179], 2), (200, 201), (0, 200), (7, 7)]
     truths = currents(rows, [([s], [t]) for s, t in pairs])
     with pytest.warns(er.Notice) as said:
