@@ -211,7 +211,7 @@ def is_map(path: str | PathLike[str]) -> bool:
 def check_map_destination(path: str | PathLike[str], table: NodeTable | None, *inputs: object) -> None:
     """Refuse, before the work, a map that could not be written after it. `table` is the graph's, if it has one."""
     cells = cell_table(table)
-    check_map(path, cells and cells.where, *inputs)
+    check_map(path, None if cells is None else cells.where, *inputs)
 
 
 def _on_map(rows: MapRows, columns: dict[str, np.ndarray]) -> NodeScores:

@@ -26,7 +26,7 @@ class MapView(NamedTuple):
 
 
 def heat_map(view: MapView) -> Any:
-    """A Matplotlib figure."""
+    """A Matplotlib figure. The map fills it and the rest lies around it, so save it with `bbox_inches="tight"`."""
     from matplotlib import colormaps
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch
@@ -39,15 +39,14 @@ def heat_map(view: MapView) -> Any:
     true_size = _LONG_SIDE * np.array([np.ptp(x), np.ptp(y)]) / max(np.ptp(x), np.ptp(y))
     size = np.maximum(true_size, _LEAST_SIDE)
     is_wide = size[0] > 1.5 * size[1]
-    room = (size[0] + 1.4, size[1] + 2.2) if is_wide else (max(size[0] + 2.5, 5.5), size[1] + 1.4)
-    figure = Figure(figsize=room, dpi=_DPI, layout="constrained")
-    axes = figure.subplots()
+    figure = Figure(figsize=size, dpi=_DPI, layout="none")
+    axes = figure.add_axes((0, 0, 1, 1))
 
     low, high, largest = _scale(view)
     steps = np.ceil(np.array([height, width]) / (_DPI * size[::-1])).astype(int)
     shown = _largest_in_blocks(view.values, *steps)
     image = axes.imshow(
-        np.ma.masked_invalid(np.minimum(shown, high + (high - low))),
+        np.minimum(shown, high),  # Infinity would be drawn as no data.
         cmap=colormaps["inferno"].with_extremes(bad=_NODATA),
         vmin=low,
         vmax=high,
@@ -58,7 +57,6 @@ def heat_map(view: MapView) -> Any:
         aspect="auto",
     )
     axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()) if view.transform else (y.max(), y.min()))
-    axes.set_box_aspect(size[1] / size[0])
     _label_axes(axes, view, size)
     place = (0.15, -0.75 / size[1], 0.7, 0.16 / size[1]) if is_wide else (1 + 0.2 / size[0], 0.1, 0.18 / size[0], 0.8)
     direction, extend = "horizontal" if is_wide else "vertical", "max" if largest > high else "neither"
@@ -70,12 +68,13 @@ def heat_map(view: MapView) -> Any:
         remarks.append(f"Each pixel shows the largest of {steps[0]} × {steps[1]} cells.")
     if (stretch := (size / true_size).max()) > 1.05:
         remarks.append(f"The map is stretched {stretch:.3g} times in {'height' if is_wide else 'width'}.")
-    figure.suptitle(("  " if size[0] > 6 and len(remarks) < 3 else "\n").join(remarks), fontsize="small", color="0.25")
+    axes.set_title(("  " if size[0] > 6 and len(remarks) < 3 else "\n").join(remarks), fontsize="small", color="0.25")
     keys = [Patch(facecolor=_NODATA, edgecolor="0.4", label="no data")] * bool(np.isnan(view.values).any())
     if _draw_sites(axes, view, placing, (size / (width, height)).min()):
         keys.append(Patch(facecolor="none", edgecolor=_SITE, linewidth=1.5, label="site"))
     if keys:
-        figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
+        below = (0.5, -(1.4 if is_wide else 0.5) / size[1])
+        axes.legend(handles=keys, loc="upper center", bbox_to_anchor=below, ncols=2, frameon=False)
     return figure
 
 
@@ -134,7 +133,7 @@ def _draw_sites(axes: Any, view: MapView, placing: Any, inches_per_cell: float) 
             if rank < _PARTS_LABELLED and len(sites) <= _MOST_LABELS:
                 _label_site(axes, str(name), point, span * inches_per_cell)
     outlines = placing.transform(np.concatenate(lines).reshape(-1, 2)).reshape(-1, 2, 2)
-    for colour, thickness in (("black", 2.2), (_SITE, 1.0)):
+    for colour, thickness in (("black", 2.6), (_SITE, 1.4)):
         axes.add_collection(LineCollection(outlines, colors=colour, linewidths=thickness, capstyle="round"), False)
     if specks:
         axes.scatter(*np.array(specks).T, 45, "none", edgecolors=_SITE, path_effects=edged, clip_on=False, zorder=3)
@@ -169,8 +168,7 @@ def _label_site(axes: Any, name: str, point: np.ndarray, inches: float) -> None:
     gap = 36 * inches + 4
     style: dict[str, Any] = {"ha": "left" if right else "right", "va": "bottom" if up else "top"}
     offset = (gap if right else -gap, gap if up else -gap)
-    if inches > 0.35:
+    if inches > 0.3 + 0.07 * len(name):
         style, offset = {"ha": "center", "va": "center"}, (0, 0)
     style["bbox"] = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.2", "linewidth": 0.5}
-    label = axes.annotate(name, point, offset, textcoords="offset points", fontsize="small", **style, **_PLAIN)
-    label.set_in_layout(False)
+    axes.annotate(name, point, offset, textcoords="offset points", fontsize="medium", **style, **_PLAIN)

@@ -33,7 +33,8 @@ Header = dict[str, tuple[float, int]]  # each key's value and line
 
 
 def is_ascii_grid(text: Text) -> bool:
-    return bool(_OPENING.match(text.start[:2000]))
+    start = text.start[:2000].lower()
+    return bool(_OPENING.match(start)) and ("ncols" in start or "nrows" in start)
 
 
 def read_ascii_grid(text: Text, decimal: str | None, crs: str | None) -> Raster:

@@ -1,10 +1,12 @@
 """What separates the columns of a list of pairs or nodes, whose ids may hold spaces and commas."""
 
+import re
 from collections.abc import Callable
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 from er_adapters.core.errors import InputError
+from .cell_lists import named_cells
 from .cells import is_number
 from .sniffing import IsHeader, sniff
 from .splitting import SPACES, WHOLE_LINE, WIDE_SPACES, TextDialect
@@ -15,6 +17,7 @@ Lines = list[tuple[int, str]]
 
 _LINES_TO_TRY = 5  # Each may cost a database a round trip.
 _MOST_WORDS = 8
+_TWO_CELLS = re.compile(r"[-=\w.]+,[-=\w.]+ +[-=\w.]+,[-=\w.]+")  # of a raster, as in `0,4 3,1`
 
 
 def list_dialect(text: Text, count: int, has_node: HasNode, is_header: IsHeader) -> TextDialect:
@@ -22,8 +25,14 @@ def list_dialect(text: Text, count: int, has_node: HasNode, is_header: IsHeader)
     lines = [entry for entry in text.head if entry[1][0] not in "#%"]
     phrases = [entry for entry in lines if " " in entry[1] and not all(map(is_number, entry[1].split()))]
     phrases = [entry for entry in phrases if '"' not in entry[1]][:_LINES_TO_TRY]
-    if count == 1 and has_node and any(has_node(line) for _, line in dict.fromkeys([*lines[:_LINES_TO_TRY], *phrases])):
-        return TextDialect(WHOLE_LINE)
+    if lines and _names_axes(text.head[: text.head.index(lines[0]) + 2], count):
+        return sniff(text, None, is_header)
+    if has_node:
+        if count == 1 and any(has_node(line) for _, line in dict.fromkeys([*lines[:_LINES_TO_TRY], *phrases])):
+            return TextDialect(WHOLE_LINE)
+        two_cells = (line for _, line in lines[:_LINES_TO_TRY] if count == 2 and _TWO_CELLS.fullmatch(line))
+        if any(has_node(line.split()[0]) for line in two_cells):
+            return TextDialect(SPACES)
     dialect = sniff(text, None, is_header)
     if dialect.delimiter in (SPACES, WIDE_SPACES) and count == 1:
         if mark := next((mark for mark in ",;" if all(line.endswith(mark) for _, line in lines)), None):
@@ -33,6 +42,12 @@ def list_dialect(text: Text, count: int, has_node: HasNode, is_header: IsHeader)
     if has_node:
         _refuse_split_ids(phrases, dialect, count, has_node, text)
     return dialect
+
+
+def _names_axes(top: Lines, count: int) -> bool:
+    """Under a header such as `x,y`, a line is not the row and column that it looks like."""
+    rows = [re.split(r"[,;\s]+", line.lstrip("#% ")) for _, line in top]
+    return any(named_cells(names, count) and any(map(is_number, below)) for names, below in pairwise(rows))
 
 
 def _is_table(lines: Lines, dialect: TextDialect, has_node: HasNode, is_header: IsHeader) -> bool:

@@ -13,6 +13,7 @@ from er_adapters.storage.mapping import WEIGHT_NAMES, folded, listing, usual_end
 from er_adapters.storage.output.marks import unguard_formulas
 from er_adapters.storage.selection.pairs import PairTable, choose_ends, kept_names, kept_table
 from .arrays import kind_of, list_table, read_array
+from .cell_lists import cell_columns, named_by_remark, named_cells
 from .cells import blank_as_null, first_true, is_number, whole_numbers
 from .delimited import Delimited
 from .json_files import is_json, json_table
@@ -72,6 +73,8 @@ class _ListJudge(HeaderJudge):
         usual = self.is_usual(cells)
         if self.count == 1 and len(cells) == 2 and not cells[0] and below:  # A pandas Series, with its index.
             return FirstRow.HEADER
+        if named_cells(cells, self.count) and any(is_number(cell) for row in below[:1] for cell in row.cells):
+            return FirstRow.HEADER
         if self.has_node is None:
             return FirstRow.HEADER if usual and (self.count == 1 or not below) else super().judge(cells, below)
         places = self.named_columns(cells)
@@ -115,7 +118,9 @@ def _stream(
         if not layout.width:
             raise InputError(f"{table.name} is empty. Check the step that wrote it.")
         _tell_of_first_row(table, layout, judge)
-        ends = _choose(table, layout, judge, keep)
+        named = named_by_remark(layout, table.remark, judge.count)
+        cells = cell_columns(named, judge.count, judge.named_columns(named.names or ()), judge.has_node)
+        ends = _choose(table, layout, judge, keep) if cells is None else cells.positions
         kept = kept_names(layout.names, layout.width, ends) if keep else {}
         plan = layout.plan(ends, short_rows=bool(layout.names))._replace(extra=tuple(kept))
         ours = table.cells_span_lines and layout.names is not None and layout.names[ends[0]] in ("source", "node")
@@ -125,7 +130,9 @@ def _stream(
                 part = [unguard_formulas(column) if ours and column.type == pa.string() else column for column in part]
                 part = list(map(blank_as_null, part)) if gaps or keep else part
             ids = part[: len(ends)]
-            if not table.typed_ids and ids[0].type == pa.string():
+            if cells is not None:
+                ids = cells.ids(ids)
+            elif not table.typed_ids and ids[0].type == pa.string():
                 ids = _without_points(narrowed(ids), judge.has_node)
             yield list(map(as_ids, ids)), kept_table(list(kept.values()), part[len(ends) :])
 

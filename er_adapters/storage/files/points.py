@@ -10,6 +10,7 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.model import Locate, as_ids, as_weights
 from er_adapters.storage.mapping import folded, listing
 from er_adapters.storage.memory.tables import frame_of
+from .cell_lists import named_by_remark, named_cells
 from .cells import as_numbers, is_number, whole_numbers
 from .delimited import Delimited
 from .layout import FirstRow, HeaderJudge, find_layout
@@ -20,44 +21,29 @@ from .table import Row, Table, join_batches, narrowed
 from .text import Text
 from .workbook import Worksheet
 
-AXES = {
-    "x": ("x", "lon", "long", "lng", "longitude", "east", "easting", "xcoord", "coordx", "pointx", "utmx", "utme"),
-    "y": ("y", "lat", "latitude", "north", "northing", "ycoord", "coordy", "pointy", "utmy", "utmn"),
-    "row": ("row",),
-    "column": ("column", "col"),
-}
 _ID_NAMES = ("site", "siteid", "group", "groupid", "id", "name", "label", "node")
 
 
 class Points(NamedTuple):
-    """`are_cells` says whether the numbers are rows and columns, and is None if no header does."""
+    """`are_cells` says whether the numbers are rows and columns, or x and y."""
 
     ids: np.ndarray
     first: np.ndarray
     second: np.ndarray
-    are_cells: bool | None
+    are_cells: bool
     locate: Locate
 
 
-def _axes(names: Sequence[str]) -> tuple[int, int, bool] | None:
-    """The positions of x and y, or else of the row and the column, and which they are."""
-    bare = [folded(name.partition("(")[0].partition("[")[0]) for name in names]  # without a unit
-    found = {axis: next((bare.index(name) for name in usual if name in bare), None) for axis, usual in AXES.items()}
-    for first, second in (("x", "y"), ("row", "column")):
-        if (a := found[first]) is not None and (b := found[second]) is not None:
-            return a, b, first == "row"
-    return None
-
-
-def _choose(names: Sequence[str] | None, filled: list[int], what: str, where: str) -> tuple[int, int, int, bool | None]:
+def _choose(names: Sequence[str] | None, filled: list[int], what: str, where: str) -> tuple[int, int, int, bool]:
     """The positions of the id and the two numbers. `filled` are those of the columns that are in use."""
-    if names and (axes := _axes(names)):
-        others = {folded(names[at]): at for at in reversed(filled) if at not in axes[:2]}
+    if names and (axes := named_cells(names, 1)):
+        first, second = axes.positions
+        others = {folded(names[at]): at for at in reversed(filled) if at not in axes.positions}
         named = [others[name] for name in _ID_NAMES if name in others]
         if named or len(others) == 1:
-            return (named or list(others.values()))[0], *axes
+            return (named or list(others.values()))[0], first, second, axes.are_cells
     elif len(filled) == 3:
-        return filled[0], filled[1], filled[2], None
+        return filled[0], filled[1], filled[2], False
     found = f"the columns {listing(names)}" if names else f"{len(filled)} value{'s' * (len(filled) != 1)} in a row"
     raise InputError(
         f"On a raster, each {what} is given by rows of id, x and y, and {where} has {found}. Give these three, or "
@@ -67,7 +53,7 @@ def _choose(names: Sequence[str] | None, filled: list[int], what: str, where: st
 
 class _PointJudge(HeaderJudge):
     def is_usual(self, cells: Sequence[str]) -> bool:
-        return _axes(cells) is not None
+        return named_cells(cells, 1) is not None
 
     def judge(self, cells: list[str], below: list[Row]) -> FirstRow:
         has_number = any(is_number(cell) for cell in cells[1:])
@@ -81,7 +67,7 @@ def points_in_file(source: ByteSource, text: Text | None, header: bool | None, w
         table = Delimited(text, sniff(text, None, judge.is_usual))
     else:
         table = Worksheet(source, None, judge) if source.package == "xlsx" else ParquetTable(source)
-    layout = find_layout(table, header, judge)
+    layout = named_by_remark(find_layout(table, header, judge), table.remark, 1)
     if not layout.rows:
         raise InputError(f"{table.name} has no {what}. Give it rows of id, x and y.")
     names = layout.names
@@ -116,7 +102,7 @@ def points_in_memory(given: Any, what: str) -> Points:
             f"Cannot read this as {what}s. Give rows of id, x and y, a raster, or a dict such as {{'a': (0, 4)}}."
         ) from None
     if not columns or not len(columns[0]):
-        return Points(np.empty(0, np.int64), np.empty(0), np.empty(0), None, str)
+        return Points(np.empty(0, np.int64), np.empty(0), np.empty(0), False, str)
     label, first, second, are_cells = _choose(names, list(range(len(columns))), what, "this table")
     numbers = [as_weights(columns[at]).filled(np.nan) for at in (first, second)]
     points = Points(as_ids(columns[label]), numbers[0], numbers[1], are_cells, lambda at: f"row {at + 1}")

@@ -130,10 +130,11 @@ def _at_points(points: Points, table: CellTable, what: str) -> Cells:
     if points.are_cells and not are_whole.all():
         place = points.locate(int(np.argmin(are_whole)))
         raise InputError(f"A row and a column must be whole numbers ({place}). Call coordinates x and y.")
-    if points.are_cells is None and where.given is None and len(first) and are_whole.all():
+    if not points.are_cells and where.given is None and len(first) and are_whole.all():
         raise InputError(
-            f"This raster has no georeference, so the {what}s could be given by row and column, or by x and y "
-            f"({points.locate(0)}). Name their columns id, row and column, or give a dict such as {{1: (0, 4)}}."
+            f"This raster has no georeference, so whole numbers could count its cells from the top or from the "
+            f"bottom ({points.locate(0)}). Give the {what}s in columns called id, row and column, or as a dict such as "
+            "{1: (0, 4)}."
         )
     cells = where.cells_in(first, second) if points.are_cells else where.cells_at(first, second)
     if (is_off := cells < 0).any():
@@ -165,10 +166,8 @@ def _named_cells(name: Any, given: Any, table: CellTable, what: str) -> np.ndarr
     given = computed(given)
     is_one = isinstance(given, str) or cell_name(given) is not None or not isinstance(given, abc.Iterable)
     members = [given] if is_one else given.tolist() if isinstance(given, np.ndarray) else list(given)
-    if not members:
-        raise InputError(f"{what.capitalize()} {name!r} has no cell. Give it one, or leave it out.")
     cells = table.cells_of(np.fromiter(members, object, len(members)))
-    if cells.min() < 0:
+    if cells.min(initial=0) < 0:
         error = table.not_found(members[int(np.argmin(cells))])
         error._remedy = f" It is given for {what} {name!r}."
         raise error
@@ -177,7 +176,8 @@ def _named_cells(name: Any, given: Any, table: CellTable, what: str) -> np.ndarr
 
 def _tell_of_lost_cells(groups: Cells, usable: Cells, what: str) -> None:
     """Lakes and the like are often drawn over NODATA, so a short circuit is mentioned only if it is lost whole."""
-    lost = [name for name, cells in usable.items() if not len(cells)]
+    # One that comes empty is from an earlier call, which has told of it.
+    lost = [name for name, cells in usable.items() if not len(cells) and len(groups[name])]
     cut = [name for name, cells in usable.items() if 0 < len(cells) < len(groups[name]) and what == "site"]
     said = []
     if lost:

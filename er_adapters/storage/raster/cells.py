@@ -16,7 +16,7 @@ from .georeference import Georeference
 HOW_TO_NAME = "Name a cell by its row and column from 0, as '3,4', or by its coordinates, as 'x=105,y=145'."
 
 _NUMBER = r"([-+]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:e[-+]?\d{1,3})?)"
-_PAIR = re.compile(rf"[(\[]? ?{_NUMBER} ?, ?{_NUMBER} ?[)\]]?", re.IGNORECASE)
+_PAIR = re.compile(rf"[(\[]? ?{_NUMBER}(?: ?, ?| ){_NUMBER} ?[)\]]?", re.IGNORECASE)
 _POINT = re.compile(rf"\(? ?([xy]) ?= ?{_NUMBER}(?: ?[,;] ?| )([xy]) ?= ?{_NUMBER} ?\)?", re.IGNORECASE)
 
 

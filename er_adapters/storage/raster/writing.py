@@ -44,7 +44,9 @@ def write_raster(values: np.ndarray, where: Georeference, title: str, path: str 
             with replacing(projection) as beside:
                 beside.write_text(where.crs, encoding="utf-8", newline="")
         elif projection.exists():
-            notify(f"This map has no CRS, but {projection} lies beside it and will give it one. Remove it if it is old.")
+            notify(
+                f"This map has no CRS, but {projection} lies beside it and will give it one. Remove it if it is old."
+            )
 
 
 def _write_ascii(values: np.ndarray, where: Georeference, path: Path) -> None:

@@ -13,7 +13,7 @@ from er_adapters.storage.raster.cells import cell_table
 HEADER = "ncols 4\nnrows 3\nxllcorner 100\nyllcorner 200\ncellsize 10\nNODATA_value -9999\n"
 BODY = "1 2.5 3 4\n5 -9999 7 8\n9 10 11 0.125\n"
 VALUES = np.array([[1, 2.5, 3, 4], [5, np.nan, 7, 8], [9, 10, 11, 0.125]])
-TRANSFORM = rasterio.Affine(10, 0, 100, 0, -10, 230)
+TRANSFORM, ROTATED = rasterio.Affine(10, 0, 100, 0, -10, 230), rasterio.Affine(8, 6, 100, 6, -8, 230)
 
 
 def whole(graph):
@@ -80,3 +80,12 @@ def tiff(path, values=VALUES, transform=TRANSFORM, edit=lambda dataset: None, **
 def costs(given, **options):
     shape = {} if hasattr(given, "suffix") else {"file_format": "raster"}
     return er.connect(given, **{"weight_is": "resistance"} | shape | options)
+
+
+def refusal(call, *arguments, **options):
+    with pytest.raises(er.Error) as caught:
+        call(*arguments, **options)
+    return str(caught.value)
+
+
+silently = pytest.mark.filterwarnings("error::er_adapters.Notice")

@@ -2,6 +2,7 @@
 
 import csv
 import warnings
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -23,5 +24,6 @@ def test_the_graph_and_its_groups_give_the_published_resistances(data, number):
         shorts = groups_on(graph, folder / case["short"], "short circuit") if case["short"] else {}
     published = np.loadtxt(folder / case["resistances"])
     assert list(sites) == published[0, 1:].tolist()
-    found = [[0 if a == b else dense_between(graph, sites[a], sites[b], shorts.values()) for a in sites] for b in sites]
-    np.testing.assert_allclose(found, np.where(published < 0, np.inf, published)[1:, 1:], rtol=1e-6, atol=1e-9)
+    found = [dense_between(graph, a, b, shorts.values()) for a, b in combinations(sites.values(), 2)]
+    expected = published[1:, 1:][np.triu_indices(len(sites), 1)]
+    np.testing.assert_allclose(found, np.where(expected < 0, np.inf, expected), rtol=1e-6, atol=1e-9)
