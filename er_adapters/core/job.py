@@ -107,6 +107,11 @@ class Job:
         """The store's own ids for ids as a user gives them. Raises `NodeNotFound`."""
         return self.subgraph.ids_of(self.locate(nodes))
 
+    def as_asked(self, nodes: np.ndarray) -> np.ndarray:
+        """`as_stored`, except that a node that is wired to others keeps its own id."""
+        members = self.subgraph.unmerged if isinstance(self.subgraph, WholeGraph) else None
+        return self.as_stored(nodes) if members is None else members.ids_of(members.locate(nodes))
+
     def load(self, codes: np.ndarray) -> Lists:
         """A view of `subgraph` that holds these nodes' lists, in at most one round trip. Others may be evicted."""
         if isinstance(self.subgraph, WholeGraph):

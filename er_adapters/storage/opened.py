@@ -12,7 +12,6 @@ from er_adapters.core.engine import Engine
 from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound, require_open
 from er_adapters.core.model import EstimateColumns, GraphAccess, Pairs, as_ids, is_arrow, whole_numbers
 from er_adapters.core.quantities.missing import CHOICES as MISSING_CHOICES
-from er_adapters.core.quantities.missing import as_asked
 from er_adapters.core.runtime.cap import MemoryCap
 from er_adapters.core.runtime.options import Options, check_choice, check_positive
 from .databases.contract import Database
@@ -131,7 +130,7 @@ class OpenGraph(Engine):
         return read_groups(self, given, what, header, self.mapping.encoding)
 
     def as_stored(self, nodes: np.ndarray) -> np.ndarray:
-        return self.run(lambda job: as_asked(job, nodes))
+        return self.run(lambda job: job.as_asked(nodes))
 
     def _has_node(self, node: Any) -> bool:
         """Settles whether the first row of a file is a header."""

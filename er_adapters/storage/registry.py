@@ -91,6 +91,8 @@ def _refuse_other_address(text: str) -> None:
 
 def open_store(graph: Any, mapping: Mapping, capacity: float) -> GraphAccess:
     mapping.rules()  # Validates them before anything is opened.
+    if all(isinstance(given, str | os.PathLike) and os.fspath(given) == "-" for given in (graph, mapping.short)):
+        raise InputError("The graph and the short circuits cannot both be standard input. Put one in a file.")
     backend = backend_of(graph)
     if backend is _FOLDERS and _is_parquet_matrix(graph, mapping):
         backend = _PATHS
@@ -101,7 +103,7 @@ def open_store(graph: Any, mapping: Mapping, capacity: float) -> GraphAccess:
         return store
     from .groups.shorted import open_shorted
 
-    return open_shorted(store, graph, mapping)
+    return open_shorted(store, mapping)
 
 
 def _is_parquet_matrix(graph: Any, mapping: Mapping) -> bool:

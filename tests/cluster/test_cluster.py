@@ -72,6 +72,25 @@ def test_results_are_right_and_in_order(client, grid_file, monkeypatch, origin):
     assert estimates.cost.entries_fetched <= 2 * 2 * len(EDGES)  # Each worker reads the graph at most once.
 
 
+@pytest.mark.parametrize("origin", ["grid.duckdb", "grid.txt", EDGES], ids=["duckdb", "file", "memory"])
+def test_workers_wire_the_same_nodes(client, grid_file, monkeypatch, origin):
+    monkeypatch.chdir(grid_file.parent)
+    np.savetxt("grid.txt", EDGES, "%d")
+    np.savetxt("shorts.txt", [[3, 40, 77]], "%d")
+    with er.connect(origin, short="shorts.txt") as graph:
+        (grid_file.parent / "shorts.txt").unlink()
+        estimates = graph.resistances([(77, 0), (40, 77)], client=client, eps=1e-6)
+    truth = dense_resistances(np.where(np.isin(EDGES, [40, 77]), 3, EDGES).tolist(), 81)[3, 0]
+    assert_certified(estimates, [truth, 0], eps=1e-6)
+    assert estimates.source.tolist() == [77, 40]
+
+
+def test_workers_know_the_cells_of_an_array(client):
+    options = {"file_format": "raster", "weight_is": "resistance", "short": [[(0, 1), (0, 3)]]}
+    estimates = er.connect(np.ones((1, 5)), **options).resistances([("0,3", "0,0")], client=client)
+    assert (estimates.source[0], estimates.value[0]) == ((0, 3), pytest.approx(1))
+
+
 def test_a_worker_takes_its_part_of_the_machine_within_its_own_limit(client, grid_file):
     with closing(open_graph(grid_file)) as graph:
         alone, crowded = (SharedGraph(graph, [f"tcp://127.0.0.1:{n}" for n in range(count)]) for count in (1, 100))

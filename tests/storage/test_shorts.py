@@ -175,7 +175,8 @@ def test_everything_else_sees_the_wired_graph(tmp_path):
     graph = er.connect(PATH, short=[[2, 4]])
     edges = {"source": [1, 2, 2], "target": [2, 3, 5], "weight": [1, 2, 1]}
     assert graph.edge_table().to_pydict() == edges
-    assert graph.nearest(4, 1).target.tolist() == [3]
+    assert ends(graph.nearest(4, 1)) == [(4, 3)]
+    assert ends(graph.edge_resistances(method="mcmc", pairs=[(4, 1), (4, 2)], samples=100)) == [(4, 1), (4, 2)]
     assert graph.explain(1, 4).estimate.value == pytest.approx(1)
     assert graph.sparsify(edges=3).resistance(4, 5).value == pytest.approx(1)
     assert graph.access.adjacency([4]).neighbors.tolist() == [1, 3, 5]
@@ -231,8 +232,30 @@ def test_the_store_is_read_once_and_within_the_timeout():
     assert store.scans == before + 1
 
 
+def test_a_store_that_does_not_fit_is_refused():
+    class Vast(OwnStore):
+        def size(self):
+            return 10**13
+
+    with pytest.raises(er.TooLarge, match=r"is free\. Short circuits need"):
+        er.connect(Vast(PATH), short=[[2, 4]]).resistance(1, 5, method="local")
+
+
 def test_cells_of_a_raster_can_be_wired():
     options = {"file_format": "raster", "weight_is": "resistance", "neighbors": 4}
     for short in ([[(0, 1), (0, 3)]], np.array([[0, 7, 0, 7, 0]]), {"lake": ["0,1", "0,3"]}):
         found = er.connect(np.ones((1, 5)), short=short, **options).resistance((0, 0), "0,3")
         assert (found.target, found.value) == ((0, 3), pytest.approx(1))
+
+
+def test_commands(saved, er_command, tmp_path):
+    er.import_edges(PATH, path := tmp_path / "path.duckdb")
+    short = ("--short", saved("group,node\nbar,2\nbar,4\n", "shorts.csv"))
+    assert er_command("matrix", path, *short, 4, 2, "--format", "csv").out.split()[0] == "node,4,2"
+    script = "BEGIN; INSERT INTO edges VALUES (1, 5); SELECT resistance(1, 4) AS r"
+    assert json.loads(er_command("sql", path, *short, script, "--format", "json").out)["r"] == pytest.approx(2 / 3)
+    assert "would be lost" in er_command("query", path, *short, 1, 5, "--out", short[1]).err
+    assert "both be standard input" in er_command("query", "-", "--short", "-", 1, 5).err
+    zero = saved("1 2 0\n2 3 5\n"), 1, 3, "--weight", 3, "--weight-is", "resistance", "--format", "json"
+    assert "set --short-zero." in er_command("query", *zero).err
+    assert json.loads(er_command("query", *zero, "--short-zero").out)["value"] == pytest.approx(5)

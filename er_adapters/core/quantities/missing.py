@@ -51,14 +51,6 @@ def not_found(job: Job, node: Any) -> NodeNotFound:
     return graph.table.not_found(node) if isinstance(graph, WholeGraph) else job.access._not_found(node)
 
 
-def as_asked(job: Job, nodes: np.ndarray) -> np.ndarray:
-    """`job.as_stored`, except that a member of a group keeps its own id."""
-    graph = job.subgraph
-    if not isinstance(graph, WholeGraph) or graph.unmerged is None:
-        return job.as_stored(nodes)
-    return graph.unmerged.ids_of(graph.unmerged.locate(nodes))
-
-
 def _look_up(job: Job, ends: np.ndarray, stop_early: bool) -> tuple[np.ndarray, np.ndarray]:
     """The ids, as stored where they are known, and which are."""
     if len(ends) > _PAIRS_PER_LOOK_UP and job.options.method != "local":

@@ -89,6 +89,9 @@ def _dialect(reader: GroupReader, text: Text, judge: _GroupJudge) -> TextDialect
 
 
 def _table_groups(reader: GroupReader, table: Delimited | Worksheet, header: bool | None, judge: HeaderJudge) -> Groups:
+    first = [cell for cell in table.head[0].cells if cell] if table.head else []
+    if header is None and len(first) > 2 and not table.remark and all(reader.known(first[1:])):
+        header = False  # Else a long first row could pass for a title.
     layout = find_layout(table, header, judge, widest=True)
     if not layout.width:
         raise InputError(f"{table.name} is empty. Check the step that wrote it.")

@@ -12,7 +12,7 @@ from .reader import SHORT, GroupReader, Groups
 
 
 class ReadGroups(dict[Any, Any]):
-    """Groups that have been read already, as they go to a worker or come from an index file."""
+    """Groups that have been read already, as they go to a worker."""
 
 
 def read_groups(engine: Engine, given: Any, what: str, header: bool | None, encoding: str | None) -> Groups:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model import as_ids, encode, plain, whole_numbers
-from er_adapters.storage.mapping import are_counted, usual_ends
+from er_adapters.core.model import as_ids, encode, is_arrow, plain, whole_numbers
+from er_adapters.storage.mapping import are_counted
 from er_adapters.storage.memory.tables import column_of, computed, frame_of, is_arrow_stream, is_sequence, library_of
 from .columns import named_roles
 from .reader import GroupReader, Groups, Place, gathered
@@ -25,8 +25,11 @@ def object_groups(reader: GroupReader, given: Any, name: str = "") -> Groups:
         return _named(reader, list(given.items()))
     if _is_frame(given) or (isinstance(given, np.ndarray) and given.ndim == 2 and not reader.is_short):
         return frame_groups(reader, given, name)
-    if "pandas" in library_of(given) and hasattr(given, "items") and "Range" not in type(given.index).__name__:
-        return _named(reader, list(given.items()))  # A Series, as groupby makes it.
+    if "pandas" in library_of(given) and hasattr(given, "items"):
+        if given.index.name is not None and given.name not in (None, given.index.name):  # As groupby makes it.
+            return frame_groups(reader, given.to_frame(), name)
+        if given.index.name is not None or given.index.dtype.kind not in "iu":  # Else its index only counts rows.
+            return _named(reader, list(given.items()))
     if reader.is_one_node(given):
         raise InputError(f"Cannot read {given!r} as groups of nodes. {_form(reader)}")
     items = _items(given)
@@ -53,9 +56,8 @@ def _as_cell(value: Any) -> Any:
 
 
 def _is_frame(given: Any) -> bool:
-    if hasattr(given, "columns") or getattr(getattr(given, "dtype", None), "names", None):
-        return True
-    return is_arrow_stream(given) and not hasattr(given, "__iter__") and not hasattr(given, "__getitem__")
+    is_stream = is_arrow_stream(given) and not hasattr(given, "__len__")  # A lone column has a length.
+    return is_stream or hasattr(given, "columns") or bool(getattr(getattr(given, "dtype", None), "names", None))
 
 
 def _is_table(reader: GroupReader, given: abc.Mapping[Any, Any]) -> bool:
@@ -63,7 +65,7 @@ def _is_table(reader: GroupReader, given: abc.Mapping[Any, Any]) -> bool:
     names, columns = list(map(str, given)), given.values()
     if not all(is_sequence(c) or isinstance(c, dict) for c in columns) or len(set(map(len, columns))) != 1:
         return False
-    if reader.is_short and sorted(names) == ["source", "target"] and usual_ends(names):
+    if reader.is_short and sorted(names) == ["source", "target"]:
         raise InputError(
             "source and target could be two groups, or the ends of pairs to wire. Give short as a list of groups, "
             "such as [sources, targets] or list(zip(sources, targets))."
@@ -113,7 +115,7 @@ def _members(reader: GroupReader, nodes: Any, name: Any) -> list[Any]:
 
 def _items(values: Iterable[Any]) -> list[Any]:
     column = column_of(values)
-    return column.tolist() if isinstance(column, np.ndarray) else list(column_of(column))
+    return column.to_pylist() if is_arrow(column) else column.tolist() if isinstance(column, np.ndarray) else column
 
 
 def _as_id(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Rows of cells as groups. Where no header says what the columns are, the graph's own ids do."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -83,8 +84,16 @@ def _names(reader: GroupReader, rows: GroupRows, column: int) -> list[Any]:
         if name is None or isinstance(name, list):
             kind = reader.header.partition(",")[0]
             raise InputError(f"A row does not name its {kind} ({rows.place(at)}). Fill it in, or remove the row.")
+    _tell_of_like_names(names, rows.name)
     numbers = [convert(name, int) for name in names] if rows.is_text else [None]
     return names if None in numbers else numbers
+
+
+def _tell_of_like_names(names: list[Any], where: str) -> None:
+    seen: dict[str, str] = {}
+    for name in dict.fromkeys(name for name in names if isinstance(name, str) and len(name) > 1):
+        if (first := seen.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(" .\0"), name)) != name:
+            return notify(f"In {where}, {first!a} and {name!a} name two groups. If they are one, spell them alike.")
 
 
 def _by_header(reader: GroupReader, rows: GroupRows, width: int) -> Roles:
@@ -115,6 +124,8 @@ def _by_header(reader: GroupReader, rows: GroupRows, width: int) -> Roles:
 
 def _by_content(reader: GroupReader, rows: GroupRows, first: int, second: int) -> Roles:
     """Two columns with names of the user's own."""
+    if isinstance(rows.cells[0][-1], list):
+        return Roles(first, (second,))
     fits = [all(reader.known(_column(reader, rows, at))) for at in (first, second)]
     if fits == [True, False] and not (reader.is_short and any(reader.known(_column(reader, rows, second)))):
         return Roles(second, (first,))

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from er_adapters.core.engine import Engine
-from er_adapters.core.errors import InputError, TooLarge, notify
+from er_adapters.core.errors import TooLarge, notify
 from er_adapters.core.job import Job
 from er_adapters.core.model import Edges, GraphAccess, WholeGraph, plain
 from er_adapters.core.model.merging import all_links, links_within
@@ -20,6 +20,7 @@ from er_adapters.core.runtime.budget import LEAST_TIMEOUT
 from er_adapters.core.runtime.cap import MemoryCap
 from er_adapters.core.runtime.options import Options
 from er_adapters.storage.databases.contract import closed_on_failure
+from er_adapters.storage.files.source import can_reread
 from er_adapters.storage.mapping import Mapping
 from er_adapters.storage.memory.store import MemoryStore
 from er_adapters.storage.wrappers import Wrapper
@@ -29,17 +30,14 @@ from .reader import SHORT, Groups, all_members, in_group
 _LOCAL_ADVICE = re.compile(r" (Single pairs|Try method).*")
 
 
-def open_shorted(store: GraphAccess, origin: Any, mapping: Mapping) -> "Shorted":
+def open_shorted(store: GraphAccess, mapping: Mapping) -> "Shorted":
     """Reads and checks the groups. The rest of a database is read by the first query, within its timeout."""
     given = mapping.short
     with closed_on_failure(store):
-        is_path = isinstance(given, str | os.PathLike)
-        if is_path and os.fspath(given) == "-" and isinstance(origin, str | os.PathLike) and os.fspath(origin) == "-":
-            raise InputError("The graph and the short circuits cannot both be standard input. Put one in a file.")
         shorted = Shorted(store, {}, mapping.encoding)
         if given is not None:
             shorted.read(given)
-        if is_path and os.fspath(given) != "-" and (path := Path(given).expanduser()).is_file():
+        if isinstance(given, str | os.PathLike) and can_reread(path := Path(given).expanduser()):
             shorted.file = path.absolute()
         if store._resident() and store.describe().get("store") == "index" and shorted.graph is not store._resident():
             notify("short changes every resistance, so the index is not used. To keep its speed, build it with short.")
@@ -110,7 +108,7 @@ class Shorted(MemoryStore, Wrapper):
             return self._engine._run(self._merged, Options(timeout=timeout))  # The caller's engine reports a timeout.
         except TooLarge as error:
             cause = _LOCAL_ADVICE.sub("", str(error))
-            raise TooLarge(f"{cause} Short circuits need all of it. Give their nodes one id in a query.") from None
+            raise TooLarge(f"{cause} Short circuits need the whole graph. Give their nodes one id instead.") from None
 
     def _merged(self, job: Job) -> WholeGraph:
         whole, groups = job.whole(), self.groups

@@ -80,7 +80,10 @@ def test_sites_in_memory():
         frame.groupby("site")["node"].apply(list),
         frame.set_index("site")["node"],
         pl.DataFrame(LONG).lazy(),
+        frame.set_index("node")["site"],
+        pd.Series(SITES),
         pa.table(LONG),
+        pa.table(LONG).to_reader(),
         frame.to_dict("records"),
         {"south": np.array([3, 1]), "north": np.int64(7)},
         {"south": pd.Series([3.0, 1.0]), "north": range(7, 8)},
@@ -89,7 +92,7 @@ def test_sites_in_memory():
     with no_notice():
         assert [read(form) for form in forms] == [SITES] * len(forms)
     assert read({"set": {8, 1, 3}, "none": [], "text": "7"}) == {"set": [1, 3, 8], "none": [], "text": ["7"]}
-    assert read([4, 2]) == {4: [4], 2: [2]}
+    assert read([4, 2]) == read(pd.Series([4, 2], [5, 3])) == {4: [4], 2: [2]}
 
 
 def test_a_tuple_that_is_a_node_is_that_node(saved):
@@ -112,6 +115,7 @@ def test_a_tuple_that_is_a_node_is_that_node(saved):
         ("source,a\ntarget,Ann Lee\n", WORDS, {"source": ["a"], "target": ["Ann Lee"]}),
         ("site,bus1\nregion,bus2\n", WORDS, {"site": ["bus1"], "region": ["bus2"]}),
         ("node,cluster\n1,2\n3,2\n", NUMBERS, {2: [1, 3]}),
+        ("north 1 2 3\n7 4 5\n8 5 6\n", NUMBERS, {"north": [1, 2, 3], "7": [4, 5], "8": [5, 6]}),
         ("site,id\n1,2\n", NUMBERS, {1: [2]}),
     ],
 )
@@ -160,6 +164,7 @@ def test_ids_that_look_like_a_header(saved):
 def test_shorts_in_memory():
     forms = [[(1, 2), (1, 3)], np.array([[1, 2], [1, 3]]), {frozenset([3, 1]), frozenset([2, 1])}]
     forms += [(group for group in ({2, 1}, {3, 1})), pd.DataFrame({"source": [1, 1], "target": [2, 3]})]
+    forms += [pd.DataFrame({"bar": [5, 5, 6, 6], "end": [1, 2, 1, 3]}).groupby("bar")["end"].apply(list)]
     assert [shorts(form) for form in forms] == [[[1, 2], [1, 3]]] * len(forms)
 
 
@@ -169,6 +174,7 @@ def test_shorts_in_memory():
         ("0,2\n0,3\n1,5\n1,6\n", "short", "read as names of groups"),
         ("group,node\n1,2\n2,3\n", "short", "nothing is wired"),
         ("reserve,junction\n1,2\n", "site", "both hold nodes"),
+        ("south,2\nSouth,3\n", "site", "'south' and 'South' name two groups"),
         ("Our reserves\n\nsite,node\nsouth,2\n", "site", "skipped as a title"),
     ],
 )

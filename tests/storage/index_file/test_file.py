@@ -93,8 +93,8 @@ def test_wild_positions_with_valid_checksums_are_refused(index, name):
 
 
 def test_a_newer_version_is_named(index):
-    index.write_bytes(index.read_bytes()[:8] + b"\3" + index.read_bytes()[9:])
-    with pytest.raises(er.InputError, match=r"version 3.*Upgrade"):
+    index.write_bytes(index.read_bytes()[:8] + b"\4" + index.read_bytes()[9:])
+    with pytest.raises(er.InputError, match=r"version 4.*Upgrade"):
         er.connect(index)
 
 

@@ -86,8 +86,8 @@ def chosen_pairs(job: Job, sources: np.ndarray, targets: np.ndarray) -> WatchedP
     least[walked] = direct[entries[0]]
     _, first = np.unique(group[np.unique(np.concatenate(ends)[np.tile(walked, 2)])], return_index=True)
     return WatchedPairs(
-        sources=ids[ends[0]],
-        targets=ids[ends[1]],
+        sources=job.as_asked(sources),
+        targets=job.as_asked(targets),
         least=least,
         known=known,
         pairs=pairs,

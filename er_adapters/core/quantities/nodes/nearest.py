@@ -40,7 +40,13 @@ class Candidates:
 
 def nearest(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
     """`s` is a column of one id."""
-    s = job.as_stored(s)
+    s = job.as_asked(s)
+    found = _nearest(job, s, search)
+    found.source = s.repeat(len(found))  # and not the first of the nodes that s is wired to
+    return found
+
+
+def _nearest(job: Job, s: np.ndarray, search: Candidates) -> EstimateColumns:
     if search.hops is None and search.among is None:
         return _among_all(job, s, search)
     if search.among is not None and search.hops is None and len(search.among) > _NODES_PER_FETCH:
