@@ -28,6 +28,23 @@ def test_intervals_hold_the_dense_answer(store, method):
     assert_certified(store.put(edges).connect().resistances(pairs, method=method, rtol=1e-3), truth, rtol=1e-3)
 
 
+@cache
+def sets_workload():
+    edges, sources, targets = workload()[0], [3, 100, 590], [50, 400]
+    numbers = dict.fromkeys(sources, sources[0]) | dict.fromkeys(targets, targets[0])
+    merged = [(numbers.get(u, u), numbers.get(v, v), w) for u, v, w in edges]
+    return edges, sources, targets, dense_resistances(merged, NODES)[sources[0], targets[0]]
+
+
+@on()
+def test_sets_hold_the_dense_answer(store):
+    edges, sources, targets, truth = sets_workload()
+    graph = store.put(edges).connect()
+    local = graph.resistance_between(sources, targets, method="local", rtol=0.1)
+    assert local.method == "local" and local.lower <= truth <= local.upper and local.cost.entries_read < 2 * len(edges)
+    assert graph.resistance_between(sources, targets, rtol=1e-8).value == pytest.approx(truth, rel=2e-8)
+
+
 @on(FETCHING)
 def test_a_cache_far_too_small_costs_only_time(store):
     edges, pairs, truth = workload()

@@ -23,8 +23,7 @@ def potentials(edges, sources, targets):
         if u != v:
             joins.setdefault(u, {})[v] = joins.setdefault(v, {})[u] = joins.get(u, {}).get(v, 0) + Decimal(weight)
     stars = []
-    while len(joins) > 2:
-        node = min(joins.keys() - {"S", "T"}, key=lambda node: len(joins[node]))
+    for node in sorted(joins.keys() - {"S", "T"}):
         stars.append((node, star := joins.pop(node), total := sum(star.values())))
         for u in star:
             del joins[u][node]
@@ -67,13 +66,14 @@ def in_order_of(scores, truths):
         if hasattr(scores, "node")
         else zip(scores.source.tolist(), scores.target.tolist(), strict=True)
     )
-    return [float(truths[not hasattr(scores, "node")][key]) for key in keys]
+    found = (float(truths[not hasattr(scores, "node")][key]) for key in keys)
+    return [truth if truth > 1e-40 else 0.0 for truth in found]  # Below that lies the rounding of the decimals.
 
 
 def assert_holds(scores, truths, width=None):
     """Every interval holds the truth. With a `width`, each is also that narrow, and converged."""
     truth = in_order_of(scores, truths)
-    assert (scores.lower <= truth).all() and (scores.upper + 1e-40 >= truth).all()
+    assert (scores.lower <= truth).all() and (scores.upper >= truth).all()
     assert ((scores.lower <= scores.value) & (scores.value <= scores.upper)).all()
     assert (scores.value[:-1] >= scores.value[1:]).all()
     if width is not None:

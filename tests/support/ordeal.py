@@ -10,8 +10,8 @@ import sys
 import tempfile
 import time
 import warnings
-from decimal import Decimal
-from functools import cached_property, partial
+from decimal import Decimal, localcontext
+from functools import cache, cached_property, partial
 from importlib import import_module
 from pathlib import Path
 
@@ -21,7 +21,7 @@ import psutil
 import er_adapters as er
 from er_adapters.core.methods.contract import Needs, Serves
 from er_adapters.core.planning.table import METHODS
-from . import awkward
+from . import awkward, circuits
 from .oracles import decimal_resistances
 
 TIMEOUT = 0.1
@@ -49,6 +49,7 @@ class Ordeal:
         self.adjacent = [(node, other) for node, other, _ in edges[::3]]
         self.nodes = np.linspace(0, len(self.found) - 1, 6).astype(int).tolist()
         self.pairs = [(self.nodes[1], node) for node in self.nodes] + self.adjacent
+        self.sets = [0, self.nodes[3]], [2, self.nodes[4]]
 
     def connect(self):
         return er.connect(self.edges, weight=3)
@@ -106,6 +107,42 @@ class Ordeal:
         truth = total if len(self.found[0]) == len(self.found) else math.inf
         return bounds([found.lower], [found.upper]), [truth]
 
+    def between(self, graph, **options):
+        sources, targets = self.sets
+        try:
+            found = graph.resistance_between(sources, targets, **options)
+        except er.NotConverged as stopped:
+            found = stopped.estimate
+        return bounds([found.lower], [found.upper]), [self.resistance_of_sets]
+
+    @cached_property
+    def resistance_of_sets(self):
+        with localcontext(prec=250):
+            return circuits.potentials(self.edges, *self.sets)["S"]
+
+    def currents(self, graph, **options):
+        rows = graph.currents([self.sets], **options)
+        return rows, circuits.in_order_of(rows, self.currents_of_sets)
+
+    @cached_property
+    def currents_of_sets(self):
+        return circuits.currents(self.edges, [self.sets], digits=250)
+
+    def betweenness(self, graph, **options):
+        rows = graph.betweenness(**options)
+        rows = rows[np.isin(rows.node, self.nodes[1:3])]
+        return rows, [self.betweenness_of(node) for node in rows.node.tolist()]
+
+    @cache  # noqa: B019
+    def betweenness_of(self, node):
+        """The drop along u - v in the pair s, t is (R(u, t) - R(v, t) - R(u, s) + R(v, s)) / 2."""
+        total, count, others = 0, len(self.found), self.found[node].keys() - {node}
+        with localcontext(prec=250):
+            for u, v, weight in (edge for edge in self.edges if node in edge[:2]):
+                row = sorted(self.found[u][s] - self.found[v][s] for s in others)
+                total += Decimal(weight) * sum((2 * at - len(row) + 1) * drop for at, drop in enumerate(row)) / 4
+            return float(2 * total / ((count - 1) * (count - 2)))
+
     def sparsify(self, graph, delta, **options):
         """It has no intervals, but must keep the components."""
         assert graph.sparsify(edges=len(self.found), **options).edge_table().num_rows == len(self.found)
@@ -124,6 +161,8 @@ QUANTITIES = {
     Serves.EDGES: (Ordeal.edge_resistances,),
     Serves.SPARSIFY: (Ordeal.sparsify,),
     Serves.TOTALS: (Ordeal.closeness, Ordeal.kirchhoff_index),
+    Serves.CURRENTS: (Ordeal.currents,),
+    Serves.BETWEENNESS: (Ordeal.betweenness,),
 }
 
 
@@ -135,6 +174,8 @@ def calls():
             yield quantity, common
             if method.guarantee != "certain" and quantity not in QUANTITIES[Serves.PAIRS][1:]:
                 yield quantity, common | {"samples": 2000}
+    for method in ("auto", "local", "iterative", "exact"):
+        yield Ordeal.between, {"method": method}
     for cuts in ("vertices", "edges"):
         yield Ordeal.build_index, {"cuts": cuts, "rtol": 0.05}
     yield Ordeal.build_index, {"kind": "sketch", "seed": 1}

@@ -1,6 +1,7 @@
 """Finding the node that a user means: the other spellings of an id, near matches, and the table of a graph's ids."""
 
 import difflib
+import re
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -39,8 +40,10 @@ def notify_of_twins(node: Any) -> None:
 
 
 def _other_spellings(node: Any) -> list[Any]:
-    """How a store may hold what a user types: accents apart (macOS), or a date."""
+    """How a store may hold what a user types: accents apart (macOS), a date, or a cell's row and column."""
     text = convert(node, str) or ""
+    if cell := re.fullmatch(r"([0-9]+), ?([0-9]+)", text):
+        return [f"({cell[1]}, {cell[2]})"]
     return moment_texts(node) if text.isascii() else [unicodedata.normalize(form, text) for form in ("NFC", "NFD")]
 
 

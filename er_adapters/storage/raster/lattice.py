@@ -83,6 +83,6 @@ def _graph(table: CellTable, offsets: np.ndarray, neighbors: np.ndarray, weights
         is_weighted = largest > 1 or weights.min(initial=1) < 1
         return WholeGraph(table, offsets, neighbors, weights if is_weighted else None, tally)
     shorts = np.flatnonzero(weights == np.inf)
-    weights[shorts] = 1  # Any value will do: merging removes these edges, and no potential falls along them.
-    owners = np.searchsorted(offsets, shorts, side="right") - 1
-    return WholeGraph(table, offsets, neighbors, weights, tally).merged((owners.astype(np.int32), neighbors[shorts]))
+    links = (np.searchsorted(offsets, shorts, side="right") - 1).astype(np.int32), neighbors[shorts]
+    others = offsets - np.searchsorted(shorts, offsets), np.delete(neighbors, shorts), np.delete(weights, shorts)
+    return WholeGraph(table, *others, tally).merged(links)

@@ -17,6 +17,9 @@ def answers(graph):
     yield graph.sparsify(edges=40, seed=1).edge_table()["weight"]
     yield graph.closeness().value
     yield graph.nearest("n3").value
+    yield graph.currents(sites={"a": ["n3", "n4"], "b": ["n17"], "c": ["n9"]}).value
+    yield graph.betweenness().value
+    yield graph.betweenness(method="sampling", samples=40, seed=1, edges=True).value
 
 
 @on((*FETCHING, "file"))
@@ -41,5 +44,8 @@ def test_results_are_written_back_and_never_read_as_edges(store):
     graph.write(graph.edge_resistances(), "scores")
     graph.write(graph.closeness(), "closeness")
     graph.write(graph.explain("a", "d"), "flow")
+    graph.write(graph.currents([("a", "d")]), "through")
+    graph.write(graph.betweenness(edges=True), "carried")
+    assert [row[2] for row in store.results("carried")] == pytest.approx([1 / 3, 7 / 18, 7 / 18, 1 / 2])
     assert [row[2] for row in store.results("scores")] == pytest.approx([2 / 3, 2 / 3, 2 / 3, 1])
     assert store.connect().kirchhoff_index().value == pytest.approx(19 / 3)
