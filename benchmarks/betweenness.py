@@ -13,8 +13,10 @@ def exact():
     adjacency = matrix("facebook")[0]
     network = nx.from_scipy_sparse_array(adjacency)
     ours, scores = timed(lambda: er.connect(adjacency).betweenness(), 2)
-    runs = [(*timed(lambda s=s: nx.current_flow_betweenness_centrality(network, solver=s)), s) for s in ("full", "lu")]
-    theirs, truth, solver = min(runs, key=lambda run: run[0])
+    # NetworkX takes many minutes, so its best solver is found on a part of the graph.
+    part = nx.Graph(network.subgraph(range(348)))
+    solver = min(("full", "lu"), key=lambda s: timed(lambda: nx.current_flow_betweenness_centrality(part, solver=s))[0])
+    theirs, truth = timed(lambda: nx.current_flow_betweenness_centrality(network, solver=solver))
     np.testing.assert_allclose(scores.value, [truth[node] for node in scores.node.tolist()], atol=1e-9)
     beside = f'NetworkX, `solver="{solver}"`: {duration(theirs)}, {times(theirs / ours)} ours'
     return row("Facebook", scores, ours, beside)

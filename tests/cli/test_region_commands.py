@@ -53,7 +53,8 @@ def test_circuitscapes_cumulative_map(er_command, data, tmp_path):
     run = er_command("currents", *published(data, "4")[0], "--out", tmp_path / "map.asc")
     assert run.status == 0 and not run.out and "at infinity" in run.err
     found, truth = (
-        np.loadtxt(path, skiprows=6) for path in (tmp_path / "map.asc", data.folder / "rasters" / "sgVerify4_cum_curmap.asc")
+        np.loadtxt(path, skiprows=6)
+        for path in (tmp_path / "map.asc", data.folder / "rasters" / "sgVerify4_cum_curmap.asc")
     )
     np.testing.assert_allclose(np.maximum(found, 0), truth, atol=2e-5)  # Theirs comes from an iterative solver.
 

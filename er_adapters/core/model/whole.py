@@ -165,6 +165,11 @@ class WholeGraph:
         once = owners < self.neighbors
         return owners[once], self.neighbors[once], None if self.weights is None else self.weights[once]
 
+    def edge_numbers(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The place in `edges` of the edge that joins each pair of codes."""
+        (low, high, _), count = self.edge_codes(), np.int64(self.node_count)
+        return np.searchsorted(low * count + high, np.minimum(u, v) * count + np.maximum(u, v))
+
     def entries_of(self, codes: np.ndarray) -> np.ndarray:
         return gather(self.offsets[codes], self.counts[codes])
 

@@ -14,7 +14,7 @@ import numpy as np
 from er_adapters.core.model import Derived, WholeGraph
 from er_adapters.core.runtime.budget import Budget, fits
 from er_adapters.core.runtime.jit import kernel
-from er_adapters.core.runtime.lanes import DOUBLE_LANES, prefetch, prefetch_row
+from er_adapters.core.runtime.lanes import prefetch, prefetch_row
 from . import costs
 from .certificate import Forest, Network, forest_of, network_of
 from .dense import DENSE_NODES, conductance_matrix, coordinates
@@ -67,8 +67,6 @@ class BlockSolver:
         if graph.node_count <= DENSE_NODES:
             y = graph.derive(_COORDINATES, lambda: coordinates(conductance_matrix(graph))[0])
             return y @ (y.T @ currents)
-        if self.direct and currents.shape[1] == DOUBLE_LANES:
-            return factor_of(graph, self._budget).solve_lanes(np.ascontiguousarray(currents, np.float64), self._budget)
         if self.direct:
             return np.ascontiguousarray(factor_of(graph, self._budget).solve(currents.T, self._budget).T)
         smooth = graph.derive(_SMOOTHER, self._choose_smoother)

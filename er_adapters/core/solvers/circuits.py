@@ -14,12 +14,14 @@ from . import costs
 from .blas import blas_threads
 from .blocks import BlockSolver
 from .dense import DENSE_NODES
-from .flows import NO_BLOCK, Flows, NodeSets, Supply, measure, new_block, refined
+from .exact import factor_of
+from .flows import NO_BLOCK, Flows, NodeSets, Supply, measure, new_block, residual
 
 Allowance = Callable[[float], float]
 """The error that one lane may have, given the mean current of a node or an edge in one lane."""
 
 _EXACT_ERROR = 1e-12  # for each node. A direct solve with more is refined, whatever the tolerance.
+_CORRECTIONS = 4
 _ITERATED_NUMBERS = 4e6  # in one block of conjugate gradients, which hold about ten
 _ITERATING_FURTHER = 2  # Flows need a smaller residual than the solves that `costs` prices.
 _SWEEP_IN_A_TASK, _MOST_IN_A_TASK = 4_000_000, 16  # Small solves share a thread, which costs as much to start.
@@ -57,12 +59,12 @@ class Circuit:
 
     def potentials(self, supply: Supply) -> np.ndarray:
         """For terminals of one node each."""
-        return _solve(self.solver, supply.add_to(new_block(self.graph.node_count)), self._first_goal())
+        return _solve(self.solver, supply.add_to(new_block(self.graph.node_count)), self._first_goal(), self._budget)
 
     def flows(self, supply: Supply, x: np.ndarray | None = None) -> Flows:
         """For terminals of one node each, from their `potentials` or from a guess at them."""
         x = self.potentials(supply) if x is None else x
-        return self._refined(supply, x, self.solver, lambda block, goal: _solve(self.solver, block, goal))
+        return self._refined(supply, x, self.solver, lambda block, goal: _solve(self.solver, block, goal, self._budget))
 
     def flows_between(self, pair: NodeSets) -> Flows:
         """In the first lane, from the graph in which each of the two sets is one node."""
@@ -73,7 +75,7 @@ class Circuit:
         def solve(currents: np.ndarray, goal: float) -> np.ndarray:
             merged = new_block(solver.graph.node_count)
             merged[:, 0] = np.bincount(codes, currents[:, 0])
-            return _solve(solver, merged, goal)[codes]
+            return _solve(solver, merged, goal, self._budget)[codes]
 
         return self._refined(supply, solve(supply.add_to(new_block(len(codes))), self._first_goal()), solver, solve)
 
@@ -85,11 +87,19 @@ class Circuit:
     def _refined(
         self, supply: Supply, x: np.ndarray, solver: BlockSolver, solve: Callable[[np.ndarray, float], np.ndarray]
     ) -> Flows:
+        """Corrections are kept apart from `x`, in whose rounding the drop along a heavy edge would be lost."""
         self.has_iterated |= not solver.direct
         flows = measure(self.graph, supply, x, NO_BLOCK, self.on_edges)
-        return refined(
-            self.graph, supply, flows, solve, lambda found: self._allowed(supply, found, solver.direct), self.on_edges
-        )
+        for _ in range(_CORRECTIONS):
+            goal = self._allowed(supply, flows, solver.direct)
+            if not max(goal, flows.rounding.max()) < flows.unsolved.max() < math.inf:
+                break
+            fine = solve(residual(self.graph, supply, flows), goal)
+            better = measure(self.graph, supply, x, fine + flows.fine if len(flows.fine) else fine, self.on_edges)
+            if not better.error.max() < flows.error.max():
+                break
+            flows = better
+        return flows
 
     def _first_goal(self) -> float:
         """As in a plane, where a current has a way of about the root of the nodes."""
@@ -101,11 +111,14 @@ class Circuit:
         return min(self._allowance(mean), _EXACT_ERROR * self.graph.node_count if direct else math.inf)
 
 
-def _solve(solver: BlockSolver, currents: np.ndarray, goal: float) -> np.ndarray:
-    """Iteration aims at a residual that keeps flows within `goal`. |r|_1^2 is at most 2 volume times its energy."""
+def _solve(solver: BlockSolver, currents: np.ndarray, goal: float, budget: Budget) -> np.ndarray:
+    """Uses up `currents`.
+
+    Iteration aims at a residual that keeps flows within `goal`: |r|_1^2 is at most twice the volume times its energy.
+    """
+    graph, x = solver.graph, currents
     if solver.direct:
-        return solver.solve(currents, 0.0)
-    graph, x = solver.graph, new_block(len(currents))
+        return factor_of(graph, budget).solve_lanes(x, budget) if len(x) > DENSE_NODES else solver.solve(x, 0.0)
     busy, step = np.flatnonzero(currents.any(0)), int(np.clip(_ITERATED_NUMBERS // len(x), 1, DOUBLE_LANES))
     for start in range(0, len(busy), step):
         lanes = busy[start : start + step]

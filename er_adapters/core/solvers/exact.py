@@ -1,6 +1,6 @@
 """Exact resistances of pairs, by whichever factorisation suits the graph. Kernels load only when one is built."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -55,6 +55,15 @@ def shape_of(graph: WholeGraph) -> "FactorShape":
         return shape
 
     return graph.derive(SHAPE, analyse)
+
+
+def in_factor_order(graph: WholeGraph) -> WholeGraph:
+    """The same graph with each node numbered by its column. Many solves then move half as much memory."""
+    shape, nodes = shape_of(graph), np.arange(graph.node_count, dtype=np.int32)
+    matrix = graph.adjacency()[shape.order][:, shape.order].sorted_indices()
+    twin = WholeGraph(nodes, matrix.indptr, matrix.indices, None if graph.weights is None else matrix.data, graph.tally)
+    twin.derive(SHAPE, lambda: replace(shape, graph=twin, order=nodes, column=nodes))
+    return twin
 
 
 def factor_of(graph: WholeGraph, budget: Budget) -> "Factor":

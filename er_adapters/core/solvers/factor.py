@@ -17,6 +17,7 @@ from .symbolic import FactorShape, sum_to_root
 
 _STAGE_FLOPS = 2e10
 _THREADED_FLOPS = 2e9
+_THREADED_FLOPS_PER_ENTRY = 400  # On smaller blocks, threads gain little, and on a busy machine they lose much.
 _DENSE_PATH = 1e6  # From this many multiply-adds a path, pairs are solved in blocks by BLAS.
 _PAIRS_IN_A_BLOCK = 64
 ALTERNATIVE = "Use method='auto', which certifies its answers without a factorisation."
@@ -128,14 +129,17 @@ class Factor:
         return z[:, self.shape.column]
 
     def solve_lanes(self, currents: np.ndarray, budget: Budget) -> np.ndarray:
-        """`solve`, for a block with a row for each node and `DOUBLE_LANES` columns."""
-        from .lane_solves import solve_block
+        """`solve`, for a block with a row for each node and `DOUBLE_LANES` columns, which becomes the result."""
+        from .lane_solves import solve_in_place, take_rows
 
-        z, x = (aligned_zeros(len(currents), DOUBLE_LANES, np.float64) for _ in range(2))
+        z = currents
+        if not self.shape.is_in_order:
+            take_rows(currents, self.shape.order, z := aligned_zeros(len(currents), DOUBLE_LANES, np.float64))
+        solve_in_place(self.panels, self.values, self.scale, z, budget.halt)
         budget.check()
-        solve_block(self.panels, self.values, self.scale, self.shape.order, currents, z, x, budget.halt)
-        budget.check()
-        return x
+        if not self.shape.is_in_order:
+            take_rows(z, self.shape.column, currents)
+        return currents
 
     def inverse_entries(self, a: np.ndarray, b: np.ndarray, budget: Budget) -> Rounded:
         """Entries of the grounded inverse, at pairs of nodes that are equal or joined by an edge."""
@@ -157,7 +161,8 @@ class Factor:
     def in_stages(
         self, label: str, budget: Budget, run: Callable[[tuple[int, int]], None], reverse: bool = False
     ) -> None:
-        threads = budget.threads if self.shape.flops > _THREADED_FLOPS else 1
+        is_dense = self.shape.flops > max(_THREADED_FLOPS, _THREADED_FLOPS_PER_ENTRY * self.shape.entries)
+        threads = budget.threads if is_dense else 1
         with progress.task(label, self.shape.flops) as advance, blas_threads(threads):
             for between, flops in list(self._stages())[:: -1 if reverse else 1]:
                 budget.run(run, between)

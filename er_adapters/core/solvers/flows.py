@@ -4,7 +4,7 @@ What a potential fails to deliver is its residual r. The error of its flow is th
 that has no cycles. So no edge and no node carries more of it than |r|_1 / 2, whatever the weights are.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,47 +51,37 @@ class Flows(NamedTuple):
     fine: np.ndarray
     sums: np.ndarray  # over the lanes, of the current through each edge, or each node but that lane's terminals
     squares: np.ndarray
-    residual: np.ndarray
-    unsolved: np.ndarray  # by lane: the part of `error` that a better potential would remove
-    error: np.ndarray  # by lane
+    unsolved: np.ndarray  # by lane: the error that a better potential would remove
+    rounding: np.ndarray  # by lane: the rest
+
+    @property
+    def error(self) -> np.ndarray:
+        return self.unsolved + self.rounding
 
 
 def measure(graph: WholeGraph, supply: Supply, x: np.ndarray, fine: np.ndarray, on_edges: bool) -> Flows:
     count, lane = graph.node_count, supply.lane[supply.terminal]
-    is_terminal = np.zeros(count, np.uint8)
+    is_terminal, (nodes, row) = np.zeros(count, np.uint8), np.unique(supply.node, return_inverse=True)
     np.bitwise_or.at(is_terminal, supply.node, (1 << lane).astype(np.uint8))
     sums, squares = np.empty((2, graph.edge_count if on_edges else count))
-    left, totals = new_block(count), new_block(3)
-    doubt = WEIGHT_DOUBT + graph.tally.spread
-    _drive(network_of(graph), x, fine, is_terminal, _KEPT_LANES, doubt, on_edges, sums, squares, left, totals)
-    own = left[supply.node, lane]
-    blur = MACHINE_EPS * np.bincount(supply.terminal) * np.bincount(supply.terminal, np.abs(own))
-    missed = np.abs(supply.amount + np.bincount(supply.terminal, own)) + blur
-    unsolved = (totals[0] + np.bincount(supply.lane, missed, DOUBLE_LANES)) * (0.5 + (count + 8) * MACHINE_EPS)
-    unsolved, error = (np.where(np.isnan(part), np.inf, part) for part in (unsolved, unsolved + 2 * totals[1]))
-    return Flows(x, fine, sums, squares, supply.add_to(left), unsolved, error)
+    inflows, totals, doubt = new_block(len(nodes)), new_block(2), WEIGHT_DOUBT + graph.tally.spread
+    _drive(network_of(graph), x, fine, is_terminal, _KEPT_LANES, doubt, on_edges, sums, squares, inflows, totals)
+    own = inflows[row, lane]
+    with np.errstate(over="ignore", invalid="ignore"):
+        blur = MACHINE_EPS * np.bincount(supply.terminal) * np.bincount(supply.terminal, np.abs(own))
+        missed = np.abs(supply.amount + np.bincount(supply.terminal, own))
+        unsolved, blurred = (np.bincount(supply.lane, part, DOUBLE_LANES) for part in (missed, blur))
+        errors = (totals[0] + unsolved) * (0.5 + (count + 8) * MACHINE_EPS), 2 * totals[1] + blurred
+    return Flows(x, fine, sums, squares, *(np.where(np.isnan(part), np.inf, part) for part in errors))
 
 
-def refined(
-    graph: WholeGraph,
-    supply: Supply,
-    flows: Flows,
-    correction: Callable[[np.ndarray, float], np.ndarray],
-    allowed: Callable[[Flows], float],
-    on_edges: bool,
-    rounds: int = 4,
-) -> Flows:
-    """Corrections are kept apart from `x`, in whose rounding the drop along a heavy edge would be lost."""
-    for _ in range(rounds):
-        worst, goal = flows.unsolved.max(), allowed(flows)
-        if not max(goal, (flows.error - flows.unsolved).max()) < worst < np.inf:
-            break
-        fine = correction(flows.residual, goal)
-        better = measure(graph, supply, flows.x, fine + flows.fine if len(flows.fine) else fine, on_edges)
-        if not better.error.max() < flows.error.max():
-            break
-        flows = better
-    return flows
+def residual(graph: WholeGraph, supply: Supply, flows: Flows) -> np.ndarray:
+    """The currents that are still to be solved for."""
+    count = graph.node_count
+    everywhere, inflows, unused = np.ones(count, np.uint8), new_block(count), np.empty(count)
+    network, totals = network_of(graph), new_block(2)
+    _drive(network, flows.x, flows.fine, everywhere, _KEPT_LANES, 0.0, False, unused, unused, inflows, totals)
+    return supply.add_to(inflows)
 
 
 # A row for each set of lanes, as bits: 0 in those lanes, and 1 in the others.
@@ -109,13 +99,13 @@ def _drive(
     on_edges: bool,
     sums: np.ndarray,
     squares: np.ndarray,
-    left: np.ndarray,
+    inflows: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """`left` gets each node's net inflow. `totals` gets its sizes, but for terminals, and their rounding, added up."""
+    """`inflows` gets each terminal node's net inflow. `totals` gets the sizes of the others', and all rounding."""
     offsets, neighbors, weights = network
     zero = unbalanced = doubt = doubles(0.0)
-    edge = 0
+    edge = terminals = 0
     for node in range(len(x)):
         own, inflow, traffic, cancelled = load(x, node), zero, zero, zero
         for entry in range(offsets[node], offsets[node + 1]):
@@ -133,7 +123,9 @@ def _drive(
         rounding = (signed(offsets[node + 1]) - signed(offsets[node]) + 4) * MACHINE_EPS + weight_doubt
         doubt = doubt + doubles(rounding) * traffic + doubles(2 * MACHINE_EPS) * cancelled
         unbalanced = unbalanced + kept * magnitude(inflow)
-        store(left, node, inflow)
+        if is_terminal[node]:
+            store(inflows, terminals, inflow)
+            terminals += 1
         if not on_edges:
             through = doubles(0.5) * kept * traffic
             sums[node], squares[node] = lane_sum(through), lane_sum(through * through)

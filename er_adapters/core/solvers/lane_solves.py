@@ -60,23 +60,14 @@ def _backward(panels: Panels, values: np.ndarray, scale: np.ndarray, z: np.ndarr
 
 
 @kernel(allocates=False)
-def solve_block(
-    panels: Panels,
-    values: np.ndarray,
-    scale: np.ndarray,
-    order: np.ndarray,
-    currents: np.ndarray,
-    z: np.ndarray,
-    x: np.ndarray,
-    halt: np.ndarray,
-) -> None:
-    """x <- the potentials, by node. `z` is scratch."""
-    last = len(order) - 1
-    for column in range(len(order)):
-        prefetch(currents, DOUBLE_LANES * order[min(column + 16, last)])
-        store(z, column, load(currents, order[column]))
+def solve_in_place(panels: Panels, values: np.ndarray, scale: np.ndarray, z: np.ndarray, halt: np.ndarray) -> None:
+    """From currents to potentials, with a row for each column of the factor."""
     _forward(panels, values, z, halt)
     _backward(panels, values, scale, z, halt)
-    for column in range(len(order)):
-        prefetch(x, DOUBLE_LANES * order[min(column + 16, last)])
-        store(x, order[column], load(z, column))
+
+
+@kernel(allocates=False)
+def take_rows(block: np.ndarray, rows: np.ndarray, taken: np.ndarray) -> None:
+    for at in range(len(rows)):
+        prefetch(block, DOUBLE_LANES * rows[min(at + 16, len(rows) - 1)])
+        store(taken, at, load(block, rows[at]))

@@ -171,6 +171,11 @@ class FactorShape:
         return cls(graph, order, _inverse(order), parent, below, first)
 
     @cached_property
+    def is_in_order(self) -> bool:
+        """Whether each node's code is its column."""
+        return bool((np.diff(self.order) > 0).all())
+
+    @cached_property
     def widths(self) -> np.ndarray:
         return np.diff(self.first)
 

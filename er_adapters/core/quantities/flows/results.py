@@ -54,9 +54,7 @@ def _merged_edges(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each stored edge, the edge that it is part of, or -1 within a group, and its share of that one's current."""
     assert isinstance(graph.table, MergedTable)
-    code, count = graph.table.code_of_member.astype(np.int64), graph.node_count
-    keys = np.minimum(code[low], code[high]) * count + np.maximum(code[low], code[high])
-    merged_low, merged_high, totals = graph.edge_codes()
-    edge = np.where(code[low] == code[high], -1, np.searchsorted(merged_low * np.int64(count) + merged_high, keys))
+    u, v, totals = graph.table.code_of_member[low], graph.table.code_of_member[high], graph.edge_codes()[2]
+    edge = np.where(u == v, -1, graph.edge_numbers(u, v))
     assert totals is not None
     return edge, (1.0 if weights is None else weights) / np.append(totals, np.inf)[edge]

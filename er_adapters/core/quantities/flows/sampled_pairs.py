@@ -17,6 +17,8 @@ from er_adapters.core.runtime.lanes import DOUBLE_LANES
 from er_adapters.core.runtime.patience import announce, refuse_if_too_long
 from er_adapters.core.runtime.random import key_of
 from er_adapters.core.solvers.circuits import Circuit
+from er_adapters.core.solvers.dense import DENSE_NODES
+from er_adapters.core.solvers.exact import in_factor_order, shape_of
 from er_adapters.core.solvers.flows import Supply
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 from .results import allowed_errors, around, is_accurate
@@ -34,7 +36,9 @@ def _needed(variance: np.ndarray | float, allowed: np.ndarray | float, miss: flo
     return float(np.max(np.square((root + np.sqrt(root * root + 12 * rate * allowed)) / (2 * allowed))))
 
 
-def _circuit(job: Job, graph: WholeGraph, on_edges: bool, scale: float) -> tuple[Circuit, float]:
+def _circuit(
+    job: Job, graph: WholeGraph, on_edges: bool, scale: float, direct: bool | None = None
+) -> tuple[Circuit, float]:
     """And a first guess at the pairs that it will solve."""
     eps, rtol = job.options.tolerance
     miss = job.options.delta / _LOOKS / graph.node_count
@@ -43,7 +47,7 @@ def _circuit(job: Job, graph: WholeGraph, on_edges: bool, scale: float) -> tuple
     def allowance(mean: float) -> float:
         return _SOLVE_SHARE * min(max(eps / scale, rtol * mean), 1 / math.sqrt(pairs))
 
-    return Circuit(graph, int(min(pairs, 1e12)), None, allowance, on_edges, job.budget), pairs
+    return Circuit(graph, int(min(pairs, 1e12)), direct, allowance, on_edges, job.budget), pairs
 
 
 def seconds(job: Job, graph: WholeGraph) -> float:
@@ -69,7 +73,11 @@ def sampled(job: Job, graph: WholeGraph, on_edges: bool, divisor: float) -> Inte
     starts, pairs_before = np.cumsum(sizes) - sizes, np.append(0, np.cumsum(sizes * (sizes - 1)))
     scale, items = pairs_before[-1] / 2 / divisor, graph.edge_count if on_edges else graph.node_count
     miss = options.delta / _LOOKS / items
-    circuit, _ = _circuit(job, graph, on_edges, scale)
+    circuit, back = _circuit(job, graph, on_edges, scale)[0], np.arange(items)
+    if circuit.solver.direct and graph.node_count > DENSE_NODES:
+        twin, column = in_factor_order(graph), shape_of(graph).column
+        circuit, members = _circuit(job, twin, on_edges, scale, direct=True)[0], column[members]
+        back = twin.edge_numbers(*(column[end] for end in graph.edge_codes()[:2])) if on_edges else column
     circuit.solver.prepare()
 
     def solve(numbers: range) -> tuple[np.ndarray, np.ndarray, float]:
@@ -106,7 +114,7 @@ def sampled(job: Job, graph: WholeGraph, on_edges: bool, divisor: float) -> Inte
                 announce("Sampling for betweenness", min(work, (options.timeout or math.inf) * job.budget.threads))
     if not done:
         job.budget.check()
-    return scores
+    return scores.take(back)
 
 
 def _is_hopeless(job: Job, scores: Intervals, solve_error: float) -> bool:
