@@ -142,7 +142,7 @@ class Graph:
         from .core.planning.between import between
 
         asked = options_for(Serves.PAIRS, options)
-        sets = list(self._opened.groups({"sources": sources, "targets": targets}).values())
+        sets = list(self._opened.groups({"sources": sources, "targets": targets}, check=False).values())
         ends = (as_ids([tuple(nodes.tolist())]) for nodes in sets)
 
         def answer(job: Job, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
@@ -173,16 +173,20 @@ class Graph:
         """`commute_time` for a batch, given as to `resistances`. The tolerance applies to the times."""
         return self._batch(commute_times, PairsAsked(pairs, pairs_query, params, keep, missing), options)
 
-    def matrix(self, nodes: Any, **options: Unpack[QueryOptions]) -> np.ndarray:
+    def matrix(self, nodes: Any = None, *, sites: Any = None, **options: Unpack[QueryOptions]) -> np.ndarray:
         """The k x k array of resistances among k nodes, from k solves. Every entry meets the tolerance.
 
-        `nodes` may also map names to sets of nodes, as `sites` does. An entry is then a `resistance_between`.
+        `nodes` may also map names to sets of nodes, and an entry is then a `resistance_between`. In its place, `sites`
+        takes whatever `Graph.sites` does, which tells their order.
         """
         from .core.quantities.matrix import matrix, matrix_of_sites
 
         asked = options_for(Serves.PAIRS, options)
-        if names_sites(nodes, self._opened._has_node):
-            answer = partial(matrix_of_sites, sites=list(self._opened.groups(nodes).values()))
+        if (nodes is None) == (sites is None):
+            raise InputError("Give either the nodes, as a list of ids such as ['a', 'b'], or sites.")
+        if sites is not None or names_sites(nodes, self._opened._has_node):
+            named = self._opened.groups(nodes if sites is None else sites)
+            answer = partial(matrix_of_sites, sites=list(named.values()))
         else:
             answer = partial(matrix, nodes=self._opened.nodes(nodes))
         values, estimates = self._opened.run(answer, asked)

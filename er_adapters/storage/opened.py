@@ -120,14 +120,16 @@ class OpenGraph(Engine):
 
             return read_nodes(given, header, self._has_node, self.mapping.encoding)
         if isinstance(given, str | bytes) or not hasattr(given, "__iter__") or getattr(given, "ndim", 1) != 1:
-            raise InputError("Give the nodes as a list of ids, such as ['a', 'b'].")
+            raise InputError("Give the nodes as a list of ids, such as ['a', 'b'], or a file of them as a Path.")
         return as_ids(given if is_arrow(given) or isinstance(given, np.ndarray) else list(given))
 
-    def groups(self, given: Any, header: bool | None = None, what: str = "site") -> dict[Any, np.ndarray]:
+    def groups(
+        self, given: Any, header: bool | None = None, what: str = "site", check: bool = True
+    ) -> dict[Any, np.ndarray]:
         """Each group's name, with its ids as the user gave them."""
         from .groups.given import read_groups
 
-        return read_groups(self, given, what, header, self.mapping.encoding)
+        return read_groups(self, given, what, header, self.mapping.encoding, check)
 
     def as_stored(self, nodes: np.ndarray) -> np.ndarray:
         return self.run(lambda job: job.as_asked(nodes))

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
@@ -58,11 +59,18 @@ def json_table(text: Text, single_values: bool, every_key: bool) -> Table:
 
 
 def json_value(text: Text) -> Any:
-    """The one value that the text holds, or a list of those on its lines."""
-    if (value := _loads(_REMARK.sub("", text.whole()), text.place, more=True)) is not None:
+    """The one value that the text holds, or a list of those on its lines. No key may come twice."""
+
+    def once_each(entries: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(keyed := dict(entries)) < len(entries):
+            key = Counter(key for key, _ in entries).most_common(1)[0][0]
+            raise InputError(f"{text.name} has the key {key!r} twice. Put all its nodes in one list.")
+        return keyed
+
+    if (value := _loads(_REMARK.sub("", text.whole()), text.place, more=True, hook=once_each)) is not None:
         return value
     lines = (entry for entry in text.filled_lines() if not _REMARK.match(entry[1]))
-    return [_loads(line, lambda _: text.place(number)) for number, line in lines]  # noqa: B023
+    return [_loads(line, lambda _: text.place(number), hook=once_each) for number, line in lines]  # noqa: B023
 
 
 def _is_keyed(document: Any) -> bool:
@@ -108,7 +116,7 @@ def _document(text: Text, single_values: bool = False) -> Any:
     return None
 
 
-def _loads(content: str, place: Callable[[int], str], more: bool = False) -> Any:
+def _loads(content: str, place: Callable[[int], str], more: bool = False, hook: Any = None) -> Any:
     """With `more`, None if other values follow the first."""
     if content.count("[") + content.count("{") > limits.NESTING:
         codes = np.frombuffer(_STRING.sub("", content).encode(), np.uint8) | 0x20  # Folds [ and ] onto { and }.
@@ -116,7 +124,9 @@ def _loads(content: str, place: Callable[[int], str], more: bool = False) -> Any
         if (depth := int(np.cumsum(steps).max(initial=0))) > limits.NESTING:
             limits.check_nesting(depth, place(1))
     try:
-        return json.loads(content)
+        return json.loads(content, object_pairs_hook=hook)
+    except InputError:
+        raise
     except json.JSONDecodeError as error:
         if more and error.msg == "Extra data":
             return None

@@ -211,3 +211,8 @@ def test_a_likely_reading_is_announced(saved, given, what, notice):
 def test_refusals(saved, given, what, message):
     with pytest.raises(er.InputError, match=message):
         read(saved(given) if isinstance(given, str) else given, what)
+
+
+def test_a_name_that_comes_twice_in_json_is_refused(saved):
+    with pytest.raises(er.InputError, match="'south' twice"):
+        read(saved('{"south": [1], "north": [7], "south": [3]}', "sites.json"))
