@@ -17,7 +17,7 @@ from er_adapters.core.planning.pairs import resistances, sharing_delta
 from er_adapters.core.runtime.budget import require_memory
 from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.dense import DENSE_NODES
-from er_adapters.core.solvers.exact import cancelled_pairs, factor_of, shape_of
+from er_adapters.core.solvers.exact import cancelled_pairs, factor_of, lies_on_grid, shape_of
 from er_adapters.core.solvers.rounding import UNIT_ROUNDOFF, Rounded
 
 _LOCAL_SECONDS = 2e-3
@@ -67,7 +67,7 @@ def _by_solves(job: Job, nodes: np.ndarray) -> Rounded | None:
         return None
     if method == "auto":
         iterating = 2 * costs.iterative(graph, job.options).total(len(nodes))
-        rival = min(iterating, pairs * _LOCAL_SECONDS)
+        rival = iterating if lies_on_grid(graph) else min(iterating, pairs * _LOCAL_SECONDS)
         if accepts_chance(job):
             rival = min(rival, sketching.forecast(job, graph, rival).total(pairs))
         if costs.exact(graph).total(len(nodes)) < rival:

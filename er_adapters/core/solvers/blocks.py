@@ -59,7 +59,10 @@ class BlockSolver:
 
     def prepare(self) -> None:
         """Do the set-up now, with all cores, rather than inside one of several workers."""
-        self.solve(np.zeros((self.graph.node_count, 1)), math.inf)
+        if self.direct and self.graph.node_count > DENSE_NODES:
+            factor_of(self.graph, self._budget)
+        else:
+            self.solve(np.zeros((self.graph.node_count, 1)), math.inf)
 
     def solve(self, currents: np.ndarray, goal: float) -> np.ndarray:
         """Potentials for currents that add up to 0 in each component. Iteration aims at an error energy of `goal`."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -10,14 +10,15 @@ from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import Budget, require_memory
 from er_adapters.core.runtime.lanes import DOUBLE_LANES, aligned_zeros
 from .blas import blas_threads
-from .numeric import allocate_scratch, factor_panels
+from .numeric import allocate_scratch, factor_panels, for_another_thread, pass_on
 from .rounding import UNIT_ROUNDOFF, Rounded, check_range, has_cancelled
 from .substitution import backward, forward, lay_route, pair_distances, path_solves
-from .symbolic import FactorShape, sum_to_root
+from .symbolic import FactorShape, sum_below, sum_to_root
 
 _STAGE_FLOPS = 2e10
 _THREADED_FLOPS = 2e9
 _THREADED_FLOPS_PER_ENTRY = 400  # On smaller blocks, threads gain little, and on a busy machine they lose much.
+_LEAST_SHARED_ENTRIES, _BRANCHES = 2e6, 12  # A factor this large has its lower parts done on all cores.
 _DENSE_PATH = 1e6  # From this many multiply-adds a path, pairs are solved in blocks by BLAS.
 _PAIRS_IN_A_BLOCK = 64
 ALTERNATIVE = "Use method='auto', which certifies its answers without a factorisation."
@@ -31,6 +32,12 @@ def reach(shape: FactorShape, nodes: np.ndarray) -> np.ndarray:
     return columns[np.argsort(place[columns])]
 
 
+def _without(between: tuple[int, int], taken: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+    """What is left of a range once some others, in rising order, are taken out."""
+    edges = np.clip([between[0], *chain.from_iterable(taken), between[1]], *between).tolist()
+    return ((start, end) for start, end in zip(edges[::2], edges[1::2], strict=True) if start < end)
+
+
 class Factor:
     """Laplacian = L D L', with one node of each component grounded. Arguments are node codes."""
 
@@ -42,11 +49,40 @@ class Factor:
         self.panels = shape.panels
         self.values = np.zeros(shape.entries)
         pivots, scratch = np.empty(graph.node_count), allocate_scratch(shape)
-        arrays = graph.lists, shape.order, shape.column, self.panels, self.values, pivots, scratch
-        self.in_stages("Factoring", budget, lambda between: factor_panels(*arrays, between, budget.halt))
+        arrays = graph.lists, shape.order, shape.column, self.panels, self.values, pivots
+        branches, count = self._branches(), len(shape.widths)
+
+        def factor_branch(between: tuple[int, int]) -> None:
+            factor_panels(*arrays, for_another_thread(scratch), between, between[1], budget.halt)
+            advance(1)
+
+        def factor_trunk(between: tuple[int, int]) -> None:
+            for start, end in _without(between, branches):
+                factor_panels(*arrays, scratch, (start, end), count, budget.halt)
+
+        if branches:
+            with progress.task("Factoring", len(branches)) as advance, blas_threads(1):
+                budget.map(factor_branch, branches)
+            budget.check()
+            for between in branches:
+                pass_on(self.panels, scratch, between)
+        self.in_stages("Factoring", budget, factor_trunk)
         self.scale = np.zeros(len(pivots))  # D^-1/2, and 0 at each ground
         np.divide(1.0, np.sqrt(pivots), out=self.scale, where=shape.parent >= 0)
         self._steps = shape.widths * (shape.widths + 8.0) + scratch.updates
+
+    def _branches(self) -> list[tuple[int, int]]:
+        """Ranges of panels that depend on no others. They do not depend on the threads, so neither does the factor."""
+        shape, parent = self.shape, self.panels.parent
+        if shape.entries < _LEAST_SHARED_ENTRIES:
+            return []
+        entries, most = (shape.widths * shape.heights).astype(float), shape.entries / _BRANCHES
+        is_trunk = sum_below(parent, entries) > most
+        ends = 1 + np.flatnonzero(is_trunk | (parent < 0) | is_trunk[parent])
+        # Small subtrees that lie side by side go together.
+        share = np.cumsum(entries)[ends - 1] // most
+        is_cut = is_trunk[ends - 1] | np.append(is_trunk, True)[ends] | (np.diff(share, append=-1) != 0)
+        return [(start, end) for start, end in pairwise([0, *ends[is_cut].tolist()]) if not is_trunk[start]]
 
     @cached_property
     def error(self) -> np.ndarray:

@@ -39,9 +39,23 @@ def allocate_scratch(shape: FactorShape) -> Scratch:
     )
 
 
+def for_another_thread(scratch: Scratch) -> Scratch:
+    return scratch._replace(**{name: np.empty_like(getattr(scratch, name)) for name in ("place", "scaled", "product")})
+
+
+@kernel
+def pass_on(panels: Panels, scratch: Scratch, between: tuple[int, int]) -> None:
+    """Tell the panels beyond a `limit` of the updates that this finished range has for them."""
+    for panel in range(between[0], between[1]):
+        at = panels.row_start[panel] + scratch.consumed[panel]
+        if at < panels.row_start[panel + 1]:
+            later = panels.panel_of[panels.rows[at]]
+            scratch.following[panel], scratch.waiting[later] = scratch.waiting[later], panel
+
+
 @kernel(reorder=True)
 def _take_updates(
-    panels: Panels, values: np.ndarray, pivots: np.ndarray, scratch: Scratch, panel: int, halt: np.ndarray
+    panels: Panels, values: np.ndarray, pivots: np.ndarray, scratch: Scratch, panel: int, limit: int, halt: np.ndarray
 ) -> None:
     """Subtract from this panel's block the contribution of every earlier panel that has rows among its columns."""
     first, row_start, rows, start, _, panel_of = panels
@@ -89,8 +103,8 @@ def _take_updates(
         updates[panel] += 1
         consumed[source] += shared
         done, source = source, following[source]
-        if shared_end < end:
-            later = panel_of[rows[shared_end]]
+        later = panel_of[rows[min(shared_end, end - 1)]]
+        if shared_end < end and later < limit:
             following[done], waiting[later] = waiting[later], done
 
 
@@ -139,9 +153,13 @@ def factor_panels(
     pivots: np.ndarray,
     scratch: Scratch,
     between: tuple[int, int],
+    limit: int,
     halt: np.ndarray,
 ) -> None:
-    """Factor a range of panels, all earlier ones being done. `values` starts as zeros."""
+    """Factor a range of panels, all below them being done. `values` starts as zeros.
+
+    Panels from `limit` on are not told of their updates, so that threads can work below them. See `pass_on`.
+    """
     first, row_start, rows, start, parent, _ = panels
     span, neighbors, weights, _ = lists
     for panel in range(between[0], between[1]):
@@ -157,8 +175,8 @@ def factor_panels(
                     weight = weights[entry] if len(weights) else 1.0
                     values[start[panel] + scratch.place[i] + j - first[panel]] = -weight
         if scratch.waiting[panel] >= 0:
-            _take_updates(panels, values, pivots, scratch, panel, halt)
+            _take_updates(panels, values, pivots, scratch, panel, limit, halt)
         _eliminate(values[start[panel] : start[panel + 1]], width, pivots[first[panel] :], scratch.scaled)
         scratch.consumed[panel] = width
-        if parent[panel] >= 0:
+        if 0 <= parent[panel] < limit:
             scratch.following[panel], scratch.waiting[parent[panel]] = scratch.waiting[parent[panel]], panel

@@ -139,6 +139,16 @@ def sum_to_root(parent: np.ndarray, amount: np.ndarray) -> np.ndarray:
     return total
 
 
+@kernel
+def sum_below(parent: np.ndarray, amount: np.ndarray) -> np.ndarray:
+    """As `sum_to_root`, over each node and its descendants."""
+    total = amount.copy()
+    for j in range(len(parent)):
+        if parent[j] >= 0:
+            total[parent[j]] += total[j]
+    return total
+
+
 def _inverse(permutation: np.ndarray) -> np.ndarray:
     inverse = np.empty(len(permutation), np.int32)
     inverse[permutation] = np.arange(len(permutation), dtype=np.int32)

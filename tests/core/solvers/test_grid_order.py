@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import er_adapters as er
+from er_adapters.core.runtime.budget import Budget
+from er_adapters.core.solvers import factor
 from er_adapters.core.solvers.exact import shape_of
 from er_adapters.core.solvers.grid_order import cut_along_lines
 from er_adapters.core.solvers.ordering import nested_dissection
@@ -36,3 +38,16 @@ def test_a_grid_that_is_wired_at_random_goes_to_metis():
     assert cut_along_lines(graph.access.graph) is None
     exact, iterated = (graph.resistance((0, 0), (9, 9), method=method, rtol=1e-8) for method in ("exact", "iterative"))
     assert exact.value == pytest.approx(iterated.value, rel=2e-8)
+
+
+@pytest.mark.parametrize("holes", [0, 0.4, 0.6])
+def test_branches_on_several_threads_give_the_same_factor(monkeypatch, holes):
+    def built(threads):
+        return factor.Factor(shape, Budget(threads=threads))
+
+    shape = shape_of(landscape((90, 70), holes, neighbors=4).access.graph)
+    alone = built(1)
+    monkeypatch.setattr(factor, "_LEAST_SHARED_ENTRIES", 0)
+    assert len(alone._branches()) > 5
+    np.testing.assert_array_equal(built(1).values, built(3).values)
+    np.testing.assert_allclose(built(3).scale, alone.scale, rtol=1e-12)
