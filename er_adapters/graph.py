@@ -316,7 +316,7 @@ class Graph:
         """
         from .core.quantities.nodes.centrality import closeness
 
-        return node_scores(*self._opened.run(closeness, options_for(Serves.TOTALS, options)), "closeness")
+        return self._scores(self._opened.run(closeness, options_for(Serves.TOTALS, options)), "closeness")
 
     def currents(
         self, pairs: Any = None, *, sites: Any = None, edges: bool = False, **options: Unpack[QueryOptions]
@@ -336,9 +336,7 @@ class Graph:
         check_flag("edges", edges)
         named, ends, positions = self._ends_of_currents(pairs, sites)
         found = self._opened.run(lambda job: currents(job, ends, positions, edges), asked)
-        if isinstance(found, EstimateColumns):
-            return published(found)
-        return node_scores(*found, "current", {name: found.graph.table.find(nodes) for name, nodes in named.items()})
+        return self._scores(found, "current", named, sites)
 
     def betweenness(self, *, edges: bool = False, **options: Unpack[QueryOptions]) -> Any:
         """Current-flow betweenness, highest first and scaled as in NetworkX: `NodeScores`, or `Estimates` for `edges`.
@@ -350,7 +348,7 @@ class Graph:
 
         check_flag("edges", edges)
         found = self._opened.run(lambda job: betweenness(job, edges), options_for(Serves.BETWEENNESS, options))
-        return published(found) if isinstance(found, EstimateColumns) else node_scores(*found, "betweenness")
+        return self._scores(found, "betweenness")
 
     def explain(self, s: Any, t: Any, *, top: int = 40, **options: Unpack[QueryOptions]) -> Explanation:
         """The `top` edges that carry the most of a unit current from s to t, as data and as a picture."""
@@ -405,7 +403,10 @@ class Graph:
         results = published(estimates) if isinstance(estimates, Estimate) else estimates
         if not hasattr(results, "to_arrow"):
             raise InputError(f"write takes the result of a query, not a {type(estimates).__name__}.")
-        self._opened.database("Writing back").write(results.to_arrow(), name, replace, stored_ends(results))
+        database = self._opened.database("Writing back")
+        if isinstance(estimates, Estimate) and isinstance(estimates.source, tuple):
+            raise InputError("Results are stored on nodes, and a set is not one. Keep this value yourself.")
+        database.write(results.to_arrow(), name, replace, stored_ends(results))
 
     def prepare(self) -> list[str]:
         """Create, in the graph's database, the indexes that `info` advises. Returns what was done."""
@@ -442,6 +443,16 @@ class Graph:
         from .cluster.batches import stream_resistances
 
         return stacked(list(stream_resistances(self._opened, [table], client, asked, pairs.missing, len(table))))
+
+    def _scores(self, found: Any, title: str, named: dict[Any, np.ndarray] | None = None, sites: Any = None) -> Any:
+        """Those of edges as `Estimates`, and those of nodes as `NodeScores`."""
+        if isinstance(found, EstimateColumns):
+            return published(found)
+        graph, codes, columns = found
+        marks = {name: graph.table.find(nodes) for name, nodes in (named or {}).items()}
+        return node_scores(
+            graph, codes, columns, title, marks, (self._opened.origin, self._opened.mapping.short, sites)
+        )
 
     def _ends_of_currents(self, pairs: Any, sites: Any) -> tuple[dict[Any, np.ndarray], list[np.ndarray], np.ndarray]:
         """The sites that have names, all sets of nodes, and the pairs as positions among those."""

@@ -193,7 +193,7 @@ class NodeScores(_Tabular):
         if not is_map(path):
             return super().write(path)
         rows = self._map
-        check_map(path, rows and rows.where)
+        check_map(path, rows and rows.where, *(rows.inputs if rows else ()))
         assert rows is not None
         if Path(path).suffix.lower() != ".png":
             return write_raster(self.to_array(), rows.where, rows.title, path)
@@ -227,13 +227,15 @@ def node_scores(
     columns: dict[str, np.ndarray],
     title: str,
     marks: dict[Any, np.ndarray] | None = None,
+    inputs: Iterable[Any] = (),
 ) -> NodeScores:
     """Scores for these nodes of an unmerged graph. A picture names them by `title`, and outlines the `marks`."""
     table = graph.table
     if not isinstance(table, CellTable):
         return NodeScores(graph.ids_of(codes), **columns)
     sites = {name: table.cells[members] for name, members in (marks or {}).items()}
-    return _on_map(MapRows(table.where, table.cells[codes], title, sites), columns)
+    files = tuple(Path(given).expanduser().absolute() for given in inputs if isinstance(given, str | PathLike))
+    return _on_map(MapRows(table.where, table.cells[codes], title, sites, files), columns)
 
 
 class Explanation(_Tabular):

@@ -1,5 +1,6 @@
 """What every command does around its one call: check the destinations, open the graph, and deliver the result."""
 
+import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -104,10 +105,13 @@ class Call:
         table = cache(lambda: result.to_arrow() if hasattr(result, "to_arrow") else result)  # Printing may need none.
         if self.output.out is not None:
             self._save([table()])
-        if self.output.is_streamed:
-            self._stream(table(), header=True)
-        elif self.output.out is None and printed:
-            print_estimates(result, title) if isinstance(result, Estimates) else print_table(table())
+        try:
+            if self.output.is_streamed:
+                self._stream(table(), header=True)
+            elif self.output.out is None and printed:
+                print_estimates(result, title) if isinstance(result, Estimates) else print_table(table())
+        except BrokenPipeError:
+            self._go_on_unread()
         self._finish(lambda: (table(), stored_ends(result)), len(result), self._unconverged(result))
 
     def deliver_parts(self, parts: Iterable[Any], has_fixed_types: bool) -> None:
@@ -129,7 +133,10 @@ class Call:
             for part in parts:
                 table = part.to_arrow()
                 if self.output.is_streamed:
-                    self._stream(table, header=not total)
+                    try:
+                        self._stream(table, header=not total)
+                    except BrokenPipeError:
+                        self._go_on_unread()
                 if self.write_back.write is not None or saves_late:
                     spool.add(table, stored_ends(part))
                 total, missed = total + len(part), missed + self._unconverged(part)
@@ -160,6 +167,12 @@ class Call:
 
         say(f"warning: {which} wider than asked. {remedy(Options(**self.options), self._example)}")
         raise typer.Exit(NOT_CONVERGED)
+
+    def _go_on_unread(self) -> None:
+        """Called when a reader such as `head` has had enough. Results that are to be kept must not be lost for that."""
+        if self.write_back.write is None and self.output.out is None:
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     def _save(self, tables: Iterable[Any]) -> None:
         from er_adapters.storage.output.tables import write_tables

@@ -147,5 +147,8 @@ class OpenGraph(Engine):
     def database(self, purpose: str) -> Database:
         store = underlying(self.access)
         if not isinstance(store, Database):
-            raise InputError(f"{purpose} needs a graph in DuckDB, SQL or Neo4j. Load a file into one with `er import`.")
+            fix = "Load a file into one with `er import`."
+            if "writ" in purpose.lower() and store.describe().get("store") == "raster":
+                fix = "Save a raster's results as a file, such as a map.tif."
+            raise InputError(f"{purpose} needs a graph in DuckDB, SQL or Neo4j. {fix}")
         return store

@@ -1,9 +1,11 @@
 import csv
 import io
 import json
+import os
 import subprocess
 import sys
 
+import duckdb
 import numpy as np
 import pytest
 
@@ -104,6 +106,27 @@ def test_refusals(er_command, ladder, monkeypatch, arguments, message):
     command, *rest = arguments.split()
     run = er_command(command, ladder, *rest)
     assert run.status == 2 and message in run.err
+
+
+def test_results_are_stored_though_nobody_reads_them(tmp_path):
+    er.import_edges([(1, 2), (2, 3)], path := tmp_path / "path.duckdb")
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "er_adapters", "closeness", path, "--write", "kept", "--format", "csv"]
+    status = subprocess.call(command, stdout=writer)
+    os.close(writer)
+    with duckdb.connect(path) as connection:
+        assert (status, connection.execute("SELECT count(*) FROM kept").fetchone()) == (0, (3,))
+
+
+def test_python_keeps_a_map_off_its_raster_and_a_set_out_of_the_database(tmp_path):
+    (path := tmp_path / "cost.asc").write_text(text := "ncols 2\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2\n")
+    with pytest.raises(er.InputError, match="would be lost"):
+        er.connect(path, weight_is="resistance").closeness().write(path)
+    assert path.read_text() == text
+    er.import_edges([(1, 2), (2, 3)], database := tmp_path / "path.duckdb")
+    with er.connect(database) as graph, pytest.raises(er.InputError, match="a set is not one"):
+        graph.write(graph.resistance_between([1, 2], [3]), "kept")
 
 
 def test_the_corridor_study_runs(tmp_path):

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -31,9 +30,8 @@ from .planner import FINEST_LOCAL_RTOL
 from .table import METHODS
 
 _MOST_FETCHED_MEMBERS = 20_000
-_SMALL_SHARE = 0.05  # of a graph's entries, in the lists of two sets
-_ROUNDS_IN_MEMORY = 40  # A search that needs more is crawling, and repeats its work each round.
-_SEARCH_SECONDS = 5e-3
+_SMALL_SHARE, _FEW_ENTRIES = 0.005, 2000  # in the lists of two sets that are worth a search
+_SEARCH_SECONDS = 0.02
 
 
 def site_codes(job: Job, sites: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -98,14 +96,13 @@ class _SetPairs:
             if method == "local" or not job.may_read_whole():
                 return self._search_all()
             if prices.local_on_store(job, len(self.pairs)) < (scan := prices.scan(job)):
-                self._search_until_one_fails(
-                    scan, lambda: partial(worth_a_round_trip, job, job.reads.round_trips, scan)
-                )
+                self._search_until_one_fails(scan, lambda trips, _: worth_a_round_trip(job, trips, scan))
             if self.batch.open.any() and job.whole_if_it_fits() is None:
                 return self._search_all()
         elif method in ("auto", "local") and (method == "local" or self._searches_pay(job.whole())):
-            patience = math.inf if method == "local" else costs.merging(job.whole())
-            self._search_until_one_fails(patience, lambda: partial(_is_early, count()))
+            # Merging costs about as much as views that have held every entry once.
+            patience, most = math.inf if method == "local" else costs.merging(job.whole()), len(job.whole().neighbors)
+            self._search_until_one_fails(patience, lambda _, entries: entries < most)
         if not self.batch.open.any():
             return
         if (graph := job.whole() if method in ("auto", "local") else job.whole_if_allowed()) is None:
@@ -116,7 +113,7 @@ class _SetPairs:
         for row in self.batch.open_rows():
             self._by_merging(graph, row, [codes[site] for site in self.pairs[row]])
 
-    def _search(self, row: int, patience: float, carry_on: Callable[[], bool]) -> None:
+    def _search(self, row: int, patience: float, carry_on: Callable[[int], bool]) -> None:
         from er_adapters.core.methods.local.running import record_searches
         from er_adapters.core.methods.local.sets import search_between
 
@@ -126,11 +123,12 @@ class _SetPairs:
 
     def _search_all(self) -> None:
         for row in self.batch.open_rows():
-            self._search(row, math.inf, lambda: True)
+            self._search(row, math.inf, lambda _: True)
 
-    def _search_until_one_fails(self, patience: float, new_limit: Callable[[], Callable[[], bool]]) -> None:
+    def _search_until_one_fails(self, patience: float, carry_on: Callable[[int, int], bool]) -> None:
+        """`carry_on` takes the round trips from before a search, and the entries that its views have had."""
         for row in self.batch.open_rows():
-            self._search(row, patience, new_limit())
+            self._search(row, patience, partial(carry_on, self.job.reads.round_trips))
             if self.batch.open[row]:
                 return
 
@@ -139,7 +137,7 @@ class _SetPairs:
         if graph.node_count <= DENSE_NODES or not (eps or rtol >= FINEST_LOCAL_RTOL) or lies_on_grid(graph):
             return False
         entries = np.array([graph.counts[site].sum() for site in site_codes(self.job, self.sites)])
-        if entries[self.pairs].sum(1).mean() > _SMALL_SHARE * len(graph.neighbors):
+        if entries[self.pairs].sum(1).mean() > max(_SMALL_SHARE * len(graph.neighbors), _FEW_ENTRIES):
             return False
         return not self._factor_beats(graph, _SEARCH_SECONDS)
 
@@ -183,7 +181,3 @@ class _SetPairs:
             self.batch.share_entries(np.array([row]), int(found.entries_read[0]))
         elif found.converged[0] or self.batch.estimates.guarantee[row] != CERTAIN:
             _copy_rows(found, self.batch.estimates, np.array([row]))
-
-
-def _is_early(rounds: "count[int]") -> bool:
-    return next(rounds) < _ROUNDS_IN_MEMORY

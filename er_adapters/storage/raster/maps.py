@@ -1,5 +1,6 @@
 """Values on the cells of a raster."""
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ class MapRows(NamedTuple):
     cells: np.ndarray
     title: str
     marks: dict[Any, np.ndarray]
+    inputs: tuple[Path, ...] = ()  # the files that it came from, which its map must not replace
 
     def ids(self) -> np.ndarray:
         return cell_ids(self.cells, self.where.shape[1])

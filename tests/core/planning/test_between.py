@@ -79,6 +79,11 @@ def test_small_sets_are_answered_locally(data):
         assert found.method == "local" and found.cost.entries_read < len(rows)
 
 
+def test_large_sets_are_not_searched_for_long(data):
+    graph = er.connect(data.edges("lastfm"))
+    assert graph.resistance_between(range(150), range(7000, 7150)).method != "local"
+
+
 def test_an_estimator_runs_on_the_merged_graph():
     found = er.connect(PATH).resistance_between([1, 5], [3], method="mc", rtol=0.1, seed=1)
     assert found.guarantee == "probabilistic" and found.lower <= 1 <= found.upper

@@ -17,6 +17,7 @@ from .search import CONVERGED, EXHAUSTED, MISSING, NO_ROOM, OUT_OF_BUDGET, UNPRO
 
 SECONDS_PER_WORK = 2e-9
 BYTES_PER_ENTRY = 64  # held by a search, in the cache and in its region
+REPEATING_GROWTH = 1.3, 2.5  # the least and the most, for a search that starts again after each round
 _BRIEF_SECONDS = 0.15
 _LEAN = 0.1  # Where in its interval the truth tends to lie. Most of the gap is in the flow between the two regions.
 _FIRST_ROOM = 1 << 18
@@ -76,7 +77,7 @@ def policy_for(job: Job, patience: float = math.inf) -> Policy:
         most = min(most, int(job.working_bytes / BYTES_PER_ENTRY))
         price = job.access.price()
         cheap = min(0.25 * price.batch / max(price.row, 1e-7), 5e4)
-        growth = (1.3, 2.5) if cheap < 1e4 else (2.0, 4.0)
+        growth = REPEATING_GROWTH if cheap < 1e4 else (2.0, 4.0)
     return Policy(*job.options.tolerance, int(most), patience / SECONDS_PER_WORK, *growth, cheap, 10_000)
 
 

@@ -72,7 +72,7 @@ def sampled(job: Job, graph: WholeGraph, on_edges: bool, divisor: float) -> Inte
     sizes, members = np.bincount(graph.component).astype(np.int64), np.argsort(graph.component, kind="stable")
     starts, pairs_before = np.cumsum(sizes) - sizes, np.append(0, np.cumsum(sizes * (sizes - 1)))
     scale, items = pairs_before[-1] / 2 / divisor, graph.edge_count if on_edges else graph.node_count
-    miss = options.delta / _LOOKS / items
+    miss, most = options.delta / _LOOKS / items, scale if on_edges else min(scale, 1.0)
     circuit, back = _circuit(job, graph, on_edges, scale)[0], np.arange(items)
     if circuit.solver.direct and graph.node_count > DENSE_NODES:
         twin, column = in_factor_order(graph), shape_of(graph).column
@@ -89,7 +89,7 @@ def sampled(job: Job, graph: WholeGraph, on_edges: bool, divisor: float) -> Inte
         return flows.sums, flows.squares, float(flows.error.max())
 
     sums, squares = np.zeros((2, items))
-    scores, done, worst, is_priced = around(sums, math.inf, scale), 0, 0.0, False
+    scores, done, worst, is_priced = around(sums, math.inf, most), 0, 0.0, False
     with progress.task("Sampling", options.samples) as advance:
         for count in _looks(options.samples):
             blocks = [range(at, min(at + DOUBLE_LANES, count)) for at in range(done, count, DOUBLE_LANES)]
@@ -104,7 +104,7 @@ def sampled(job: Job, graph: WholeGraph, on_edges: bool, divisor: float) -> Inte
             mean, rounding = sums / count, (count + 8) * MACHINE_EPS
             spread = np.sqrt(np.maximum(squares / count * (1 + 4 * rounding) - mean * mean, 0)) + worst
             width = bernstein_error(count, spread * spread, miss) + worst + rounding
-            scores = around(scale * mean, scale * width, scale)
+            scores = around(scale * mean, scale * width, most)
             if not options.samples and (is_accurate(options, scores).all() or _is_hopeless(job, scores, scale * worst)):
                 break
             if count >= _PILOT_PAIRS and not is_priced:
