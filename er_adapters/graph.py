@@ -3,7 +3,7 @@
 The mathematics is imported inside the methods, so that a program loads only the kernels that it uses.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from typing import Any, Self, Unpack
@@ -28,6 +28,7 @@ from .core.planning.pairs import resistances
 from .core.planning.table import options_for
 from .core.quantities.commute import commute_times
 from .core.quantities.missing import with_missing
+from .core.runtime.budget import require_memory
 from .core.runtime.options import Options, QueryOptions, check_choice, check_count, check_flag
 from .results import (
     Estimates,
@@ -42,7 +43,7 @@ from .results import (
 from .storage.databases.contract import Database
 from .storage.memory.store import MemoryStore
 from .storage.opened import OpenGraph, PairsAsked, open_graph
-from .storage.selection.sites import as_sites, ends_by_name, holds_columns, names_sites
+from .storage.selection.sites import as_sites, ends_by_name, holds_sites, names_sites
 from .storage.wrappers import underlying
 
 
@@ -142,7 +143,7 @@ class Graph:
         from .core.planning.between import between
 
         asked = options_for(Serves.PAIRS, options)
-        sets = list(self._opened.groups({"sources": sources, "targets": targets}, check=False).values())
+        sets = list(self._named_sets({"sources": sources, "targets": targets}).values())
         ends = (as_ids([tuple(nodes.tolist())]) for nodes in sets)
 
         def answer(job: Job, sources: np.ndarray, targets: np.ndarray) -> EstimateColumns:
@@ -185,7 +186,7 @@ class Graph:
         if (nodes is None) == (sites is None):
             raise InputError("Give either the nodes, as a list of ids such as ['a', 'b'], or sites.")
         if sites is not None or names_sites(nodes, self._opened._has_node):
-            named = self._opened.groups(nodes if sites is None else sites)
+            named = self._named_sets(nodes if sites is None else sites)
             answer = partial(matrix_of_sites, sites=list(named.values()))
         else:
             answer = partial(matrix, nodes=self._opened.nodes(nodes))
@@ -454,17 +455,23 @@ class Graph:
             graph, codes, columns, title, marks, (self._opened.origin, self._opened.mapping.short, sites)
         )
 
+    def _named_sets(self, given: Any) -> dict[Any, np.ndarray]:
+        """The query looks the ids up, within its budgets. Only a file or a table, which may be misread, is checked."""
+        return self._opened.groups(given, check=not isinstance(given, Mapping))
+
     def _ends_of_currents(self, pairs: Any, sites: Any) -> tuple[dict[Any, np.ndarray], list[np.ndarray], np.ndarray]:
         """The sites that have names, all sets of nodes, and the pairs as positions among those."""
         if (pairs is None) == (sites is None):
             raise InputError("Give either pairs, or sites for all pairs of them.")
-        if sites is not None or (isinstance(pairs, Mapping) and not holds_columns(pairs)):
-            named = self._opened.groups(pairs if sites is None else sites)
+        if sites is not None or holds_sites(pairs):
+            named = self._named_sets(pairs if sites is None else sites)
             if len(named) < 2:
                 raise InputError(f"A current needs two sites, and there {'is 1' if named else 'are 0'}. Give more.")
+            require_memory(100 * len(named) ** 2, f"Pairing {len(named):,} sites", "Give fewer, or choose the pairs.")
             return named, list(named.values()), np.column_stack(np.triu_indices(len(named), 1))
+        pairs = list(pairs) if isinstance(pairs, Iterator) and not hasattr(pairs, "schema") else pairs
         if (ends := ends_by_name(pairs)) is not None:
-            return {}, list(self._opened.groups(ends).values()), np.arange(len(ends)).reshape(-1, 2)
+            return {}, list(self._named_sets(ends).values()), np.arange(len(ends)).reshape(-1, 2)
         return {}, *as_sites(self._opened.pairs(pairs))
 
     def _one_pair(self, answer: PairQuantity, s: Any, t: Any, options: QueryOptions) -> Estimate:

@@ -182,9 +182,10 @@ class Job:
         rows = self.access.size() if surely or not self.access._size_is_ceiling else None
         return rows * (_MOST_ENTRIES_PER_ROW if surely else _FEWEST_ENTRIES_PER_ROW) <= most if rows else not surely
 
-    def charge(self, estimates: EstimateColumns) -> EstimateColumns:
+    def charge(self, estimates: EstimateColumns, is_covered: bool = False) -> EstimateColumns:
         """Finish a result: `cover` it, and share this call's fetches and time among its rows."""
-        self.cover(Intervals(estimates.value, estimates.lower, estimates.upper), estimates.converged)
+        if not is_covered:
+            self.cover(Intervals(estimates.value, estimates.lower, estimates.upper), estimates.converged)
         if self.reads.round_trips:
             estimates.entries_fetched[:] = shares(self.reads.entries_fetched, len(estimates))
             estimates.round_trips[:] = shares(self.reads.round_trips, len(estimates))

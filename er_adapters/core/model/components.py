@@ -31,7 +31,7 @@ def by_size(graph: WholeGraph) -> Iterator[tuple[int, WholeGraph]]:
     """Each size that a component has, and all those components as one graph."""
     sizes = np.bincount(graph.component)
     for numbers in _positions_of_equals(sizes):
-        yield int(sizes[numbers[0]]), _extract(graph, numbers)
+        yield int(sizes[numbers[0]]), graph if len(numbers) == len(sizes) else _extract(graph, numbers)
 
 
 def component_of(graph: WholeGraph, code: int) -> WholeGraph:
@@ -53,13 +53,13 @@ def _members(component: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _extract(graph: WholeGraph, numbers: np.ndarray) -> WholeGraph:
     """Some components as one graph. After the first call, the rest of the graph costs no time."""
     if len(numbers) == graph.component_count:
-        return WholeGraph(np.arange(graph.node_count), graph.offsets, graph.neighbors, graph.weights)
+        return WholeGraph(np.arange(graph.node_count), graph.offsets, graph.neighbors, graph.weights, graph.tally)
     members, starts = graph.derive(_MEMBERS, lambda: _members(graph.component))
     codes = np.sort(members[gather(starts[numbers], starts[numbers + 1] - starts[numbers])], kind="stable")
     sizes, neighbors, weights = graph.lists.contents(codes)
     renumbered = np.empty(graph.node_count, np.int32)  # Only the pages that are used get touched.
     renumbered[codes] = np.arange(len(codes))
-    return WholeGraph(codes, np.append(0, np.cumsum(sizes)), renumbered[neighbors], weights)
+    return WholeGraph(codes, np.append(0, np.cumsum(sizes)), renumbered[neighbors], weights, graph.tally)
 
 
 def rows_around(lists: Lists, codes: np.ndarray) -> Edges:

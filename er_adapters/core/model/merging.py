@@ -24,6 +24,21 @@ def all_links(*several: Links | None) -> Links:
     return np.concatenate(first), np.concatenate(second)
 
 
+def in_common(sites: Sequence[np.ndarray], pairs: np.ndarray) -> Any:
+    """A sparse row for each pair of positions in `sites`, with an entry for each code that both sites have."""
+    from scipy.sparse import csr_array
+
+    codes = np.concatenate([np.empty(0, np.int32), *sites])
+    owners = np.repeat(np.arange(len(sites)), np.array(list(map(len, sites)), np.int64))
+    has = csr_array((np.ones(len(codes), np.bool_), (owners, codes)), shape=(len(sites), codes.max(initial=0) + 1))
+    # Large sites seldom overlap, and then nothing is left to compare for each pair.
+    is_twice = np.bincount(has.indices, minlength=1)[has.indices] > 1
+    is_own_pair = np.isin(np.arange(len(sites)), pairs[pairs[:, 0] == pairs[:, 1], 0])
+    has.data = is_twice | np.repeat(is_own_pair, np.diff(has.indptr))
+    has.eliminate_zeros()
+    return has[pairs[:, 0]].multiply(has[pairs[:, 1]]).tocsr()
+
+
 def merged_codes(count: int, links: Links) -> np.ndarray:
     """Each node's code once the linked ones are one. A group takes the place of its first member."""
     from scipy.sparse import coo_array

@@ -3,7 +3,8 @@
 import copy
 import hashlib
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -205,6 +206,14 @@ class WholeGraph:
             if key not in self._derived:
                 self._derived[key] = build()
             return self._derived[key]
+
+    @contextmanager
+    def briefly(self) -> Iterator["WholeGraph"]:
+        """For a graph that serves one step. What is derived refers back to it, and would wait for the collector."""
+        try:
+            yield self
+        finally:
+            self._derived.clear()
 
     def bare(self) -> "WholeGraph":
         """The same graph with nothing derived yet, except a stored index."""

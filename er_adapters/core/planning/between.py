@@ -7,6 +7,7 @@ is left is asked, like any pair of nodes, of the graph in which its two sets are
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,7 @@ from er_adapters.core.job import Job
 from er_adapters.core.methods.batch import PairBatch
 from er_adapters.core.model import EstimateColumns, WholeGraph
 from er_adapters.core.model.estimates import COLUMNS
-from er_adapters.core.model.merging import links_within
+from er_adapters.core.model.merging import in_common, links_within
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.options import CERTAIN
 from er_adapters.core.solvers import costs
@@ -42,17 +43,6 @@ def site_codes(job: Job, sites: Sequence[np.ndarray]) -> list[np.ndarray]:
     return [part[np.sort(np.unique(part, return_index=True)[1])] for part in parts[: len(sites)]]
 
 
-def overlapping(codes: Sequence[np.ndarray], pairs: np.ndarray) -> np.ndarray:
-    """Which pairs of sites have a node in common."""
-    from scipy.sparse import csr_array
-
-    if not len(pairs):
-        return np.zeros(0, np.bool_)
-    nodes, starts = np.concatenate(codes), np.append(0, np.cumsum([len(site) for site in codes]))
-    members = csr_array((np.ones(len(nodes)), nodes, starts), shape=(len(codes), nodes.max(initial=0) + 1))
-    return np.asarray((members @ members.T)[pairs[:, 0], pairs[:, 1]] > 0)
-
-
 def between(job: Job, sites: Sequence[np.ndarray], pairs: np.ndarray) -> EstimateColumns:
     """`pairs` has two positions in `sites` a row, and the result has them as its ends. An empty site is at infinity."""
     if sum(map(len, sites)) > _MOST_FETCHED_MEMBERS and job.options.method != "local":
@@ -66,7 +56,7 @@ def between(job: Job, sites: Sequence[np.ndarray], pairs: np.ndarray) -> Estimat
     known = np.where(is_empty, math.inf, 0.0)
     columns: dict[str, Any] = {name: known.copy() for name in ("value", "lower", "upper")}
     table = EstimateColumns(pairs[:, 0], pairs[:, 1], guarantee=CERTAIN, converged=True, method="exact", **columns)
-    several = np.flatnonzero(~(is_empty | single | overlapping(codes, pairs)))
+    several = np.flatnonzero(~(is_empty | single | (np.diff(in_common(codes, pairs).indptr) > 0)))
     if len(several) and job.options.method == "index":
         raise InputError("An index answers pairs of single nodes. For sets of them, use method='auto'.")
     if single.any():
@@ -92,8 +82,10 @@ class _SetPairs:
 
     def answer(self) -> None:
         job, method = self.job, self.job.options.method
+        if method in ("auto", "local") and not job.may_read_whole():
+            return self._search_all()
         if method in ("auto", "local") and not job.subgraph.complete:
-            if method == "local" or not job.may_read_whole():
+            if method == "local":
                 return self._search_all()
             if prices.local_on_store(job, len(self.pairs)) < (scan := prices.scan(job)):
                 self._search_until_one_fails(scan, lambda trips, _: worth_a_round_trip(job, trips, scan))
@@ -105,10 +97,10 @@ class _SetPairs:
             self._search_until_one_fails(patience, lambda _, entries: entries < most)
         if not self.batch.open.any():
             return
-        if (graph := job.whole() if method in ("auto", "local") else job.whole_if_allowed()) is None:
+        if (graph := job.whole_if_allowed()) is None:
             return
         codes = site_codes(job, self.sites)
-        if method in ("auto", "exact") and job.may_read_whole() and self._a_factor_pays(graph):
+        if method in ("auto", "exact") and self._a_factor_pays(graph):
             self._through_rims(graph, codes)
         for row in self.batch.open_rows():
             self._by_merging(graph, row, [codes[site] for site in self.pairs[row]])
@@ -162,20 +154,19 @@ class _SetPairs:
 
         batch, rows = self.batch, self.batch.open_rows()
         rims = Rims(graph, codes, self.pairs[rows], self.job.budget)
-        apart = np.array([rims.are_apart(*pair) for pair in self.pairs[rows].tolist()])
-        batch.record(rows[apart], "exact", *np.full((2, apart.sum()), math.inf))
+        batch.record(rows[rims.are_apart], "exact", *np.full((2, rims.are_apart.sum()), math.inf))
         if rims.pay():
             rims.prepare()
-            rows = rows[~apart]
-            bounds = rims.bounds(self.pairs[rows], self.job.options)
+            rows, bounds = rows[rims.are_served], rims.bounds(np.flatnonzero(rims.are_served), self.job.options)
             precise = bounds[:, 0] > 0
             batch.record(rows[precise], "exact", *bounds[precise].T)
             batch.share_entries(rows[precise], len(graph.neighbors))
 
     def _by_merging(self, graph: WholeGraph, row: int, pair: list[np.ndarray]) -> None:
         self.job.budget.check()
-        merged = graph.merged(links_within(pair))
-        found = resistances(self.job.on(merged), *(graph.ids_of(codes[:1]) for codes in pair))
+        job = self.job.asking(replace(self.job.options, spectral_radius=None))  # Merging changes it.
+        with graph.merged(links_within(pair)).briefly() as merged:
+            found = resistances(job.on(merged), *(graph.ids_of(codes[:1]) for codes in pair))
         if found.guarantee[0] == CERTAIN:  # A search may have narrowed the interval already.
             self.batch.record(np.array([row]), found.method[0], found.lower, found.upper, found.value, CERTAIN)
             self.batch.share_entries(np.array([row]), int(found.entries_read[0]))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -64,34 +64,31 @@ class Circuit:
     def flows(self, supply: Supply, x: np.ndarray | None = None) -> Flows:
         """For terminals of one node each, from their `potentials` or from a guess at them."""
         x = self.potentials(supply) if x is None else x
-        return self._refined(supply, x, self.solver, lambda block, goal: _solve(self.solver, block, goal, self._budget))
+        return self.refined(supply, x, self.solver.direct, partial(_solve, self.solver, budget=self._budget))
 
     def flows_between(self, pair: NodeSets) -> Flows:
         """In the first lane, from the graph in which each of the two sets is one node."""
         links, supply = links_within(pair), Supply.of_pairs([pair])
         codes = merged_codes(self.graph.node_count, links)
-        solver = BlockSolver(self.graph.merged(links), 1, self._budget, self._direct)
 
         def solve(currents: np.ndarray, goal: float) -> np.ndarray:
-            merged = new_block(solver.graph.node_count)
-            merged[:, 0] = np.bincount(codes, currents[:, 0])
-            return _solve(solver, merged, goal, self._budget)[codes]
+            summed = new_block(merged.node_count)
+            summed[:, 0] = np.bincount(codes, currents[:, 0])
+            return _solve(solver, summed, goal, self._budget)[codes]
 
-        return self._refined(supply, solve(supply.add_to(new_block(len(codes))), self._first_goal()), solver, solve)
+        with self.graph.merged(links).briefly() as merged:
+            solver = BlockSolver(merged, 1, self._budget, self._direct)
+            x = solve(supply.add_to(new_block(len(codes))), self._first_goal())
+            return self.refined(supply, x, solver.direct, solve)
 
-    def checked(self, supply: Supply, x: np.ndarray) -> Flows | None:
-        """The flows of a direct solve that cannot be refined, if they need not be."""
-        flows = measure(self.graph, supply, x, NO_BLOCK, self.on_edges)
-        return flows if flows.unsolved.max() <= self._allowed(supply, flows, True) else None
-
-    def _refined(
-        self, supply: Supply, x: np.ndarray, solver: BlockSolver, solve: Callable[[np.ndarray, float], np.ndarray]
+    def refined(
+        self, supply: Supply, x: np.ndarray, direct: bool, solve: Callable[[np.ndarray, float], np.ndarray]
     ) -> Flows:
         """Corrections are kept apart from `x`, in whose rounding the drop along a heavy edge would be lost."""
-        self.has_iterated |= not solver.direct
+        self.has_iterated |= not direct
         flows = measure(self.graph, supply, x, NO_BLOCK, self.on_edges)
         for _ in range(_CORRECTIONS):
-            goal = self._allowed(supply, flows, solver.direct)
+            goal = min(self.allowed(supply, flows), _EXACT_ERROR * self.graph.node_count if direct else math.inf)
             if not max(goal, flows.rounding.max()) < flows.unsolved.max() < math.inf:
                 break
             fine = solve(residual(self.graph, supply, flows), goal)
@@ -105,12 +102,13 @@ class Circuit:
         """As in a plane, where a current has a way of about the root of the nodes."""
         return self._allowance(1 / math.sqrt(self.graph.node_count))
 
-    def _allowed(self, supply: Supply, flows: Flows, direct: bool) -> float:
+    def allowed(self, supply: Supply, flows: Flows) -> float:
+        """The error that the tolerance leaves to each lane."""
         lanes, items = int(supply.lane.max()) + 1, len(flows.sums)
-        mean = max(min(flows.sums.sum() / lanes / items, 1.0), 1 / items)
-        return min(self._allowance(mean), _EXACT_ERROR * self.graph.node_count if direct else math.inf)
+        return self._allowance(max(1 / items, min(1.0, flows.sums.sum() / lanes / items)))
 
 
+@np.errstate(all="ignore")  # Whatever overflows shows in the residual.
 def _solve(solver: BlockSolver, currents: np.ndarray, goal: float, budget: Budget) -> np.ndarray:
     """Uses up `currents`.
 

@@ -40,7 +40,7 @@ class Supply(NamedTuple):
 
     def add_to(self, block: np.ndarray) -> np.ndarray:
         """Each terminal's amount goes to its first node."""
-        block[self.node[np.searchsorted(self.terminal, np.arange(len(self.lane)))], self.lane] += self.amount
+        np.add.at(block, (self.node[np.searchsorted(self.terminal, np.arange(len(self.lane)))], self.lane), self.amount)
         return block
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from er_adapters.core.model import WEIGHT_DOUBT, WholeGraph
+from er_adapters.core.model.merging import in_common
 from er_adapters.core.runtime.budget import Budget, fits
 from er_adapters.core.runtime.lanes import DOUBLE_LANES
 from er_adapters.core.runtime.options import Options
@@ -21,66 +22,55 @@ from . import costs
 from .blas import blas_threads
 from .exact import FACTOR, factor_of, shape_of
 from .factor import reach
-from .flows import NO_BLOCK, NodeSets, Supply, measure, new_block
+from .flows import NO_BLOCK, Supply, measure, new_block
 from .rounding import FULL_PRECISION, MACHINE_EPS
 
 _FLOP, _NUMBER, _PAIR = 6e-11, 5e-9, 3e-4  # seconds
 _CANCELLED = 1e4  # Bounds this many times wider than the factor's own rounding have lost digits.
+_UNKNOWN = 0.0, np.inf
 
 
 class Rim(NamedTuple):
+    """Of the part of a site that lies in one component."""
+
+    members: np.ndarray
     nodes: np.ndarray
     columns: np.ndarray  # of the factor, on which its nodes have coordinates
 
 
-class Injection(NamedTuple):
-    """The currents into the nodes of a pair's two rims, and the resistance."""
-
-    rims: NodeSets
-    currents: np.ndarray
-    lower: float
-    upper: float
-
-
-def shared_components(graph: WholeGraph, sites: Sequence[np.ndarray], pairs: np.ndarray) -> list[set[int]]:
-    """For each pair of sites, the components through which its current flows."""
-    touched = [set(graph.component[site].tolist()) for site in sites]
-    return [touched[a] & touched[b] for a, b in pairs.tolist()]
-
-
 class Rims:
-    """For some pairs of sites, by their positions in `sites`. It serves those that share exactly one component."""
+    """For some pairs of sites, by their positions in `sites`. Its methods take rows of `pairs`.
+
+    It serves those whose sites have exactly one component in common.
+    """
 
     def __init__(self, graph: WholeGraph, sites: Sequence[np.ndarray], pairs: np.ndarray, budget: Budget) -> None:
-        self._graph, self._sites, self._budget = graph, sites, budget
-        self._keys: dict[tuple[int, int], tuple[tuple[int, int], tuple[int, int]]] = {}
-        self._shared = dict(zip(map(tuple, pairs.tolist()), shared_components(graph, sites, pairs), strict=True))
-        for (a, b), shared in self._shared.items():
-            if len(shared) == 1:
-                self._keys[a, b] = (a, min(shared)), (b, min(shared))
-        self._rims = {key: self._rim(*key) for key in sorted({key for keys in self._keys.values() for key in keys})}
-        self._solved: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
+        self._graph, self._budget = graph, budget
+        shared = in_common([graph.component[site] for site in sites], pairs)
+        self.are_apart, self.are_served = (np.diff(shared.indptr) == count for count in (0, 1))
+        component, count = shared.indices[shared.indptr[:-1][self.are_served]], np.int64(graph.component_count)
+        keys, numbers = np.unique(pairs[self.are_served] * count + component[:, None], return_inverse=True)
+        self._ends = np.full(pairs.shape, -1)
+        self._ends[self.are_served] = numbers.reshape(-1, 2)
+        self._rims = [self._rim(sites[key // count], key % count) for key in keys]
+        self._solved: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def _inside(self, site: int, component: int) -> np.ndarray:
-        return self._sites[site][self._graph.component[self._sites[site]] == component]
-
-    def _rim(self, site: int, component: int) -> Rim:
-        graph, nodes = self._graph, self._inside(site, component)
-        outward = ~np.isin(graph.neighbors[graph.entries_of(nodes)], nodes)
-        nodes = np.unique(np.repeat(nodes, graph.counts[nodes])[outward])
-        return Rim(nodes, reach(shape_of(graph), nodes))
-
-    def are_apart(self, a: int, b: int) -> bool:
-        return not self._shared[a, b]
+    def _rim(self, site: np.ndarray, component: int) -> Rim:
+        self._budget.check()
+        graph = self._graph
+        members = site[graph.component[site] == component]
+        outward = ~np.isin(graph.neighbors[graph.entries_of(members)], members)
+        nodes = np.unique(np.repeat(members, graph.counts[members])[outward])
+        return Rim(members, nodes, reach(shape_of(graph), nodes))
 
     def pay(self) -> bool:
         """Whether they fit, and cost less than a factor for each pair."""
-        graph, shape, rims = self._graph, shape_of(self._graph), self._rims.values()
+        graph, shape, rims = self._graph, shape_of(self._graph), self._rims
+        if not rims:
+            return False
         numbers = sum(len(rim.nodes) * (len(rim.columns) + len(rim.nodes)) for rim in rims)
         flops = sum(len(r.nodes) * (2.0 * shape.below[r.columns].sum() + len(r.nodes) * len(r.columns)) for r in rims)
-        sizes = np.array([[len(self._rims[key].nodes) for key in keys] for keys in self._keys.values()], float)
-        if not len(sizes):
-            return False
+        sizes = np.array([len(rim.nodes) for rim in rims], float)[self._ends[self.are_served]]
         flops += (2 * sizes.prod(1) * shape.depth + sizes.sum(1) ** 3 / 3).sum()
         needed = 8 * numbers + 24 * self._budget.threads * sizes.sum(1).max() ** 2
         seconds = _FLOP * flops + _NUMBER * numbers + _PAIR * len(sizes) + costs.exact(graph).set_up
@@ -95,79 +85,90 @@ class Rims:
             return y, y @ y.T
 
         with blas_threads(1):
-            self._solved = dict(zip(self._rims, self._budget.map(solve, self._rims.values()), strict=True))
+            self._solved = self._budget.map(solve, self._rims)
 
-    def injection(self, a: int, b: int) -> Injection | None:
-        """None for a pair that is not served, or whose digits have cancelled."""
-        self._budget.check()
-        if (a, b) not in self._keys:
-            return None
-        first, second = (self._rims[key] for key in self._keys[a, b])
-        (y_first, z_first), (y_second, z_second) = (self._solved[key] for key in self._keys[a, b])
-        _, here, there = np.intersect1d(first.columns, second.columns, assume_unique=True, return_indices=True)
-        across = y_first.take(here, 1) @ y_second.take(there, 1).T
-        z, size = np.block([[z_first, across], [across.T, z_second]]), len(first.nodes)
-        if (q := _level_currents(z, size)) is None:
-            return None
-        error = factor_of(self._graph, self._budget).relative_error
-        error = 3 * error + MACHINE_EPS * (max(len(first.columns), len(second.columns)) + len(q))
-        v, doubt = z @ q, error * (z @ np.abs(q))
-        slack = abs(q[:size].sum() - 1) + abs(q[size:].sum() + 1) + MACHINE_EPS * len(q) * np.abs(q).sum()
-        slack += 2 * WEIGHT_DOUBT
-        lower = ((v - doubt)[:size].min() - (v + doubt)[size:].max()) / (1 + slack)
-        upper = ((v + doubt)[:size].max() - (v - doubt)[size:].min()) / (1 - slack)
-        return Injection((first.nodes, second.nodes), q, lower, upper) if 0 < lower <= upper < np.inf else None
-
-    def bounds(self, pairs: np.ndarray, asked: Options) -> np.ndarray:
+    def bounds(self, rows: np.ndarray, asked: Options) -> np.ndarray:
         """A lower and an upper bound on the resistance of each pair: 0 and infinity unless they are precise."""
+        widest = 1 + 2 * max(FULL_PRECISION, _CANCELLED * factor_of(self._graph, self._budget).relative_error)
         with blas_threads(1):
-            found = self._budget.map(lambda pair: self.injection(*pair), pairs.tolist())
-            bounds = np.array([(one.lower, one.upper) if one else (0.0, np.inf) for one in found]).reshape(-1, 2)
-            widest = 1 + 2 * max(FULL_PRECISION, _CANCELLED * factor_of(self._graph, self._budget).relative_error)
-            is_good = (bounds[:, 1] <= widest * bounds[:, 0]) & asked.met(*bounds.T)
-            rows = np.flatnonzero((bounds[:, 0] > 0) & ~is_good)
-            blocks = [rows[start : start + DOUBLE_LANES] for start in range(0, len(rows), DOUBLE_LANES)]
-            for block, checked in zip(
-                blocks, self._budget.map(lambda at: self._checked(pairs[at]), blocks), strict=True
-            ):
-                bounds[block] = checked
-        bounds[~(bounds[:, 1] <= widest * bounds[:, 0])] = 0.0, np.inf
+            bounds = np.array(self._budget.map(self._on_rims, rows)).reshape(-1, 2)
+            rough = np.flatnonzero(~((bounds[:, 1] <= widest * bounds[:, 0]) & asked.met(*bounds.T)))
+            blocks = [rough[start : start + DOUBLE_LANES] for start in range(0, len(rough), DOUBLE_LANES)]
+            for at, solved in zip(blocks, self._budget.map(lambda at: self._by_solve(rows[at]), blocks), strict=True):
+                bounds[at] = np.clip(solved, bounds[at, :1], bounds[at, 1:])
+        bounds[~(bounds[:, 1] <= widest * bounds[:, 0])] = _UNKNOWN
         return bounds
 
-    def _checked(self, pairs: np.ndarray) -> np.ndarray:
+    def potentials(self, rows: np.ndarray) -> np.ndarray:
+        """Of a unit current, with a lane for each pair, level on each of its sites."""
+        return self._levelled(rows, new_block(self._graph.node_count), None)
+
+    def correction(self, rows: np.ndarray, supply: Supply, residual: np.ndarray) -> np.ndarray:
+        """The potentials, level on each site, for what an earlier solve has left. Uses up `residual`."""
+        at = supply.node, supply.lane[supply.terminal]
+        missed, residual[at] = np.bincount(supply.terminal, residual[at]), 0.0
+        residual[[self._rims[number].nodes[0] for number in self._ends[rows].ravel()], supply.lane] = missed
+        unlevel = factor_of(self._graph, self._budget).solve_lanes(residual.copy(), self._budget)
+        return self._levelled(rows, residual, unlevel)
+
+    def _levelled(self, rows: np.ndarray, currents: np.ndarray, unlevel: np.ndarray | None) -> np.ndarray:
+        """Adds the currents on the rims that drive 1 between them, or else that level the potentials `unlevel`."""
+        for lane, row in enumerate(rows):
+            first, second = (self._rims[number].nodes for number in self._ends[row])
+            nodes, z = np.concatenate([first, second]), self._inverse(row)
+            currents[nodes, lane] += _level_currents(z, len(first), None if unlevel is None else unlevel[nodes, lane])
+        x = factor_of(self._graph, self._budget).solve_lanes(currents, self._budget)
+        for lane, numbers in enumerate(self._ends[rows]):
+            for rim in (self._rims[number] for number in numbers):
+                x[rim.members, lane] = np.median(x[rim.nodes, lane])
+        return x
+
+    def _inverse(self, row: int) -> np.ndarray:
+        self._budget.check()
+        columns = (self._rims[number].columns for number in self._ends[row])
+        (y_first, z_first), (y_second, z_second) = (self._solved[number] for number in self._ends[row])
+        _, here, there = np.intersect1d(next(columns), next(columns), assume_unique=True, return_indices=True)
+        across = y_first.take(here, 1) @ y_second.take(there, 1).T
+        return np.block([[z_first, across], [across.T, z_second]])
+
+    def _on_rims(self, row: int) -> tuple[float, float]:
+        first, second = (self._rims[number] for number in self._ends[row])
+        z, size = self._inverse(row), len(first.nodes)
+        q, error = _level_currents(z, size, None), factor_of(self._graph, self._budget).relative_error
+        error = 3 * error + MACHINE_EPS * (max(len(first.columns), len(second.columns)) + len(q))
+        slack = abs(q[:size].sum() - 1) + abs(q[size:].sum() + 1) + MACHINE_EPS * len(q) * np.abs(q).sum()
+        if not (slack := slack + 2 * WEIGHT_DOUBT) < 0.5:
+            return _UNKNOWN
+        v, doubt = z @ q, error * (z @ np.abs(q))
+        lower = ((v - doubt)[:size].min() - (v + doubt)[size:].max()) / (1 + slack)
+        upper = ((v + doubt)[:size].max() - (v - doubt)[size:].min()) / (1 - slack)
+        return (lower, upper) if 0 < lower <= upper < np.inf else _UNKNOWN
+
+    def _by_solve(self, rows: np.ndarray) -> np.ndarray:
         """A worst-case bound on rounding is pessimistic, and a whole solve shows that.
 
         No two potentials differ by more than R, so the drop is off by no greater share than any current is.
         """
-        x, keys = self.potentials(pairs), [self._keys[a, b] for a, b in pairs.tolist()]
-        assert x is not None
-        ends = [(self._inside(*first), self._inside(*second)) for first, second in keys]
+        x, ends = self.potentials(rows), [(self._rims[a].members, self._rims[b].members) for a, b in self._ends[rows]]
         error = measure(self._graph, Supply.of_pairs(ends), x, NO_BLOCK, False).error[: len(ends)] + 2 * WEIGHT_DOUBT
         drop = np.array([x[first[0], lane] - x[second[0], lane] for lane, (first, second) in enumerate(ends)])
-        return np.where(error < 0.5, [drop / (1 + error), drop / (1 - np.minimum(error, 0.5))], [[0.0], [np.inf]]).T
-
-    def potentials(self, pairs: np.ndarray) -> np.ndarray | None:
-        """A lane for each pair, level on each of its sites. None if any pair has no `injection`."""
-        currents, found = new_block(self._graph.node_count), []
-        for lane, (a, b) in enumerate(pairs.tolist()):
-            if (injection := self.injection(a, b)) is None:
-                return None
-            currents[np.concatenate(injection.rims), lane] = injection.currents
-            found.append(zip(self._keys[a, b], injection.rims, strict=True))
-        x = factor_of(self._graph, self._budget).solve_lanes(currents, self._budget)
-        for lane, ends in enumerate(found):
-            for key, rim in ends:
-                x[self._inside(*key), lane] = np.median(x[rim, lane])
-        return x
+        found = np.column_stack([drop / (1 + error), drop / (1 - np.minimum(error, 0.5))])
+        return np.where(error[:, None] < 0.5, found, _UNKNOWN)
 
 
-def _level_currents(z: np.ndarray, size: int) -> np.ndarray | None:
-    """The first `size` nodes are one rim. A constant added to Z makes it definite, and moves no drop."""
-    sides = np.equal.outer(np.arange(len(z)) >= size, [False, True]).astype(np.float64)
+def _level_currents(z: np.ndarray, size: int, unlevel: np.ndarray | None) -> np.ndarray:
+    """The first `size` nodes are one rim. All currents are 0 if the digits have cancelled.
+
+    A constant added to Z makes it definite, and moves no drop.
+    """
+    sides, scale = np.equal.outer(np.arange(len(z)) >= size, [False, True]).astype(np.float64), z.diagonal().max()
+    totals, unlevel = ([1.0, -1.0], np.zeros(len(z))) if unlevel is None else ([0.0, 0.0], unlevel)
     try:
         with np.errstate(all="ignore"):
-            definite = cho_factor((z / z.diagonal().max() + 1).T, overwrite_a=True, check_finite=False)
-            answers = cho_solve(definite, sides, check_finite=False)
-            return answers @ np.linalg.solve(sides.T @ answers, [1.0, -1.0])
+            definite = cho_factor((z / scale + 1).T, overwrite_a=True, check_finite=False)
+            answers = cho_solve(definite, np.column_stack([sides, unlevel / scale]), check_finite=False)
+            levels = np.linalg.solve(sides.T @ answers[:, :2], totals + sides.T @ answers[:, 2])
+            currents = answers[:, :2] @ levels - answers[:, 2]
     except LinAlgError:
-        return None
+        return np.zeros(len(z))
+    return currents if np.isfinite(currents).all() else np.zeros(len(z))

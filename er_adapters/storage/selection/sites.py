@@ -8,7 +8,7 @@ import numpy as np
 
 from er_adapters.core.errors import notify
 from er_adapters.core.model import Pairs, as_ids
-from er_adapters.storage.mapping import usual_ends
+from er_adapters.storage.mapping import listing, usual_ends
 
 
 def _is_collection(value: Any) -> bool:
@@ -26,18 +26,21 @@ def names_sites(given: Any, has_node: Callable[[Any], bool]) -> bool:
     return False
 
 
-def holds_columns(given: abc.Mapping[Any, Any]) -> bool:
-    """Whether a mapping is a table of pairs, by the names of its columns. Sites may be called a and b."""
+def holds_sites(given: Any) -> bool:
+    """Whether what is given for pairs is a mapping of sites, and not of the columns of a table."""
+    if not isinstance(given, abc.Mapping):
+        return False
     names = list(map(str, given))
-    return (
-        len(names) == 2
-        and any(len(names[at]) > 1 for at, _ in usual_ends(names))
-        and len(set(map(_length, given.values()))) == 1
-    )
-
-
-def _length(value: Any) -> int | None:
-    return len(value) if isinstance(value, abc.Sized) else None
+    ends = usual_ends(names)
+    if any(len(names[at]) > 1 for at, _ in ends):
+        return False
+    lengths = {len(value) if isinstance(value, abc.Sized) and _is_collection(value) else 0 for value in given.values()}
+    if (ends or len(names) == 2) and len(lengths) == 1 and min(lengths) > (len(names) == 2):
+        notify(
+            f"{listing(names)} are read as sites. If they are, give them as sites=. For the columns of a table of "
+            "pairs, call them source and target."
+        )
+    return True
 
 
 def ends_by_name(pairs: Any) -> dict[str, Any] | None:

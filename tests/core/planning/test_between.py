@@ -107,3 +107,15 @@ def test_a_mapping_from_nodes_still_lists_its_keys():
 def test_an_unknown_member_is_named():
     with pytest.raises(er.NodeNotFound, match="9"):
         er.connect(PATH).resistance_between([1, 9], [3])
+
+
+def test_the_radius_of_the_stored_graph_is_not_used_for_the_merged_one():
+    graph = er.connect(list(combinations(range(22), 2)))
+    found = graph.resistance_between(range(10), range(10, 20), method="smm", spectral_radius=0.05, eps=1e-5)
+    assert found.lower <= Fraction(1, 110) <= found.upper
+
+
+def test_a_search_goes_on_where_its_forecast_has_overflowed():
+    rows = [(u, v, w * 1e-164) for u, v, w in random_edges(np.random.default_rng(14), 170, 60, 250)]
+    found = er.connect(rows, weight=3).resistance(118, 74, method="local", timeout=60)
+    assert found.lower <= truth_of(rows, [118], [74]) <= found.upper

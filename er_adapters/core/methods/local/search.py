@@ -178,7 +178,7 @@ def search(region: ReadRegion, lists: Lists, s: int, t: int, policy: Policy, hal
             upper, work = min(upper, bound), work + spent
             # The gap falls about as a power of the region's size, so the last batch can be cut to fit.
             needed = (1.02 * max(forecast - lower, allowed) / allowed) ** _GAP_EXPONENT
-            growth = min(max(needed, policy.least_growth), policy.most_growth)
+            growth = max(needed, policy.least_growth) if needed < policy.most_growth else policy.most_growth
         if upper <= lower + allowed or last:
             ending = CONVERGED if upper <= lower + allowed else OUT_OF_BUDGET
             return SearchEnd(ending, lower, upper, entries, work, reach)

@@ -6,6 +6,7 @@ its total is a weighted sum of its sorted row of F. A node carries half of what 
 
 import math
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -15,14 +16,13 @@ from er_adapters.core.model.components import by_size
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import require_memory
 from er_adapters.core.runtime.lanes import DOUBLE_LANES
-from er_adapters.core.solvers import costs
 from er_adapters.core.solvers.blas import blas_threads
 from er_adapters.core.solvers.circuits import Circuit
 from er_adapters.core.solvers.flows import Flows, Supply
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 from .results import around
 
-_SORTED_NUMBER, _SOLVED_SWEEP = 8e-9, 6e-9  # seconds
+_SORTED_NUMBER = 8e-9  # seconds
 _NUMBERS_AT_ONCE = 1 << 16  # They stay in a core's own cache while they are sorted.
 _NUMBERS_IN_A_TASK = 1 << 23
 _SOLVE_ERROR = 1e-9  # of an iterative solve
@@ -33,10 +33,10 @@ def bytes_needed(graph: WholeGraph) -> float:
     return 8.0 * (np.bincount(sizes) * np.arange(sizes.max(initial=-1) + 1)).max(initial=0)
 
 
-def seconds(graph: WholeGraph) -> float:
-    """Where a factor pays, as it does on any graph small enough for this."""
+def seconds(job: Job, graph: WholeGraph) -> float:
     sorting = _SORTED_NUMBER * float(graph.counts @ graph.component_size.astype(np.float64)) / 2
-    return sorting + _SOLVED_SWEEP * costs.sweep_size(graph) * float(graph.component_size.max(initial=0))
+    solves = int(graph.component_size.max(initial=0))
+    return sorting + solves * Circuit(graph, solves, None, lambda mean: 0.0, False, job.budget).seconds_per_pair()
 
 
 def summed(job: Job, graph: WholeGraph, on_edges: bool, divisor: float) -> Intervals:
@@ -45,7 +45,8 @@ def summed(job: Job, graph: WholeGraph, on_edges: bool, divisor: float) -> Inter
     for size, part in by_size(graph):
         if size > 1:
             rows = graph.component_size[owners] == size
-            sums[rows], error[rows] = _within_components(job, part, size, on_edges)
+            with nullcontext() if part is graph else part.briefly():
+                sums[rows], error[rows] = _within_components(job, part, size, on_edges)
     sizes = graph.component_size[owners] - (0 if on_edges else 1)
     return Intervals(*(column / divisor for column in around(sums, error, sizes * (sizes - 1.0) / 2))).widened()
 

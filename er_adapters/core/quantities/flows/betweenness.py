@@ -36,7 +36,7 @@ def betweenness(job: Job, on_edges: bool) -> EstimateColumns | ScoredNodes:
         method, scores = "sampling", sampled_pairs.sampled(job, graph, on_edges, divisor)
     else:
         require_memory(all_pairs.bytes_needed(graph), "Exact betweenness", _ALTERNATIVE)
-        announce("Exact betweenness", all_pairs.seconds(graph), _ALTERNATIVE)
+        announce("Exact betweenness", all_pairs.seconds(job, graph), _ALTERNATIVE)
         method, scores = "exact", all_pairs.summed(job, graph, on_edges, divisor)
     if not on_edges:
         scores = Intervals(*(np.where(graph.counts > 1, column, 0.0) for column in scores))
@@ -45,12 +45,12 @@ def betweenness(job: Job, on_edges: bool) -> EstimateColumns | ScoredNodes:
 
 def _should_sample(job: Job, graph: WholeGraph) -> bool:
     options = job.options
-    if options.method == "exact" or options.guarantee == CERTAIN or not graph.edge_count:
+    if options.method == "exact" or options.guarantee == CERTAIN or graph.counts.max(initial=0) < 2:
         return False
     if options.method == "sampling" or not fits(all_pairs.bytes_needed(graph)):
         return True
-    seconds = all_pairs.seconds(graph)
-    if seconds / job.budget.threads > (options.timeout or math.inf):
+    seconds = all_pairs.seconds(job, graph)
+    if seconds > (options.timeout or math.inf):
         return True
     if seconds < (1.0 if accepts_chance(job) else _AFFORDABLE_SECONDS):
         return False

@@ -8,7 +8,8 @@ import numpy as np
 from er_adapters.core.errors import notify
 from er_adapters.core.job import Job
 from er_adapters.core.model import EstimateColumns, Intervals, WholeGraph
-from er_adapters.core.planning.between import overlapping, site_codes
+from er_adapters.core.model.merging import in_common
+from er_adapters.core.planning.between import site_codes
 from er_adapters.core.quantities.scores import ScoredNodes
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.budget import fits
@@ -18,33 +19,31 @@ from er_adapters.core.solvers.blas import blas_threads
 from er_adapters.core.solvers.circuits import Circuit
 from er_adapters.core.solvers.dense import DENSE_NODES, MOST_DENSE_PAIRS
 from er_adapters.core.solvers.flows import Flows, Supply, new_block
-from er_adapters.core.solvers.rims import Rims, shared_components
+from er_adapters.core.solvers.rims import Rims
 from er_adapters.core.solvers.rounding import MACHINE_EPS
 from .results import around, flow_table
 
-Block = Callable[[np.ndarray], list[Flows]]
-"""Takes up to `DOUBLE_LANES` pairs of sites."""
+Block = Callable[[np.ndarray], list[tuple[np.ndarray, float]]]
+"""Takes up to `DOUBLE_LANES` rows of the pairs, and returns sums of their currents with the error of each."""
 
 _DIRECT = {"auto": None, "exact": True, "iterative": False}
 _SHARE_OF_TOLERANCE = 0.25
-_BASIS_GAIN = 3  # A pair from two stored potentials takes about this many times less than a direct solve.
+_LEAST_ERROR = 1e-12  # that is worth a factor of its own
+_PAIRS_PER_STORED_NODE = 9  # With fewer, a direct solve for each pair is as quick as storing potentials.
 
 
 def currents(job: Job, sites: Sequence[np.ndarray], pairs: np.ndarray, on_edges: bool) -> EstimateColumns | ScoredNodes:
     """`pairs` has two positions in `sites` a row."""
     graph = job.require_whole("A map of currents")
     codes = site_codes(job, sites)
-    shared = shared_components(graph, codes, pairs)
-    is_joined, is_shorted = np.array([len(found) > 0 for found in shared], np.bool_), overlapping(codes, pairs)
+    shared = in_common([graph.component[site] for site in codes], pairs)
+    is_joined, is_shorted = np.diff(shared.indptr) > 0, np.diff(in_common(codes, pairs).indptr) > 0
     if apart := int((~is_joined).sum()):
         notify(f"No path joins {apart:,} of the {len(pairs):,} pairs, so they carry no current.")
     if shorted := int(is_shorted.sum()):
         notify(f"In {shorted:,} of the {len(pairs):,} pairs, both ends have a node in common. They add no current.")
     carrying = is_joined & ~is_shorted
-    pairs, reached = (
-        pairs[carrying],
-        [number for found, kept in zip(shared, carrying, strict=True) if kept for number in found],
-    )
+    pairs, reached = pairs[carrying], shared[carrying].indices
 
     eps, rtol = job.options.tolerance
     count, direct = len(pairs), _DIRECT[job.options.method]
@@ -72,20 +71,22 @@ def _add_up(job: Job, circuit: Circuit, codes: list[np.ndarray], pairs: np.ndarr
     for chosen, plan in ((pairs[is_single], _between_nodes), (pairs[~is_single], _between_sets)):
         if not len(chosen):
             continue
-        solve, blocks = plan(job, circuit, codes, chosen), np.split(chosen, range(0, len(chosen), DOUBLE_LANES)[1:])
+        solve = partial(_totals, plan(job, circuit, codes, chosen), len(chosen))
         with progress.task("Solving", len(chosen)) as advance:
-            for block, (part, part_error) in zip(
-                blocks, circuit.in_order(partial(_totals, solve), blocks), strict=False
-            ):
+            for count, part, part_error in circuit.in_order(solve, range(0, len(chosen), DOUBLE_LANES)):
                 sums, error = sums + part, error + part_error
-                advance(len(block))
+                advance(count)
         job.budget.check()
     return sums, error
 
 
-def _totals(solve: Block, pairs: np.ndarray) -> tuple[np.ndarray, float]:
-    found = solve(pairs)
-    return np.sum([flows.sums for flows in found], 0), sum(float(flows.error.sum()) for flows in found)
+def _totals(solve: Block, count: int, start: int) -> tuple[int, np.ndarray, float]:
+    found = solve(rows := np.arange(start, min(start + DOUBLE_LANES, count)))
+    return len(rows), np.sum([sums for sums, _ in found], 0), sum(error for _, error in found)
+
+
+def _total(flows: Flows) -> tuple[np.ndarray, float]:
+    return flows.sums, float(flows.error.sum())
 
 
 def _supply(codes: list[np.ndarray], pairs: np.ndarray) -> Supply:
@@ -96,10 +97,10 @@ def _between_nodes(job: Job, circuit: Circuit, codes: list[np.ndarray], pairs: n
     """Among few nodes, each is solved once, against the first in its component. A pair is then a difference."""
     graph, solver, used = circuit.graph, circuit.solver, np.unique(pairs)
     solver.prepare()
-    is_few = len(used) * (_BASIS_GAIN**2 if solver.direct else 1) <= len(pairs)
+    is_few = len(used) * (_PAIRS_PER_STORED_NODE if solver.direct else 1) <= len(pairs)
     if not (is_few and fits(16 * len(used) * graph.node_count)):
         announce("Solving for these pairs", circuit.seconds_per_pair() * len(pairs))
-        return lambda block: [circuit.flows(_supply(codes, block))]
+        return lambda rows: [_total(circuit.flows(_supply(codes, pairs[rows])))]
     nodes = np.concatenate([codes[site] for site in used])
     _, first, group = np.unique(graph.component[nodes], return_index=True, return_inverse=True)
     spokes, basis = np.column_stack([used, used[first][group]]), np.empty((graph.node_count, len(used)))
@@ -111,17 +112,17 @@ def _between_nodes(job: Job, circuit: Circuit, codes: list[np.ndarray], pairs: n
     with blas_threads(1):
         job.budget.map(solve, range(0, len(used), DOUBLE_LANES))
 
-    def by_difference(block: np.ndarray) -> list[Flows]:
-        x, (a, b) = new_block(graph.node_count), np.searchsorted(used, block).T
-        np.subtract(basis.take(a, 1), basis.take(b, 1), out=x[:, : len(block)])
-        return [circuit.flows(_supply(codes, block), x)]
+    def by_difference(rows: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        x, (a, b) = new_block(graph.node_count), np.searchsorted(used, pairs[rows]).T
+        np.subtract(basis.take(a, 1), basis.take(b, 1), out=x[:, : len(rows)])
+        return [_total(circuit.flows(_supply(codes, pairs[rows]), x))]
 
     return by_difference
 
 
 def _between_sets(job: Job, circuit: Circuit, codes: list[np.ndarray], pairs: np.ndarray) -> Block:
-    def by_merging(block: np.ndarray) -> list[Flows]:
-        return [circuit.flows_between((codes[a], codes[b])) for a, b in block.tolist()]
+    def by_merging(rows: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        return [_total(circuit.flows_between((codes[a], codes[b]))) for a, b in pairs[rows].tolist()]
 
     if not (_is_large(circuit.graph, pairs) and circuit.solver.direct):
         return by_merging
@@ -130,10 +131,18 @@ def _between_sets(job: Job, circuit: Circuit, codes: list[np.ndarray], pairs: np
         return by_merging
     rims.prepare()
 
-    def through_rims(block: np.ndarray) -> list[Flows]:
-        x = rims.potentials(block)
-        flows = None if x is None else circuit.checked(_supply(codes, block), x)
-        return by_merging(block) if flows is None else [flows]
+    def through_rims(rows: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        is_served = rims.are_served[rows]
+        if not is_served.all():
+            return by_merging(rows[~is_served]) + (through_rims(rows[is_served]) if is_served.any() else [])
+        supply = _supply(codes, pairs[rows])
+        flows = circuit.refined(
+            supply, rims.potentials(rows), True, lambda left, _: rims.correction(rows, supply, left)
+        )
+        is_good = flows.unsolved[: len(rows)] <= max(circuit.allowed(supply, flows), _LEAST_ERROR)
+        if is_good.all():
+            return [_total(flows)]
+        return by_merging(rows[~is_good]) + (through_rims(rows[is_good]) if is_good.any() else [])
 
     return through_rims
 

@@ -46,7 +46,7 @@ def flow_table(
     rows = np.argsort(-scores.value, kind="stable")
     columns: dict[str, Any] = {"converged": converged[rows], "entries_read": shares(len(graph.neighbors), len(rows))}
     columns |= {"guarantee": METHODS[method].guarantee, "method": method, **scores.take(rows)._asdict()}
-    return job.charge(EstimateColumns(stored.ids[low[rows]], stored.ids[high[rows]], **columns))
+    return job.charge(EstimateColumns(stored.ids[low[rows]], stored.ids[high[rows]], **columns), is_covered=True)
 
 
 def _merged_edges(

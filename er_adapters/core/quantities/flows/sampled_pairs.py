@@ -31,7 +31,7 @@ _SOLVE_SHARE = 0.01  # of the error allowed
 
 def _needed(variance: np.ndarray | float, allowed: np.ndarray | float, miss: float) -> float:
     """The pairs after which `bernstein_error` is within what is allowed."""
-    rate, allowed = log_ratio(3, miss), np.maximum(allowed, 1e-100)
+    rate, allowed = log_ratio(3, miss), np.clip(allowed, 1e-100, 1e100)
     root = np.sqrt(2 * variance * rate)
     return float(np.max(np.square((root + np.sqrt(root * root + 12 * rate * allowed)) / (2 * allowed))))
 
@@ -67,17 +67,24 @@ def _looks(samples: int | None) -> Iterator[int]:
 
 
 def sampled(job: Job, graph: WholeGraph, on_edges: bool, divisor: float) -> Intervals:
-    """Pairs are drawn uniformly from those that a path joins."""
+    if not (_circuit(job, graph, on_edges, 1.0)[0].solver.direct and graph.node_count > DENSE_NODES):
+        return _sampled(job, graph, graph, np.arange(graph.node_count), on_edges, divisor)
+    column = shape_of(graph).column
+    with in_factor_order(graph).briefly() as twin:
+        scores = _sampled(job, graph, twin, column, on_edges, divisor)
+    return scores.take(twin.edge_numbers(*(column[end] for end in graph.edge_codes()[:2])) if on_edges else column)
+
+
+def _sampled(
+    job: Job, graph: WholeGraph, twin: WholeGraph, code: np.ndarray, on_edges: bool, divisor: float
+) -> Intervals:
+    """Pairs are drawn uniformly from those that a path joins, and solved in `twin`, where a node has its `code`."""
     options, key = job.options, int(key_of(job.options.seed, "betweenness"))
-    sizes, members = np.bincount(graph.component).astype(np.int64), np.argsort(graph.component, kind="stable")
+    sizes, members = np.bincount(graph.component).astype(np.int64), code[np.argsort(graph.component, kind="stable")]
     starts, pairs_before = np.cumsum(sizes) - sizes, np.append(0, np.cumsum(sizes * (sizes - 1)))
     scale, items = pairs_before[-1] / 2 / divisor, graph.edge_count if on_edges else graph.node_count
     miss, most = options.delta / _LOOKS / items, scale if on_edges else min(scale, 1.0)
-    circuit, back = _circuit(job, graph, on_edges, scale)[0], np.arange(items)
-    if circuit.solver.direct and graph.node_count > DENSE_NODES:
-        twin, column = in_factor_order(graph), shape_of(graph).column
-        circuit, members = _circuit(job, twin, on_edges, scale, direct=True)[0], column[members]
-        back = twin.edge_numbers(*(column[end] for end in graph.edge_codes()[:2])) if on_edges else column
+    circuit, _ = _circuit(job, twin, on_edges, scale, None if twin is graph else True)
     circuit.solver.prepare()
 
     def solve(numbers: range) -> tuple[np.ndarray, np.ndarray, float]:
@@ -114,7 +121,7 @@ def sampled(job: Job, graph: WholeGraph, on_edges: bool, divisor: float) -> Inte
                 announce("Sampling for betweenness", min(work, (options.timeout or math.inf) * job.budget.threads))
     if not done:
         job.budget.check()
-    return scores.take(back)
+    return scores
 
 
 def _is_hopeless(job: Job, scores: Intervals, solve_error: float) -> bool:

@@ -5,8 +5,9 @@ import pytest
 
 import er_adapters as er
 from er_adapters.core.solvers.circuits import Circuit
+from er_adapters.core.solvers.factor import Factor
 from tests.support import awkward
-from tests.support.circuits import assert_holds, currents
+from tests.support.circuits import assert_holds, betweenness, currents
 from tests.support.oracles import grid_edges, random_edges
 
 PAW = [("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]
@@ -90,7 +91,9 @@ def test_a_short_circuit_shares_its_current_among_its_nodes_and_not_its_edges():
 
 
 def test_a_mapping_of_columns_is_pairs():
-    assert er.connect(PAW).currents({"source": ["a", "b"], "target": ["d", "d"]}).to_dict()["d"] == pytest.approx(2)
+    assert er.connect(PAW).currents({"source": ["a", "b"], "target": ["d", "d"], "via": ["b", "c"]}).to_dict()[
+        "d"
+    ] == pytest.approx(2)
 
 
 def test_threads_change_nothing():
@@ -112,3 +115,33 @@ def test_threads_change_nothing():
 def test_bad_arguments(arguments, message):
     with pytest.raises(er.InputError, match=message):
         er.connect(PAW).currents(**arguments)
+
+
+@pytest.mark.parametrize("names", [("u", "v"), ("west", "east")])
+def test_a_mapping_that_could_be_sites_or_columns_gets_a_notice(names):
+    with pytest.warns(er.Notice, match="read as sites"):
+        er.connect(PAW).currents(dict(zip(names, (["a", "b"], ["c", "d"]), strict=True)))
+
+
+def test_barriers_of_great_cost_need_no_factor_for_each_pair(monkeypatch):
+    monkeypatch.delattr(Circuit, "flows_between")
+    rows = awkward.weighted(grid_edges(45, 4), np.random.default_rng(0).choice([1, 1e-9], 311))
+    sites = {1: range(12), 2: [90, 91], 3: [60, 100, 101], 4: [178, 179]}
+    assert_holds(er.connect(rows, weight=3).currents(sites), currents(rows, combinations(sites.values(), 2)), 1e-8)
+
+
+def test_each_of_few_nodes_is_solved_once(monkeypatch):
+    solves, solve = [], Factor.solve_lanes
+    monkeypatch.setattr(Factor, "solve_lanes", lambda *arguments: solves.append(1) or solve(*arguments))
+    er.connect(grid_edges(15, 15)).currents(list(combinations(range(8), 2)) * 3, method="exact")
+    assert len(solves) == 1
+
+
+def test_mirror_weights_that_differ_are_covered():
+    rows = [(u, v, 1.5) for u, v in [(0, 1), (0, 2), (1, 3), (2, 3), (1, 2), (3, 4)]]
+    other = 1.5 * (1 + 5e-7)
+    graph = er.connect([*rows, (1, 0, other)], weight=3)
+    for either in (rows, [(0, 1, other), *rows[1:]]):
+        for edges in (False, True):
+            assert_holds(graph.currents([(0, 3)], edges=edges, rtol=5e-4), currents(either, [([0], [3])]), 1e-4)
+            assert_holds(graph.betweenness(edges=edges), betweenness(either), 1e-4)
