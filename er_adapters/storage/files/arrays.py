@@ -9,7 +9,7 @@ import pyarrow as pa
 from er_adapters.core.errors import Error, InputError
 from er_adapters.core.model import as_ids, is_arrow
 from er_adapters.storage.memory.shapes import transposed_ends
-from er_adapters.storage.memory.tables import Frame, frame_of
+from er_adapters.storage.memory.tables import Frame, column_of, frame_of
 from er_adapters.storage.selection.frames import arrow_column
 from .cells import id_text
 from .parquet import ids_in
@@ -84,3 +84,18 @@ class _FrameTable(Table):
         columns = [c.combine_chunks() if is_arrow(c) and hasattr(c, "chunks") else c for c in columns]
         ends = list(map(ids_in, columns[: len(plan.ends)]))
         yield RowBatch(ends + columns[len(ends) :], lambda row: self.place(plan.start + row))
+
+
+def row_labels(table: Any, frame: Frame) -> tuple[str, Any]:
+    """The name of a data frame's index, or "", and its values, or None. `frame` is what `frame_of` made of `table`."""
+    if frame.index is not None:
+        name = getattr(frame.index, "name", None)
+        return "" if name is None else str(name), column_of(frame.index)
+    # Parquet and Feather keep an evenly spaced index only as a note.
+    notes = getattr(getattr(table, "schema", None), "pandas_metadata", None) or {}
+    for index in notes.get("index_columns", ()):
+        if isinstance(index, dict) and index.get("kind") == "range":
+            labels = range(index["start"], index["stop"], index["step"])
+            if frame.columns and len(labels) == len(frame.columns[0]):
+                return str(index.get("name") or ""), list(labels)
+    return "", None

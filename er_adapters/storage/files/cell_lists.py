@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from er_adapters.core.errors import notify
 from er_adapters.storage.mapping import folded
 from .cells import is_number, whole_numbers
 from .layout import TableLayout
@@ -52,9 +54,24 @@ def _without_zeros(text: Any) -> Any:
     return pc.coalesce(whole_numbers(text).cast(pa.string()), text)
 
 
+def bare_name(name: str) -> str:
+    """Folded, and without a unit."""
+    return folded(re.split(r"[(\[]", name)[0])
+
+
+def all_named_cells(names: Sequence[str]) -> list[CellColumns]:
+    """Each way to take one cell from a row, as `lon, lat, x, y` has several. Columns of equal rank come first."""
+    found = []
+    for axes in (("x", "y"), ("row", "column")):
+        places = ([at for at, name in enumerate(names) if bare_name(name) in _AXES[axis]] for axis in axes)
+        pairs = sorted(product(*map(enumerate, places)), key=lambda pair: abs(pair[0][0] - pair[1][0]))
+        found += [CellColumns((first, second), axes[0] == "row") for (_, first), (_, second) in pairs]
+    return found
+
+
 def named_cells(names: Sequence[str], count: int) -> CellColumns | None:
     """By a header such as `lat, lon` for one cell a row, or `row1, col1, row2, col2` for two."""
-    bare = [folded(re.split(r"[(\[]", name)[0]) for name in names]  # without a unit
+    bare = list(map(bare_name, names))
     for axes in (("x", "y"), ("row", "column")):
         for ends in _ENDS if count == 2 else [("",)]:
             found: list[int] = []
@@ -89,4 +106,14 @@ def cell_columns(
     if any(has_node(row[usual[0] if usual else 0]) for row in rows):
         return None
     is_sure = layout.names is not None and not usual  # Then even cells that are off the map are best called cells.
-    return found if is_sure or any(has_node(found.first_id(row)) for row in rows) else None
+    if is_sure or any(has_node(found.first_id(row)) for row in rows):
+        return found
+    as_points = found._replace(are_cells=False)
+    if layout.names is not None or not found.are_cells or not any(has_node(as_points.first_id(row)) for row in rows):
+        return None
+    header = "x1,y1,x2,y2" if count == 2 else "x,y"
+    notify(
+        f"These whole numbers are read as x and y, since as rows and columns they miss the map. "
+        f"To say so, add the header {header}."
+    )
+    return as_points

@@ -1,6 +1,7 @@
 """Rows of an id and a place: x and y, or a row and a column."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,20 +9,20 @@ import pyarrow as pa
 
 from er_adapters.core.errors import InputError
 from er_adapters.core.model import Locate, as_ids, as_weights
-from er_adapters.storage.mapping import folded, listing
+from er_adapters.storage.mapping import listing
 from er_adapters.storage.memory.tables import frame_of
-from .cell_lists import named_by_remark, named_cells
-from .cells import as_numbers, is_number, whole_numbers
+from er_adapters.storage.raster.georeference import Georeference
+from .arrays import row_labels
+from .cell_lists import CellColumns, all_named_cells, named_by_remark, named_cells
+from .cells import as_numbers, blank_as_null, is_number, whole_numbers
 from .delimited import Delimited
-from .layout import FirstRow, HeaderJudge, find_layout
-from .parquet import ParquetTable
+from .layout import FirstRow, HeaderJudge, TableLayout, find_layout
+from .point_columns import point_ids
 from .sniffing import sniff
 from .source import ByteSource
 from .table import Row, Table, join_batches, narrowed
 from .text import Text
 from .workbook import Worksheet
-
-_ID_NAMES = ("site", "siteid", "group", "groupid", "id", "name", "label", "node")
 
 
 class Points(NamedTuple):
@@ -34,21 +35,49 @@ class Points(NamedTuple):
     locate: Locate
 
 
-def _choose(names: Sequence[str] | None, filled: list[int], what: str, where: str) -> tuple[int, int, int, bool]:
-    """The positions of the id and the two numbers. `filled` are those of the columns that are in use."""
-    if names and (axes := named_cells(names, 1)):
-        first, second = axes.positions
-        others = {folded(names[at]): at for at in reversed(filled) if at not in axes.positions}
-        named = [others[name] for name in _ID_NAMES if name in others]
-        if named or len(others) == 1:
-            return (named or list(others.values()))[0], first, second, axes.are_cells
-    elif len(filled) == 3:
-        return filled[0], filled[1], filled[2], False
-    found = f"the columns {listing(names)}" if names else f"{len(filled)} value{'s' * (len(filled) != 1)} in a row"
-    raise InputError(
-        f"On a raster, each {what} is given by rows of id, x and y, and {where} has {found}. Give these three, or "
-        "call the columns id, x and y, or id, row and column."
-    )
+class _PointTable(NamedTuple):
+    """`ids` gives a column as ids, and `places` two as numbers. `filled` are the positions of those in use."""
+
+    name: str
+    names: Sequence[str] | None
+    filled: list[int]
+    ids: Callable[[int], np.ndarray]
+    places: Callable[[Sequence[int]], list[np.ndarray]]
+    locate: Locate
+
+
+def _points(table: _PointTable, where: Georeference, what: str) -> Points:
+    names = table.names
+    own = [at for at in table.filled if not names or names[at]]
+    if choices := all_named_cells(names or ()):
+        axes = max(choices, key=lambda choice: _count_on_map(table, choice, where)) if choices[1:] else choices[0]
+    elif len(own) == 3 or (len(own) == 2 and not names):
+        axes = CellColumns(tuple(own[-2:]), False)
+    else:
+        found = f"the columns {listing(names)}" if names else f"{len(own)} value{'s' * (len(own) != 1)} in a row"
+        raise InputError(
+            f"On a raster, each {what} is given by rows of id, x and y, and {table.name} has {found}. Give these "
+            "three, or call the columns id, x and y, or id, row and column."
+        )
+    first, second = table.places(axes.positions)
+    if not (is_finite := np.isfinite(first) & np.isfinite(second)).all():
+        place = table.locate(int(np.argmin(is_finite)))
+        raise InputError(f"A coordinate is missing, or is not a number ({place}). Correct it, or remove the row.")
+    if names and choices:
+        others = [at for at in table.filled if not any(at in choice.positions for choice in choices)]
+        ids = point_ids({names[at]: table.ids(at) for at in others}, len(first), what, table.name)
+    else:
+        ids = table.ids(own[0]) if len(own) == 3 else point_ids({}, len(first), what, table.name)
+    if gaps := [at for at, name in enumerate(ids.tolist()) if name is None or name != name]:
+        raise InputError(f"The id of a {what} is missing ({table.locate(gaps[0])}). Fill it in, or remove the row.")
+    return Points(ids, first, second, axes.are_cells, table.locate)
+
+
+def _count_on_map(table: _PointTable, axes: CellColumns, where: Georeference) -> int:
+    with suppress(InputError):  # Degrees may be written with minutes and seconds.
+        cells = (where.cells_in if axes.are_cells else where.cells_at)(*table.places(axes.positions))
+        return int(np.count_nonzero(cells >= 0))
+    return -1
 
 
 class _PointJudge(HeaderJudge):
@@ -60,30 +89,47 @@ class _PointJudge(HeaderJudge):
         return FirstRow.DATA if has_number and not self.is_usual(cells) else FirstRow.HEADER
 
 
-def points_in_file(source: ByteSource, text: Text | None, header: bool | None, what: str) -> Points:
+def points_in_file(
+    source: ByteSource, text: Text | None, header: bool | None, where: Georeference, what: str
+) -> Points:
+    """Without `text`, it is a workbook."""
     judge = _PointJudge()
-    table: Table
-    if text is not None:
-        table = Delimited(text, sniff(text, None, judge.is_usual))
-    else:
-        table = Worksheet(source, None, judge) if source.package == "xlsx" else ParquetTable(source)
+    table: Table = (
+        Worksheet(source, None, judge) if text is None else Delimited(text, sniff(text, None, judge.is_usual))
+    )
     layout = named_by_remark(find_layout(table, header, judge), table.remark, 1)
     if not layout.rows:
         raise InputError(f"{table.name} has no {what}. Give it rows of id, x and y.")
+    if text is not None and layout.names and _has_row_names(layout, text):
+        layout = layout._replace(names=["", *layout.names], width=layout.width + 1, least=layout.least + 1)
     names = layout.names
-    filled = [at for at in range(layout.width) if (at < len(names) and names[at] if names else layout.column(at))]
-    label, first, second, are_cells = _choose(names, filled, what, table.name)
-    plan = layout.plan((label,))._replace(extra=(first, second))
-    (ids, *places), locate = join_batches(table.checked_batches(plan), plan)
-    if ids.type == pa.string() and not table.typed_ids:  # NumPy writes the id 7 as 7.000e+00.
-        ids = whole if not (whole := whole_numbers(ids)).null_count else narrowed([ids])[0]
-    numbers = _coordinates(places, locate, table.facts.get("delimiter") != "comma")
-    return _checked(Points(as_ids(ids), numbers[0], numbers[1], are_cells, locate))
+    filled = [at for at in range(layout.width) if (names and at < len(names) and names[at]) or layout.column(at)]
+    filled = [at for at in filled if not names or at == 0 or (at < len(names) and names[at])]
+    plan = layout.plan(tuple(filled))
+    read, locate = join_batches(table.batches(plan), plan)
+    columns = {at: blank_as_null(column.cast(pa.string())) for at, column in zip(filled, read, strict=True)}
+    may_have_commas = table.facts.get("delimiter") != "comma"
+
+    def places(positions: Sequence[int]) -> list[np.ndarray]:
+        return _coordinates([columns[at] for at in positions], locate, may_have_commas)
+
+    return _points(_PointTable(table.name, names, filled, lambda at: _ids(columns[at]), places, locate), where, what)
+
+
+def _has_row_names(layout: TableLayout, text: Text) -> bool:
+    """R's write.table starts each row with its name in quotes, in a column that the header leaves out."""
+    are_longer = all(len(row.cells) == layout.width + 1 and row.cells[-1] for row in layout.rows)
+    return are_longer and all(line.startswith('"') for number, line in text.head if number >= layout.top)
+
+
+def _ids(column: Any) -> np.ndarray:
+    """NumPy writes the id 7 as 7.000e+00."""
+    if not (whole := whole_numbers(column)).null_count:
+        return as_ids(whole)
+    return np.array(column.to_pylist(), object) if column.null_count else as_ids(narrowed([column])[0])
 
 
 def _coordinates(columns: list[Any], locate: Locate, may_have_commas: bool) -> list[np.ndarray]:
-    if any(column.type != pa.string() for column in columns):
-        return [as_weights(column).filled(np.nan) for column in columns]
     both, count = pa.concat_arrays([column.combine_chunks() for column in columns]), len(columns[0])
     has_commas = may_have_commas and any("," in cell for cell in both.drop_null().to_pylist())
     try:
@@ -94,25 +140,27 @@ def _coordinates(columns: list[Any], locate: Locate, may_have_commas: bool) -> l
     return np.split(as_weights(numbers).filled(np.nan), 2)
 
 
-def points_in_memory(given: Any, what: str) -> Points:
+def points_in_memory(given: Any, where: Georeference, what: str, name: str = "this table") -> Points:
     try:
-        names, columns = frame_of(given, f"{what}s", ("x", "y", "row"))[:2]
+        frame = frame_of(given, f"{what}s", ("x", "y", "row"))
     except InputError:
         raise InputError(
             f"Cannot read this as {what}s. Give rows of id, x and y, a raster, or a dict such as {{'a': (0, 4)}}."
         ) from None
+    names, columns = frame[:2]
     if not columns or not len(columns[0]):
         return Points(np.empty(0, np.int64), np.empty(0), np.empty(0), False, str)
-    label, first, second, are_cells = _choose(names, list(range(len(columns))), what, "this table")
-    numbers = [as_weights(columns[at]).filled(np.nan) for at in (first, second)]
-    points = Points(as_ids(columns[label]), numbers[0], numbers[1], are_cells, lambda at: f"row {at + 1}")
-    if gaps := [at for at, name in enumerate(points.ids.tolist()) if name is None or name != name]:
-        raise InputError(f"The id of a {what} is missing ({points.locate(gaps[0])}). Fill it in, or remove the row.")
-    return _checked(points)
+    label, index = row_labels(given, frame)
+    if names and index is not None and label not in names and named_cells(names, 1):
+        names, columns = [label, *names], [index, *columns]
 
+    def ids(at: int) -> np.ndarray:
+        found = as_ids(columns[at])
+        is_plain = found.dtype != object or all(isinstance(value, Hashable) for value in found)
+        return found if is_plain else np.array(list(map(str, found)), object)  # Such as a list of tags.
 
-def _checked(points: Points) -> Points:
-    if not (is_finite := np.isfinite(points.first) & np.isfinite(points.second)).all():
-        place = points.locate(int(np.argmin(is_finite)))
-        raise InputError(f"A coordinate is missing, or is not a number ({place}). Correct it, or remove the row.")
-    return points
+    def places(positions: Sequence[int]) -> list[np.ndarray]:
+        return [as_weights(columns[at]).filled(np.nan) for at in positions]
+
+    table = _PointTable(name, names, list(range(len(columns))), ids, places, lambda at: f"row {at + 1}")
+    return _points(table, where, what)

@@ -9,14 +9,17 @@ import numpy as np
 from er_adapters.core.errors import InputError, notify
 from er_adapters.core.model import plain
 from er_adapters.storage.mapping import listing
-from er_adapters.storage.memory.tables import computed, library_of
+from er_adapters.storage.memory.tables import computed, is_sequence, library_of
 from er_adapters.storage.raster.alignment import aligned
 from er_adapters.storage.raster.cells import CellTable, cell_ids, cell_name
 from er_adapters.storage.raster.geotiff import raster_of_dataset
 from er_adapters.storage.raster.surface import Raster, raster_of_array
 from .arrays import kind_of, read_array
 from .ascii_grid import is_ascii_grid
-from .parquet import is_parquet
+from .cell_lists import named_cells
+from .json_files import is_json, json_value
+from .member_cells import is_group, is_where, member_cells
+from .parquet import ParquetTable, is_parquet
 from .points import Points, points_in_file, points_in_memory
 from .rasters import ascii_raster, is_tiff, tiff_raster
 from .source import ByteSource, open_source
@@ -34,8 +37,8 @@ def raster_groups(
     if isinstance(given, str | os.PathLike):
         with open_source(given) as source:
             groups = _in_file(source, table, what, header, encoding)
-    elif isinstance(given, abc.Mapping):
-        groups = {name: _named_cells(name, cells, table, what) for name, cells in given.items()}
+    elif what != "site" and isinstance(given, list | tuple) and not given:
+        return {}
     elif "rasterio" in library_of(given):
         groups = _in_raster(raster_of_dataset(given, "this dataset", None), table, what)
     else:
@@ -59,24 +62,69 @@ def _in_file(source: ByteSource, table: CellTable, what: str, header: bool | Non
         return _in_raster(raster, table, what)
     if kind := kind_of(source):
         return _in_object(read_array(source, kind), table, what, source.name)
-    text = None if source.package or is_parquet(source) else Text(source, encoding, prefer_utf8=True)
+    if is_parquet(source):
+        return _at_points(points_in_memory(ParquetTable(source).whole(), table.where, what, source.name), table, what)
+    if source.package not in (None, "xlsx"):
+        raise InputError(f"{source.name} may hold several arrays. Save that of the {what}s by itself, as .npy.")
+    text = None if source.package else Text(source, encoding, prefer_utf8=True)
+    if text is not None and is_json(text):
+        return _in_json(json_value(text), table, what, source.name)
     if text is not None and is_ascii_grid(text):
         return _in_raster(ascii_raster(text), table, what)
-    return _at_points(points_in_file(source, text, header, what), table, what)
+    return _at_points(points_in_file(source, text, header, table.where, what), table, what)
+
+
+def _in_json(value: Any, table: CellTable, what: str, name: str) -> Cells:
+    if isinstance(value, dict) and value.get("type") in ("FeatureCollection", "Feature"):
+        raise InputError(
+            f"{name} is GeoJSON. Export its points as rows of id, x and y, or burn it in with gdal_rasterize."
+        )
+    if isinstance(value, dict) and named_cells(list(value), 1) and all(isinstance(c, dict) for c in value.values()):
+        labels = list(next(iter(value.values())))  # A data frame, as pandas writes it.
+        value = {key: [column.get(label) for label in labels] for key, column in value.items()}
+        value |= {} if all(map(str.isdecimal, labels)) else {"": labels}
+    return _in_object(value, table, what, name)
+
+
+def _holds_columns(given: abc.Mapping[Any, Any], table: CellTable) -> bool:
+    """Sites may be called east and north, so columns of two numbers, which are cells too, need an id beside them."""
+    if not named_cells(list(map(str, given)), 1) or not all(map(is_sequence, given.values())):
+        return False
+    return not all(cell_name(cells) or is_group(cells, table) for cells in given.values()) or (
+        {"x", "y"} <= given.keys() and not any(is_group(cells, table) for cells in given.values()) and "id" in given
+    )
+
+
+def _listed(given: Any, table: CellTable, what: str) -> dict[int, Any] | None:
+    """Groups without names, by their numbers. None for a raster, or for rows of points."""
+    if is_where(given):
+        return {1: given}
+    is_list = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.shape[1:] == (2,))
+    if not is_list or not len(given) or _shape_of(given) == table.where.shape:
+        return None
+    if what == "site":
+        return dict(enumerate(given, 1)) if all(cell_name(item) or is_group(item, table) for item in given) else None
+    return dict(enumerate(given)) if all(is_group(item, table) for item in given) else None
 
 
 def _in_object(given: Any, table: CellTable, what: str, name: str) -> Cells:
     given = np.asarray(given) if "xarray" in library_of(given) else computed(given)
     given = list(given) if isinstance(given, abc.Iterator) else given
-    shape = _shape_of(given)
-    if shape[-2:] != table.where.shape and (len(shape) < 2 or shape[-1] == 3 or not shape[0]):
-        return _at_points(points_in_memory(given, what), table, what)
+    if isinstance(given, abc.Mapping):
+        named = None if _holds_columns(given, table) else given
+    else:
+        named = _listed(given, table, what)
+    if named is not None:
+        return {key: member_cells(key, cells, table, what) for key, cells in named.items()}
+    shape, title = _shape_of(given), "this table" if name == "this array" else name
+    if shape[-2:] != table.where.shape and (len(shape) < 2 or shape[-1] in (2, 3) or not shape[0]):
+        return _at_points(points_in_memory(given, table.where, what, title), table, what)
     raster = raster_of_array(given, name)
     if shape[-1] == 3 and (raster.values[:, 0] > 0).all():  # A map three cells wide has the shape of three columns.
         is_whole = (raster.values == np.floor(raster.values)).all()
         if (table.where.cells_at(*raster.values.T[1:]) >= 0).all() and (table.where.given or not is_whole):
             if not is_whole:
-                return _at_points(points_in_memory(given, what), table, what)
+                return _at_points(points_in_memory(given, table.where, what, title), table, what)
             raise InputError(
                 f"These {what}s could be a raster, or rows of id, x and y. Give a dict of names and cells."
             )
@@ -107,6 +155,12 @@ def _in_raster(raster: Raster, table: CellTable, what: str) -> Cells:
         raise InputError(f"No cell of {raster.name} has a positive number, so it has no {what}. Number them from 1.")
     if len(cells) >= max(len(table.cells), _FEWEST_TO_COVER) and (values[table.cells] > 0).all():
         notify(f"{raster.name} puts every cell in a {what}. If it has a background, make that 0 or NODATA.")
+    on_map = values[table.cells]
+    if 0 < (zeros := int(np.count_nonzero(on_map == 0))) < np.count_nonzero(~(on_map >= 0)):
+        notify(
+            f"The background of {raster.name} is NODATA, and its {zeros:,} cell{'s' * (zeros > 1)} numbered 0 "
+            f"{'are' if zeros > 1 else 'is'} in no {what} either. If 0 is a {what}, number them from 1."
+        )
     return _by_id(values[cells].astype(np.int64), cells)
 
 
@@ -160,18 +214,6 @@ def _why_off(points: Points, table: CellTable, are_whole: bool) -> str:
     else:
         fix = "Give the points in the map's own units."
     return f"The map has {where.extent()}. {fix}"
-
-
-def _named_cells(name: Any, given: Any, table: CellTable, what: str) -> np.ndarray:
-    given = computed(given)
-    is_one = isinstance(given, str) or cell_name(given) is not None or not isinstance(given, abc.Iterable)
-    members = [given] if is_one else given.tolist() if isinstance(given, np.ndarray) else list(given)
-    cells = table.cells_of(np.fromiter(members, object, len(members)))
-    if cells.min(initial=0) < 0:
-        error = table.not_found(members[int(np.argmin(cells))])
-        error._remedy = f" It is given for {what} {name!r}."
-        raise error
-    return np.unique(cells)
 
 
 def _tell_of_lost_cells(groups: Cells, usable: Cells, what: str) -> None:

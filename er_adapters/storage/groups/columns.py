@@ -9,6 +9,7 @@ from .reader import SHORT
 
 _NODE = re.compile(r"(nodes?|vertex|vertices|members?|bus|buses)(ids?|names?)?([0-9]*|[a-c])")
 _GROUP = re.compile(r"(site|group|short|region|zone|cluster|community|patch|area|set)s?(id|name)?")
+_PARTITION = re.compile(r"(membership|partition|communities|module|modularityclass|block|class|component)s?(id)?")
 _EITHER = ("id", "ids", "name", "label")
 
 
@@ -23,9 +24,22 @@ def is_usual_name(cell: str) -> bool:
     return bool(_NODE.fullmatch(bare := folded(cell)) or _GROUP.fullmatch(bare)) or bare in _EITHER
 
 
+def names_nodes(name: str) -> bool:
+    return bool(_NODE.fullmatch(folded(name)))
+
+
+def names_groups(name: str) -> bool:
+    return bool(_GROUP.fullmatch(bare := folded(name)) or _PARTITION.fullmatch(bare))
+
+
+def is_unnamed(name: str) -> bool:
+    """As a data frame's index is, also once pandas or R has read it back as a column."""
+    return name in ("", "...1") or name.startswith("Unnamed: ")
+
+
 def named_roles(names: Sequence[str], what: str) -> Roles | None:
     """None unless the names settle it. A column without a name, such as a data frame's index, does not count."""
-    bare = {at: folded(name) for at, name in enumerate(names) if name and not name.startswith("Unnamed: ")}
+    bare = {at: folded(name) for at, name in enumerate(names) if not is_unnamed(name)}
     nodes = [at for at, name in bare.items() if _NODE.fullmatch(name)]
     either = [at for at, name in bare.items() if name in _EITHER]
     groups = [at for at, name in bare.items() if _GROUP.fullmatch(name)]

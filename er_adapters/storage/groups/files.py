@@ -11,6 +11,7 @@ from er_adapters.storage.files.json_files import is_json, json_value
 from er_adapters.storage.files.layout import FirstRow, HeaderJudge, counted, find_layout
 from er_adapters.storage.files.list_columns import list_dialect
 from er_adapters.storage.files.parquet import ParquetTable, is_parquet
+from er_adapters.storage.files.rasters import is_tiff
 from er_adapters.storage.files.source import FileName, open_source
 from er_adapters.storage.files.splitting import WHOLE_LINE, Splitter, TextDialect
 from er_adapters.storage.files.table import Row
@@ -19,6 +20,7 @@ from er_adapters.storage.files.workbook import Worksheet
 from er_adapters.storage.mapping import usual_ends
 from .columns import is_usual_name, named_roles
 from .objects import frame_groups, object_groups
+from .partitions import are_few, repeats
 from .reader import GroupReader, Groups
 from .rows import GroupRows, row_groups
 
@@ -39,11 +41,13 @@ def file_groups(reader: GroupReader, path: FileName, header: bool | None, encodi
         if kind := kind_of(source):
             content = read_array(source, kind)
             return (object_groups if getattr(content, "ndim", 2) != 2 else frame_groups)(reader, content, source.name)
+        if is_tiff(source):
+            raise reader.not_on_a_raster(f"{source.name} is a raster")
         text = Text(source, encoding, prefer_utf8=True)
         if is_json(text):
             return object_groups(reader, json_value(text), source.name)
         if _RASTER.match(text.start):
-            raise InputError(f"{text.name} is a raster, and the graph is not. Give rows of {reader.header}.")
+            raise reader.not_on_a_raster(f"{text.name} is a raster")
         return _table_groups(reader, Delimited(text, _dialect(reader, text, judge)), header, judge)
 
 
@@ -72,6 +76,8 @@ class _GroupJudge(HeaderJudge):
         is_indexed = not cells[0] and bool(below) and all(row.cells[0].isdigit() for row in below)
         if is_indexed and (cells[1:] == counted(cells[1:]) or not any(known)):
             return FirstRow.HEADER
+        if len(cells) == 2 and not cells[0] and below and all(len(row.cells) == 2 and row.cells[0] for row in below):
+            return FirstRow.HEADER  # A Series, whose index may hold anything.
         if any(known) or any(map(is_number, words)) or not below or any(row.cells[0] == cells[0] for row in below):
             return FirstRow.DATA
         is_named = named_roles(cells, reader.what) is not None and any(map(is_usual_name, words[first:]))
@@ -102,14 +108,24 @@ def _table_groups(reader: GroupReader, table: Delimited | Worksheet, header: boo
         notify(f"The first row names nodes of the graph, so it is not a header ({table.place(layout.top)}). {fix}")
     found = list(table.rows_from(layout.start) if isinstance(table, Worksheet) else _rows_from(table, layout.start))
     cells, names = [[cell or None for cell in row.cells] for row in found], layout.names
-    if names is not None and not names[0] and names[1:] == counted(names[1:]):  # A frame with no names, and its index.
-        cells, names = [row[1:] for row in cells], None
+    if names is not None and len(names) > 2 and not names[0] and names[1:] == counted(names[1:]):
+        cells, names = [row[1:] for row in cells], None  # A frame with no names, and its index.
+    if names is None and header is None and not reader.is_short and _has_counted_header(reader, cells):
+        cells, found = cells[1:], found[1:]
     if names is None and not reader.is_short:
         cells = _without_colons(reader, cells)
     name, unit = table.name, "row" if isinstance(table, Worksheet) else "line"
     return row_groups(
         reader, GroupRows(name, names, cells, lambda at: f"{name}, {unit} {found[at].line}", is_text=True)
     )
+
+
+def _has_counted_header(reader: GroupReader, rows: list[list[str | None]]) -> bool:
+    """pandas writes 0,1 above the items of a partition. It is no row if 0 is no node, or has a row of its own."""
+    if len(rows) < 2 or rows[0] != ["0", "1"] or any(len(row) != 2 or None in row for row in rows):
+        return False
+    nodes, groups = zip(*rows[1:], strict=True)
+    return not repeats(nodes) and are_few(groups) and all(reader.known(nodes)) and ("0" in nodes or not reader.has("0"))
 
 
 def _rows_from(table: Delimited, start: int) -> Iterator[Row]:

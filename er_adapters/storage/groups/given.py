@@ -1,12 +1,11 @@
 """Sites and short circuits in whatever form they are given."""
 
 import os
-from collections.abc import Collection
 from typing import Any
 
 from er_adapters.core.engine import Engine
 from er_adapters.core.errors import notify
-from er_adapters.storage.raster.cells import cell_name, cell_table
+from er_adapters.storage.raster.cells import cell_table
 from er_adapters.storage.wrappers import underlying
 from .objects import object_groups
 from .reader import SHORT, GroupReader, Groups
@@ -29,25 +28,22 @@ def read_groups(
     if resident is not None and (cells := cell_table(resident.table)) is not None:
         from er_adapters.storage.files.raster_groups import raster_groups
 
-        if what == SHORT and isinstance(given, list | tuple) and all(map(_is_list_of_cells, given)):
-            given = {at: group for at, group in enumerate(given) if len(group)}
-            if not given:
-                return {}
-        return raster_groups(given, cells, "short circuit" if what == SHORT else what, header, encoding)
-    reader = GroupReader(engine, what)
+        groups = raster_groups(given, cells, "short circuit" if what == SHORT else what, header, encoding)
+    else:
+        groups = _of_nodes(GroupReader(engine, what), given, header, encoding, check)
+    if what == SHORT and max(map(len, groups.values()), default=0) == 1:
+        notify("No group of short has two nodes, so nothing is wired. Put the nodes to be joined in one group.")
+    return groups
+
+
+def _of_nodes(reader: GroupReader, given: Any, header: bool | None, encoding: str | None, check: bool) -> Groups:
     if isinstance(given, str | os.PathLike):
         from .files import file_groups
 
         groups = file_groups(reader, given, header, encoding)
     else:
         groups = object_groups(reader, given)
+    reader.refuse_joined_ids(groups)
     if check:
         reader.require_nodes(groups)
-    if reader.is_short and max(map(len, groups.values()), default=0) == 1:
-        notify("No group of short has two nodes, so nothing is wired. Put the nodes to be joined in one group.")
     return groups
-
-
-def _is_list_of_cells(group: Any) -> bool:
-    """As against a row of a raster, or of points."""
-    return isinstance(group, Collection) and not isinstance(group, str | dict) and None not in map(cell_name, group)

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from er_adapters.core.errors import InputError
-from er_adapters.core.model import as_ids, encode, is_arrow, plain, whole_numbers
+from er_adapters.core.model import as_ids, convert, encode, is_arrow, plain, whole_numbers
+from er_adapters.storage.files.arrays import row_labels
 from er_adapters.storage.mapping import are_counted
 from er_adapters.storage.memory.tables import column_of, computed, frame_of, is_arrow_stream, is_sequence, library_of
-from .columns import named_roles
+from .columns import is_unnamed, named_roles, names_nodes
+from .partitions import is_partition, repeats, tell_of_bare_labels
 from .reader import GroupReader, Groups, Place, gathered
 from .rows import GroupRows, row_groups
 
@@ -22,12 +24,22 @@ def object_groups(reader: GroupReader, given: Any, name: str = "") -> Groups:
         if _is_table(reader, given):
             columns = {key: list(c.values()) if isinstance(c, abc.Mapping) else c for key, c in given.items()}
             return frame_groups(reader, columns, name)
-        return _named(reader, list(given.items()))
+        if name and len(given) == 1 and isinstance(column := next(iter(given.values())), dict):  # A frame, in JSON.
+            rows = [[label, _as_cell(value)] for label, value in zip(_keys(column), column.values(), strict=True)]
+            return row_groups(reader, GroupRows(name, ["", *given], rows, lambda row: f"{name}, row {row + 1}"))
+        return _named(reader, list(given.items()), name)
+    if reader.is_index and getattr(given, "ndim", 0) == 2 and isinstance(given, np.ndarray) and _is_map(given):
+        raise reader.not_on_a_raster(f"{name or 'This array'} looks like a raster")
     if _is_frame(given) or (isinstance(given, np.ndarray) and given.ndim == 2 and not reader.is_short):
         return frame_groups(reader, given, name)
     if "pandas" in library_of(given) and hasattr(given, "items"):
         if given.index.name is not None and given.name not in (None, given.index.name):  # As groupby makes it.
             return frame_groups(reader, given.to_frame(), name)
+        is_flat = given.index.nlevels == 1 and not any(
+            isinstance(v, abc.Collection) and not isinstance(v, str) for v in given
+        )
+        if is_flat and (given.index.name is None or names_nodes(str(given.index.name))):
+            return frame_groups(reader, given.to_frame(), name or "the Series")
         if given.index.name is not None or given.index.dtype.kind not in "iu":  # Else its index only counts rows.
             return _named(reader, list(given.items()))
     if reader.is_one_node(given):
@@ -42,8 +54,10 @@ def frame_groups(reader: GroupReader, table: Any, name: str = "") -> Groups:
     frame = frame_of(table, "groups of nodes")
     names = None if frame.names is None or are_counted(frame.names) else frame.names
     columns = frame.columns
-    if names is not None and (label := getattr(frame.index, "name", None)) is not None and str(label) not in names:
-        names, columns = [str(label), *names], [column_of(frame.index), *columns]
+    label, index = row_labels(table, frame) if names is not None or len(columns) == 1 else ("", None)
+    could_tell = len(columns) < 3 and not any(map(is_unnamed, names or ()))  # Else an older index is a column now.
+    if index is not None and (label not in (names or ()) if label else could_tell):
+        names, columns = [label, *(names or ["0"])], [index, *columns]
     cells = zip(*(whole_numbers(as_ids(column).tolist()) for column in columns), strict=True)
     rows = [[None if cell == "" or cell != cell else cell for cell in map(_as_cell, row)] for row in cells]
     name = name or "the table"
@@ -53,6 +67,17 @@ def frame_groups(reader: GroupReader, table: Any, name: str = "") -> Groups:
 def _as_cell(value: Any) -> Any:
     """A list in a cell holds several nodes."""
     return list(map(_as_id, _items(value))) if isinstance(value, list | set | np.ndarray) else value
+
+
+def _is_map(array: np.ndarray) -> bool:
+    """Rows of names and nodes would not be mostly background."""
+    return array.dtype.kind in "biuf" and array.shape[1] > 3 and 2 * int(np.count_nonzero(array > 0)) < array.size
+
+
+def _keys(keyed: Iterable[str]) -> list[Any]:
+    """JSON has only text for keys."""
+    numbers = [convert(key, int) for key in keyed]
+    return list(keyed) if None in numbers else numbers
 
 
 def _is_frame(given: Any) -> bool:
@@ -74,7 +99,13 @@ def _is_table(reader: GroupReader, given: abc.Mapping[Any, Any]) -> bool:
     return roles is not None and roles.name is not None and len(roles.nodes) == 1
 
 
-def _named(reader: GroupReader, entries: list[tuple[Any, Any]]) -> Groups:
+def _named(reader: GroupReader, entries: list[tuple[Any, Any]], file: str = "") -> Groups:
+    keys, values = [key for key, _ in entries], [plain(value) for _, value in entries]
+    if all(isinstance(value, int | float | str) and value == value for value in values) and repeats(values):
+        fixes = ("give a list of nodes for each site", "put each node in a list")
+        could_be_pairs = reader.is_short and all(reader.known(values))
+        if not could_be_pairs and is_partition(reader, keys, values, file or "this mapping", fixes):
+            return gathered((group, [node]) for node, group in zip(_keys(keys) if file else keys, values, strict=True))
     groups = gathered((name, _members(reader, nodes, name)) for name, nodes in entries)
     if reader.is_short and len(groups) == len(entries) > 0 and all(reader.is_one_node(v) for _, v in entries):
         raise InputError(f"Each key of short names a group, and here each group is a single node. {_form(reader)}")
@@ -86,7 +117,9 @@ def _listed(reader: GroupReader, items: list[Any], name: str, is_set: bool) -> G
     if not reader.is_short:
         if len(lone) < len(items):
             raise InputError(f"Each {reader.what} needs a name. {_form(reader)}")
-        return {node: as_ids([node]) for node in _members(reader, set(items) if is_set else items, None)}
+        nodes = _members(reader, set(items) if is_set else items, None)
+        tell_of_bare_labels(nodes, name or "this list")
+        return {node: as_ids([node]) for node in nodes}
     if lone:
         shown = ", ".join(repr(plain(node)) for node in lone[:3]) + ", ..." * (len(lone) > 3)
         raise InputError(

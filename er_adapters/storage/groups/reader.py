@@ -2,21 +2,24 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from er_adapters.core.engine import Engine
-from er_adapters.core.errors import AmbiguousId, NodeNotFound
+from er_adapters.core.errors import AmbiguousId, InputError, NodeNotFound
 from er_adapters.core.job import Job
 from er_adapters.core.model import as_ids, plain
 from er_adapters.core.quantities.missing import known_nodes, not_found
 from er_adapters.storage.databases.contract import Database
+from er_adapters.storage.mapping import listing
 from er_adapters.storage.wrappers import underlying
 
 Groups = dict[Any, np.ndarray]
 
 SHORT = "short"
+_LISTS_TO_TRY = 3  # Each may cost a database a round trip.
 
 
 class Place(str):
@@ -64,6 +67,20 @@ class GroupReader:
         """The one that leaves no doubt."""
         return f"{'group' if self.is_short else self.what},node"
 
+    @property
+    def is_index(self) -> bool:
+        store = underlying(self.engine.access)
+        return store._resident() is not None and store.describe().get("store") == "index"
+
+    def not_on_a_raster(self, finding: str) -> InputError:
+        """For groups that only a raster can place."""
+        if self.is_index:
+            return InputError(
+                f"{finding}, and an index keeps no georeference. Use the raster itself as the graph, or give rows "
+                f'of {self.header}, with each cell as "row,column".'
+            )
+        return InputError(f"{finding}, and the graph is not. Give rows of {self.header}.")
+
     def known(self, ids: Sequence[Any]) -> list[bool]:
         """Which are nodes. A database is asked once for all that are new."""
         if fresh := [node for node in dict.fromkeys(ids) if node not in self._seen]:
@@ -86,6 +103,17 @@ class GroupReader:
                 return False
             return not isinstance(underlying(self.engine.access), Database) and self.has(value)
         return isinstance(value, str | bytes) or not hasattr(value, "__iter__") or getattr(value, "ndim", 1) == 0
+
+    def refuse_joined_ids(self, groups: Groups) -> None:
+        """As in `--from 1,2`."""
+        texts = (node for nodes in groups.values() if nodes.dtype == object for node in nodes if isinstance(node, str))
+        for node in islice((text for text in texts if "," in text), _LISTS_TO_TRY):
+            parts = [part.strip() for part in node.split(",")]
+            if not self.has(node) and all(self.known(parts)):
+                error = NodeNotFound(node)
+                error._advice = f"Its parts are nodes, so give each by itself: {listing(parts, 5)}."
+                error._remedy = " On the command line, repeat the option for each."
+                raise error
 
     def require_nodes(self, groups: Groups) -> None:
         def check(job: Job) -> None:

@@ -96,7 +96,7 @@ def test_a_background_that_is_a_site_gets_a_notice():
         ("id,row,col\n1,3,4\n", "Count from 0"),
         ("id,row,col\n1,0.5,1\n", "whole numbers"),
         ("1 105 225\n2 east 225\n", "A coordinate is not a number"),
-        ("105 225\n", "2 values in a row"),
+        ("1 105 225 9\n", "4 values in a row"),
         ("a,b,x,y\n1,2,105,225\n", "call the columns id, x and y"),
         ("id,x,y\n", "no site"),
     ],
