@@ -1,9 +1,12 @@
 """A raster of scores as a picture, with its sites."""
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from er_adapters.core.errors import notify
 
 _LONG_SIDE, _LEAST_SIDE, _DPI = 8.0, 1.0, 160  # inches, and pixels per inch
 _SHARE_ON_SCALE = 99  # per cent of the cells
@@ -120,6 +123,7 @@ def _draw_sites(axes: Any, view: MapView, placing: Any, inches_per_cell: float) 
     sites = {name: cells for name, cells in view.marks.items() if len(cells)}
     if not sites:
         return False
+    families, lacking = _fonts_for("".join(map(str, sites)) if len(sites) <= _MOST_LABELS else "")
     edged, lines, specks = [withStroke(linewidth=2.4, foreground="black")], [], []
     for name, cells in sites.items():
         rows, columns = np.divmod(cells, view.values.shape[1])
@@ -131,7 +135,7 @@ def _draw_sites(axes: Any, view: MapView, placing: Any, inches_per_cell: float) 
             point = placing.transform(centre + corner)
             specks += [point] * bool(span * inches_per_cell < 0.06)
             if rank < _PARTS_LABELLED and len(sites) <= _MOST_LABELS:
-                _label_site(axes, str(name), point, span * inches_per_cell)
+                _label_site(axes, str(name).translate(lacking), point, span * inches_per_cell, families)
     outlines = placing.transform(np.concatenate(lines).reshape(-1, 2)).reshape(-1, 2, 2)
     for colour, thickness in (("black", 2.6), (_SITE, 1.4)):
         axes.add_collection(LineCollection(outlines, colors=colour, linewidths=thickness, capstyle="round"), False)
@@ -160,7 +164,32 @@ def _parts(inside: np.ndarray) -> list[tuple[np.ndarray, int]]:
     return [part[1:] for part in sorted(parts, key=lambda part: -part[0])]
 
 
-def _label_site(axes: Any, name: str, point: np.ndarray, inches: float) -> None:
+def _fonts_for(text: str) -> tuple[list[str], dict[int, str]]:
+    """Families that have these letters between them, and what to write for each letter that none has."""
+    from matplotlib import font_manager, rcParams
+
+    def lacking_in(path: Any, letters: set[int]) -> set[int]:
+        return {letter for letter in letters if not font_manager.get_font(path).get_char_index(letter)}
+
+    families = list(rcParams["font.family"])
+    letters = {ord(letter) for letter in text if letter.isprintable()}
+    lacking = lacking_in(font_manager.findfont(font_manager.FontProperties()), letters)
+    # The Last Resort font has a box for every letter.
+    upright = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
+    for font in sorted(upright, key=lambda font: ("Sans" not in font.name, font.name)):
+        if lacking and not font.name.replace(" ", "").lstrip(".").startswith("LastResort"):
+            with suppress(OSError, RuntimeError):  # Matplotlib's list may be out of date.
+                if (left := lacking_in(font.fname, lacking)) != lacking:
+                    families, lacking = [*families, font.name], left
+    if lacking:
+        notify(
+            f"No font that Matplotlib knows has {''.join(map(chr, sorted(lacking)[:10]))!r}, so the picture gives such "
+            "letters by their codes. Rename the sites, or install one, such as Noto, and clear Matplotlib's cache."
+        )
+    return families, {letter: f"<{letter:X}>" for letter in lacking}
+
+
+def _label_site(axes: Any, name: str, point: np.ndarray, inches: float, families: list[str]) -> None:
     """On a large site, or else beside it, towards the middle of the map."""
     name = "".join(letter if letter.isprintable() else " " for letter in name)
     name = name if len(name) <= _LABEL_LENGTH else f"{name[: _LABEL_LENGTH - 1]}…"
@@ -171,4 +200,6 @@ def _label_site(axes: Any, name: str, point: np.ndarray, inches: float) -> None:
     if inches > 0.3 + 0.07 * len(name):
         style, offset = {"ha": "center", "va": "center"}, (0, 0)
     style["bbox"] = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.2", "linewidth": 0.5}
-    axes.annotate(name, point, offset, textcoords="offset points", fontsize="medium", **style, **_PLAIN)
+    axes.annotate(
+        name, point, offset, textcoords="offset points", fontsize="medium", family=families, **style, **_PLAIN
+    )

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from er_adapters.core.errors import InputError, notify
 from er_adapters.storage.raster.georeference import Georeference, Shape
 from er_adapters.storage.raster.geotiff import blank_out
-from er_adapters.storage.raster.surface import Raster, check_size
+from er_adapters.storage.raster.surface import Raster, ceilings_of, check_size
 from .cells import NO_VALUE, is_number
 from .text import PADDING, Text, shorten
 
@@ -63,7 +63,8 @@ def read_ascii_grid(text: Text, decimal: str | None, crs: str | None) -> Raster:
         return int(lines[np.searchsorted(np.cumsum(lengths), cell, side="right")])
 
     declaring = "write `NODATA_value {}` in the header"
-    return Raster(values.reshape(where.shape), where, text.name, declaring, line_of=line_of)
+    ceilings = () if "nodata_value" in header else ceilings_of("u1", "i2", "u2", "i4", "u4")
+    return Raster(values.reshape(where.shape), where, text.name, declaring, line_of=line_of, ceilings=ceilings)
 
 
 def _size(shape: Shape) -> str:

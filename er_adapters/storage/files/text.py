@@ -20,6 +20,17 @@ BLANK = PADDING + "\r\n"
 HEAD_LINES, _HEAD_BYTES = 500, 1 << 20
 _SHOWN = 120
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
+# ERDAS, NetCDF, HDF4, JPEG 2000, Surfer, R's raster, IDRISI, ENVI, ESRI's bands, GDAL's VRT and PCRaster.
+_RASTER_OPENING = re.compile(
+    rb"EHFA_HEADER_TAG|CDF[\x01\x02\x05]|\x0e\x03\x13\x01|\0\0\0\x0cjP  |DSAA\s*\n|DS[BR]B.\0|\[general\]\s*\n"
+    rb"|file format : (?i:idrisi)|ENVI\s*\n\w[\w ]*=|BYTEORDER +[IM]\s*\n|<VRTDataset|RUU CROSS SYSTEM MAP",
+    re.DOTALL,
+)
+_RASTER_SUFFIXES = (
+    ".img", ".rst", ".bil", ".bip", ".bsq", ".flt", ".grd", ".gri", ".nc", ".nc4", ".sdat", ".adf", ".hgt", ".dem",
+    ".jp2", ".ecw", ".sid", ".kea", ".grib", ".grb", ".grib2", ".envi", ".hdf",
+)  # fmt: skip
+_RASTER_HEADERS = (".hdr", ".rdc", ".sgrd")
 
 
 class Text:
@@ -32,6 +43,7 @@ class Text:
         self.encoding = marked or given or charsets.declared_encoding(source) or "utf-8"
         self._known_utf8 = False
         if not self.encoding.startswith(("utf-16", "utf-32")):
+            _refuse_other_raster(source)
             _refuse_binary(source.read(0, 4096), self.name)
         if not marked and (prefer_utf8 or (not given and self.encoding == "utf-8")):
             if charsets.is_utf8(source):
@@ -166,6 +178,18 @@ def _without_lines(block: bytes, count: int) -> bytes:
     for _, end in zip(range(count), re.finditer(rb"\r\n?|\n", block), strict=False):
         start = end.end()
     return block[start:]
+
+
+def _refuse_other_raster(source: ByteSource) -> None:
+    """Many are bare numbers, which only the name gives away. Lines of text under such a name are still read."""
+    start = source.read(0, 4096)
+    is_raw = source.suffix in _RASTER_SUFFIXES and (_CONTROL_BYTES.search(start) or not re.search(rb"[\r\n]", start))
+    if is_raw or source.suffix in _RASTER_HEADERS or _RASTER_OPENING.match(start):
+        data = "FILE" if source.suffix in _RASTER_HEADERS else source.name
+        raise InputError(
+            f"{source.name} looks like {'the header of ' * (data == 'FILE')}a raster in a format that er does "
+            f"not read. Convert it to a GeoTIFF, as with `gdal_translate {data} map.tif`."
+        )
 
 
 def _refuse_binary(start: bytes, name: str) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from er_adapters.core.errors import InputError, notify, require
 from er_adapters.storage.mapping import Column, find_column, listing
 from .georeference import Georeference
-from .surface import Raster, check_size
+from .surface import Raster, ceilings_of, check_size
 
 OPENINGS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # What GDAL reads beside map.tif: a georeference, NODATA and a CRS, or a mask.
@@ -73,7 +73,8 @@ def raster_of_dataset(dataset: Any, name: str, band: Column | None) -> Raster:
         raise InputError(f"The georeference of {name} gives its cells no size. Set it again, as with gdal_edit.")
     where = Georeference(values.shape, given, dataset.crs.to_wkt() if dataset.crs else None)
     declaring = "declare it, as with `rio edit-info --nodata {}`"
-    return Raster(values, where, name, declaring, {"band": at + 1} if dataset.count > 1 else {})
+    ceilings = ceilings_of(dataset.dtypes[at]) if nodata is None else ()
+    return Raster(values, where, name, declaring, {"band": at + 1} if dataset.count > 1 else {}, ceilings=ceilings)
 
 
 def blank_out(values: np.ndarray, nodata: float) -> None:

@@ -23,6 +23,7 @@ _BYTES_PER_CELL = 24  # before any edge
 _SMALLEST, _LARGEST = 10 * SMALLEST_WEIGHT, LARGEST_WEIGHT / 10
 _LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 _SQUARE_ENOUGH = 0.01
+_FAR_ABOVE = 2  # times the next value. Costs often run to 100, below a background of 255.
 
 
 @dataclass
@@ -30,7 +31,8 @@ class Raster:
     """`values` are float64, with NaN for NODATA. They may be the user's own array, and are never changed.
 
     `declaring` says how this format declares a NODATA value, which it writes as {}. `line_of` gives the line of a
-    cell, in a text file.
+    cell, in a text file. `ceilings` are the largest values of the integer types that it may have had, if it declares
+    no NODATA.
     """
 
     values: np.ndarray
@@ -39,11 +41,16 @@ class Raster:
     declaring: str
     facts: dict[str, Any] = field(default_factory=dict)
     line_of: Callable[[int], int] | None = None
+    ceilings: tuple[int, ...] = ()
 
     def place(self, cell: int) -> str:
         row, column = divmod(cell, self.where.shape[1])
         line = f" (line {self.line_of(cell)})" if self.line_of else ""
         return f"row {row}, column {column} of {self.name}{line}"
+
+
+def ceilings_of(*types: Any) -> tuple[int, ...]:
+    return tuple(int(np.iinfo(kind).max) for kind in types if np.dtype(kind).kind in "iu")
 
 
 def check_size(shape: Shape, name: str) -> None:
@@ -74,7 +81,8 @@ def raster_of_array(given: Any, name: str) -> Raster:
     if array.dtype.kind not in "biuf":
         raise InputError(f"A raster holds real numbers, and {name} holds {array.dtype}. Convert it.")
     values = np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
-    return Raster(values, Georeference(values.shape), name, "put NaN in place of {}, or mask it")
+    ceilings = () if np.ma.is_masked(array) else ceilings_of(array.dtype)
+    return Raster(values, Georeference(values.shape), name, "put NaN in place of {}, or mask it", ceilings=ceilings)
 
 
 def _has_truth(cell: Any) -> bool:
@@ -145,6 +153,12 @@ def _tell_of_oddities(raster: Raster) -> None:
             "square. For true distances, resample it to square cells."
         )
     largest = float(np.fmax.reduce(raster.values, axis=None))
-    if math.isclose(largest, _LARGEST_FLOAT32, rel_tol=1e-3):
-        fix = raster.declaring.format(largest)
-        notify(f"Cells of {raster.name} hold {largest:g}, which is taken for a value. If it stands for NODATA, {fix}.")
+    is_ceiling = largest in raster.ceilings and (
+        0 < _FAR_ABOVE * raster.values.max(where=raster.values < largest, initial=0) < largest
+    )
+    if is_ceiling or math.isclose(largest, _LARGEST_FLOAT32, rel_tol=1e-3):
+        shown, fix = (
+            f"{largest:.0f}" if is_ceiling else f"{largest:g}",
+            raster.declaring.format(repr(largest).removesuffix(".0")),
+        )
+        notify(f"Cells of {raster.name} hold {shown}, which is taken for a value. If it stands for NODATA, {fix}.")

@@ -14,6 +14,8 @@ SUFFIXES = (".tif", ".tiff", ".asc", ".png")
 NODATA = -9999  # No score is negative.
 
 _CELLS_AT_ONCE = 1 << 19
+_SIDECARS = (".ovr", ".aux.xml", ".aux", ".msk", ".msk.ovr")  # after the map's whole name
+_WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
 
 
 def check_map(path: str | os.PathLike[str], where: Georeference | None, *inputs: object) -> None:
@@ -35,18 +37,29 @@ def check_map(path: str | os.PathLike[str], where: Georeference | None, *inputs:
 
 
 def write_raster(values: np.ndarray, where: Georeference, title: str, path: str | os.PathLike[str]) -> None:
-    projection = Path(path).with_suffix(".prj")
+    is_ascii = Path(path).suffix.lower() == ".asc"
     with replacing(path) as scratch:
-        if Path(path).suffix.lower() != ".asc":
-            return write_geotiff(values, where, title, NODATA, scratch)
-        _write_ascii(values, where, scratch)
-        if where.crs:
-            with replacing(projection) as beside:
+        if is_ascii:
+            _write_ascii(values, where, scratch)
+        else:
+            write_geotiff(values, where, title, NODATA, scratch)
+        if is_ascii and where.crs:
+            with replacing(Path(path).with_suffix(".prj")) as beside:
                 beside.write_text(where.crs, encoding="utf-8", newline="")
-        elif projection.exists():
-            notify(
-                f"This map has no CRS, but {projection} lies beside it and will give it one. Remove it if it is old."
-            )
+    _tell_of_sidecars(Path(path), ((".prj",) * (not where.crs)) if is_ascii else _WORLD_FILES)
+
+
+def _tell_of_sidecars(path: Path, suffixes: tuple[str, ...]) -> None:
+    """A GIS trusts them over the map. They are the user's files, so they stay."""
+    endings = [(path.name, ending) for ending in _SIDECARS] + [(path.stem, end) for end in (*suffixes, ".aux", ".rrd")]
+    spellings = ([start + ending, start + ending.upper()] for start, ending in endings)
+    found = [next((name for name in names if os.path.exists(path.parent / name)), None) for names in spellings]  # noqa: PTH110
+    if stale := [name for name in found if name]:
+        lie, them = ("lie", "them") if len(stale) > 1 else ("lies", "it")
+        notify(
+            f"{path} is new, but {', '.join(stale)} {lie} beside it. A GIS may take overviews, statistics, a mask or a "
+            f"georeference from there, so remove {them} if old."
+        )
 
 
 def _write_ascii(values: np.ndarray, where: Georeference, path: Path) -> None:

@@ -46,6 +46,11 @@ def expected_edges(values, weight_is="resistance", neighbors=8, average="resista
     return pytest.approx(edges, rel=1e-14, abs=0)
 
 
+def assert_surface(graph, values=VALUES, transform=TRANSFORM):
+    assert edges_of(graph) == expected_edges(values)
+    assert table_of(graph).where.given == tuple(transform)[:6]
+
+
 def dense_between(graph, sources, targets, shorts=()):
     if not sources or not targets:
         return math.inf

@@ -15,12 +15,10 @@ from .support import (
     HEADER,
     TRANSFORM,
     VALUES,
+    assert_surface,
     costs,
-    edges_of,
-    expected_edges,
     refusal,
     silently,
-    table_of,
     tiff,
     written,
 )
@@ -28,11 +26,6 @@ from .support import (
 pytestmark = silently
 GRID = HEADER + BODY
 UTM = rasterio.CRS.from_epsg(32611)
-
-
-def assert_is_the_sample(graph):
-    assert edges_of(graph) == expected_edges(VALUES)
-    assert table_of(graph).where.given == tuple(TRANSFORM)[:6]
 
 
 SPELLINGS = {
@@ -61,7 +54,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_an_ascii_grid_however_it_is_spelt(spelling, tmp_path):
-    assert_is_the_sample(costs(written(tmp_path / "cost.txt", SPELLINGS[spelling])))
+    assert_surface(costs(written(tmp_path / "cost.txt", SPELLINGS[spelling])))
 
 
 @pytest.mark.parametrize(
@@ -116,14 +109,14 @@ def test_the_crs_beside_a_grid_is_kept_also_in_an_archive(tmp_path):
         archive.writestr("maps/land.asc", GRID)
         archive.writestr("maps/land.prj", UTM.to_wkt())
     for path in (written(tmp_path / "cost.asc.gz", SPELLINGS["gzip"]), tmp_path / "all.zip"):
-        assert_is_the_sample(graph := costs(path))
+        assert_surface(graph := costs(path))
         assert graph.info()["crs"] == "WGS 84 / UTM zone 11N"
 
 
 def test_standard_input(tmp_path, monkeypatch):
     for content in (GRID.encode(), tiff(tmp_path / "cost.tif").read_bytes()):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
-        assert_is_the_sample(er.connect("-", weight_is="resistance"))
+        assert_surface(er.connect("-", weight_is="resistance"))
 
 
 def test_geotiffs(tmp_path):
@@ -134,15 +127,15 @@ def test_geotiffs(tmp_path):
         dataset.write_mask(~np.isnan(VALUES))
 
     lowest, path = float(np.finfo(np.float32).min), tmp_path / "cost.dat"
-    assert_is_the_sample(costs(tiff(path, np.nan_to_num(VALUES, nan=lowest).astype("f4"), nodata=lowest, crs=UTM)))
+    assert_surface(costs(tiff(path, np.nan_to_num(VALUES, nan=lowest).astype("f4"), nodata=lowest, crs=UTM)))
     assert costs(path).info()["crs"] == "WGS 84 / UTM zone 11N"
     with rasterio.open(path) as dataset:
-        assert_is_the_sample(er.connect(dataset, weight_is="resistance"))
+        assert_surface(er.connect(dataset, weight_is="resistance"))
     assert "not an open" in refusal(er.connect, dataset, weight_is="resistance")
-    assert_is_the_sample(costs(tiff(path, np.nan_to_num(8 * VALUES + 8, nan=255).astype("u1"), edit=scale, nodata=255)))
+    assert_surface(costs(tiff(path, np.nan_to_num(8 * VALUES + 8, nan=255).astype("u1"), edit=scale, nodata=255)))
     for is_inside in (True, False):
         with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=is_inside):
-            assert_is_the_sample(costs(tiff(path, np.nan_to_num(VALUES, nan=7), edit=mask)))
+            assert_surface(costs(tiff(path, np.nan_to_num(VALUES, nan=7), edit=mask)))
     assert (tmp_path / "cost.dat.msk").exists()
     assert "Cannot read" in refusal(costs, written(tmp_path / "cut.tif", path.read_bytes()[:-20]))
     assert "Cannot read" in refusal(costs, written(tmp_path / "cut.tif", path.read_bytes()[:9]))
@@ -152,15 +145,15 @@ def test_a_plain_tiff_with_its_georeference_and_nodata_beside_it(tmp_path):
     path = tiff(tmp_path / "cost.tif", np.nan_to_num(VALUES, nan=99), profile="BASELINE", tfw=True)
     band = '<PAMRasterBand band="1"><NoDataValue>99</NoDataValue></PAMRasterBand>'
     written(tmp_path / "cost.tif.aux.xml", f"<PAMDataset>{band}</PAMDataset>")
-    assert_is_the_sample(costs(path))
+    assert_surface(costs(path))
 
 
 def test_bands(tmp_path):
     path = tiff(tmp_path / "cost.tif", [VALUES + 1, VALUES], edit=lambda file: file.set_band_description(2, "bear"))
     assert "2 bands: '1', 'bear'. Choose one, as in weight='1'" in refusal(costs, path)
     assert "no band 3" in refusal(costs, path, weight=3)
-    assert_is_the_sample(costs(path, weight=2))
-    assert_is_the_sample(costs(path, weight="bear"))
+    assert_surface(costs(path, weight=2))
+    assert_surface(costs(path, weight="bear"))
 
 
 def test_a_sparse_geotiff_that_claims_billions_of_cells(tmp_path):
@@ -179,7 +172,7 @@ def test_no_file_sends_gdal_to_an_address(tmp_path, monkeypatch):
         refusal(costs, written(tmp_path / "virtual.tif", virtual))
         path = tiff(tmp_path / "cost.tif")
         written(tmp_path / "cost.tif.ovr", virtual)
-        assert_is_the_sample(costs(path))
+        assert_surface(costs(path))
         tag = f'<PAMDataset><Metadata domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">{url}</MDI></Metadata></PAMDataset>'
         written(tmp_path / "cost.tif.aux.xml", tag)
         assert "refers to another file" in refusal(costs, path)
@@ -193,3 +186,32 @@ def test_what_is_no_raster_says_so(tmp_path):
     assert "GRASS" in refusal(costs, written(tmp_path / "a.txt", "north: 3\nsouth: 0\n"))
     assert "weight does not apply to an ASCII grid" in refusal(costs, written(tmp_path / "a.asc"), weight=1)
     assert er.connect(written(tmp_path / "b.txt", "dx 1\ndy 1\ndx 2\n"), header=False).info()["edges"] == 3
+
+
+@pytest.mark.parametrize("kind", ["u1", "u2", "i2"])
+def test_a_background_of_the_largest_integer_gets_a_notice(kind, tmp_path):
+    largest = np.iinfo(kind).max
+    values = np.array([[1, 100], [5, largest]], kind)
+    grid = f"ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 100\n5 {largest}\n"
+    for given in (values, tiff(tmp_path / "a.tif", values), written(tmp_path / "a.asc", grid)):
+        with pytest.warns(er.Notice, match=f"hold {largest}, .*NODATA.* {largest}"):
+            assert costs(given).info()["nodes"] == 4
+    assert costs(tiff(tmp_path / "b.tif", values, nodata=largest)).info()["nodes"] == 3
+    assert costs(np.array([[1, largest - 9], [5, largest]], kind)).info()["nodes"] == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.bin", b"EHFA_HEADER_TAG\0"),
+        ("a.nc", b"\x89HDF\r\n\x1a\n\0\0"),
+        ("a.flt", np.ones(9, "f4").tobytes()),
+        ("a.bil", b"ddd22d"),
+        ("a.grd", b"[general]\ncreator=R\n"),
+        ("a.grd", b"DSAA\r\n2 2\r\n"),
+        ("a.hdr", HEADER),
+    ],
+)
+def test_other_raster_formats_are_to_be_converted(name, content, tmp_path):
+    assert "gdal_translate" in refusal(costs, written(tmp_path / name, content))
+    assert costs(written(tmp_path / "text.grd")).info()["nodes"] == 11

@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 import rasterio
+from matplotlib import font_manager, get_data_path
 from matplotlib.image import imread
 
 import er_adapters as er
@@ -13,9 +14,8 @@ from .support import (
     ROTATED,
     TRANSFORM,
     VALUES,
+    assert_surface,
     costs,
-    edges_of,
-    expected_edges,
     refusal,
     silently,
     table_of,
@@ -55,7 +55,7 @@ def test_a_map_reads_back_to_the_last_digit(name, tmp_path):
         np.testing.assert_array_equal(dataset.read(1, masked=True).filled(np.nan), THIRDS)
         assert dataset.transform.almost_equals(transform, 1e-8) and dataset.crs.to_epsg() == 32611
     again = costs(tmp_path / name)
-    assert edges_of(again) == expected_edges(THIRDS) and table_of(again).where.given == tuple(transform)[:6]
+    assert_surface(again, THIRDS, transform)
     assert again.info()["crs"] == "WGS 84 / UTM zone 11N"
 
 
@@ -79,7 +79,29 @@ def test_the_map_of_an_array_and_an_old_crs_beside_it(tmp_path):
     written(tmp_path / "map.prj", "old")
     with pytest.warns(er.Notice, match="lies beside it"):
         scores.write(tmp_path / "map.asc")
-    assert edges_of(costs(tmp_path / "map.asc")) == expected_edges(THIRDS)
+    assert_surface(costs(tmp_path / "map.asc"), THIRDS, rasterio.Affine(1, 0, 0, 0, -1, 3))
+
+
+@pytest.mark.parametrize(
+    ("name", "stale"),
+    [("map.tif", ["map.tif.ovr", "map.tif.aux.xml", "map.tif.msk", "map.tfw"]), ("map.asc", ["map.asc.aux.xml"])],
+)
+def test_old_sidecars_are_named_and_kept(name, stale, tmp_path):
+    paths = [written(tmp_path / sidecar, "old") for sidecar in stale]
+    with pytest.warns(er.Notice, match=", ".join(stale)) as notices:
+        scores_on(costs(VALUES)).write(tmp_path / name)
+    assert len(notices) == 1 and all(path.read_text() == "old" for path in paths)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_labels_take_a_font_that_has_their_letters(monkeypatch):
+    own = [font for font in font_manager.fontManager.ttflist if font.fname.startswith(get_data_path())]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
+    marks = {"北": np.array([0]), "Ⓐ": np.array([3])}  # Of Matplotlib's own fonts, STIX has the second.
+    with pytest.warns(er.Notice, match="has '北'") as notices:
+        figure = heat_map(MapView(np.ones((2, 2)), None, None, "current", marks))
+        figure.draw_without_rendering()
+    assert len(notices) == 1 and [label.get_text() for label in figure.axes[0].texts] == ["<5317>", "Ⓐ"]
 
 
 def test_what_cannot_be_written_is_refused_first(tmp_path):
