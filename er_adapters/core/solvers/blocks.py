@@ -34,7 +34,7 @@ def block_width(graph: WholeGraph) -> int:
     return int(np.clip(2e6 // (graph.node_count + graph.edge_count + 1), 16, 2048))
 
 
-def factor_pays(graph: WholeGraph, columns: int) -> bool:
+def _factor_pays(graph: WholeGraph, columns: int) -> bool:
     """Iteration stalls on stiff weights, and is slow on a grid. Elimination minds neither."""
     iterating = costs.iterated_blocks(graph).total(columns) + _DIRECT_BONUS_SECONDS
     slow = is_stiff(graph) or lies_on_grid(graph)
@@ -54,7 +54,7 @@ class BlockSolver:
         check_range(graph)
         self.graph, self._budget = graph, budget
         self.network = network_of(graph)
-        self.direct = graph.node_count <= DENSE_NODES or (factor_pays(graph, columns) if direct is None else direct)
+        self.direct = graph.node_count <= DENSE_NODES or (_factor_pays(graph, columns) if direct is None else direct)
         self.price = costs.direct_blocks(graph) if self.direct else costs.iterated_blocks(graph)
 
     def prepare(self) -> None:

@@ -18,7 +18,8 @@ def test_a_method_gives_the_guarantee_in_its_row(name, tmp_path):
     graph, method, options = er.connect(PAW), METHODS[name], {"method": name, "samples": 50, "eps": 0.5}
     if Needs.INDEX in method.needs:
         graph = er.connect(graph.build_index(tmp_path / "paw.erx")["index"])
-    found = graph.resistances(PAW[:1], **options) if method.entry else graph.edge_resistances(**options)
+    scores = graph.edge_resistances if Serves.EDGES in method.serves else graph.betweenness
+    found = graph.resistances(PAW[:1], **options) if method.entry else scores(**options)
     assert set(found.guarantee) == {method.guarantee}
     assert (method.entry is not None) == (Serves.PAIRS in method.serves)
 
