@@ -45,16 +45,16 @@ def _positions_of_equals(values: np.ndarray) -> list[np.ndarray]:
     return np.split(order, 1 + np.flatnonzero(np.diff(values[order]))) if len(order) else []
 
 
-def _members(component: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes in order of component, and where each component starts."""
-    return np.argsort(component, kind="stable"), np.append(0, np.cumsum(np.bincount(component)))
+def members_by(group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes in order of their group's number, such as their component's, and where each group starts."""
+    return np.argsort(group, kind="stable"), np.append(0, np.cumsum(np.bincount(group)))
 
 
 def _extract(graph: WholeGraph, numbers: np.ndarray) -> WholeGraph:
     """Some components as one graph. After the first call, the rest of the graph costs no time."""
     if len(numbers) == graph.component_count:
         return WholeGraph(np.arange(graph.node_count), graph.offsets, graph.neighbors, graph.weights, graph.tally)
-    members, starts = graph.derive(_MEMBERS, lambda: _members(graph.component))
+    members, starts = graph.derive(_MEMBERS, lambda: members_by(graph.component))
     codes = np.sort(members[gather(starts[numbers], starts[numbers + 1] - starts[numbers])], kind="stable")
     sizes, neighbors, weights = graph.lists.contents(codes)
     renumbered = np.empty(graph.node_count, np.int32)  # Only the pages that are used get touched.

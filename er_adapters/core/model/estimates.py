@@ -93,6 +93,11 @@ class EstimateColumns:
         """The sum over all rows."""
         return Cost(*(getattr(self, name).sum().item() for name in _COST_TYPES))
 
+    def _put(self, rows: Any, found: "EstimateColumns") -> None:
+        """Take the answers and costs of some rows from another table. Their ends stay."""
+        for name in COLUMNS[2:]:
+            getattr(self, name)[rows] = getattr(found, name)
+
     def __len__(self) -> int:
         return len(self.source)
 

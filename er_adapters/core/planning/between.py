@@ -17,7 +17,6 @@ from er_adapters.core.errors import InputError
 from er_adapters.core.job import Job
 from er_adapters.core.methods.batch import PairBatch
 from er_adapters.core.model import EstimateColumns, WholeGraph
-from er_adapters.core.model.estimates import COLUMNS
 from er_adapters.core.model.merging import in_common, links_within
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.options import CERTAIN
@@ -60,20 +59,15 @@ def between(job: Job, sites: Sequence[np.ndarray], pairs: np.ndarray) -> Estimat
     if len(several) and job.options.method == "index":
         raise InputError("An index answers pairs of single nodes. For sets of them, use method='auto'.")
     if single.any():
-        _copy_rows(resistances(job, *firsts[ends[single]].T), table, np.flatnonzero(single))
+        table._put(single, resistances(job, *firsts[ends[single]].T))
     if len(several):
         with progress.task("Answering", len(several)) as advance:
             sources, targets = firsts[ends[several]].T
             batch = PairBatch(job, METHODS[job.options.method], sources, targets, advance)
             with suppress(TimeoutError):
                 _SetPairs(batch, sites, pairs[several]).answer()
-        _copy_rows(batch.estimates, table, several)
+        table._put(several, batch.estimates)
     return table
-
-
-def _copy_rows(found: EstimateColumns, table: EstimateColumns, rows: np.ndarray) -> None:
-    for name in COLUMNS[2:]:
-        getattr(table, name)[rows] = getattr(found, name)
 
 
 class _SetPairs:
@@ -171,4 +165,4 @@ class _SetPairs:
             self.batch.record(np.array([row]), found.method[0], found.lower, found.upper, found.value, CERTAIN)
             self.batch.share_entries(np.array([row]), int(found.entries_read[0]))
         elif found.converged[0] or self.batch.estimates.guarantee[row] != CERTAIN:
-            _copy_rows(found, self.batch.estimates, np.array([row]))
+            self.batch.estimates._put(np.array([row]), found)

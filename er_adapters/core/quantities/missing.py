@@ -10,7 +10,7 @@ from er_adapters.core.engine import PairQuantity
 from er_adapters.core.errors import NodeNotFound
 from er_adapters.core.job import Job
 from er_adapters.core.model import EstimateColumns, WholeGraph, as_ids, plain
-from er_adapters.core.model.estimates import COLUMNS, MISSING
+from er_adapters.core.model.estimates import MISSING
 
 CHOICES = ("error", "null")
 _PAIRS_PER_LOOK_UP = 2048
@@ -36,8 +36,7 @@ def with_missing(
         raise error
     found = answer(job, as_ids(stored[rows, 0]), as_ids(stored[rows, 1]))
     estimates = EstimateColumns(*map(as_ids, stored.T), lower=math.nan, upper=math.nan, method=MISSING)
-    for name in COLUMNS[2:]:
-        getattr(estimates, name)[rows] = getattr(found, name)
+    estimates._put(rows, found)
     return estimates
 
 

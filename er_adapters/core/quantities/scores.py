@@ -10,6 +10,7 @@ from er_adapters.core.errors import notify
 from er_adapters.core.job import Job
 from er_adapters.core.methods.sketch.contents import accepts_chance
 from er_adapters.core.model import EstimateColumns, Intervals, WholeGraph, gather, shares
+from er_adapters.core.model.components import members_by
 from er_adapters.core.model.merging import MergedTable
 from er_adapters.core.planning.table import METHODS
 from er_adapters.core.runtime.options import CERTAIN
@@ -56,11 +57,10 @@ def scored_nodes(
     """For the nodes with the codes in `rows`. Each node that was wired into a group has the group's score."""
     columns = {**scores._asdict(), "converged": converged, "component_size": graph.component_size[rows]}
     if graph.unmerged and isinstance(graph.table, MergedTable):
-        code = graph.table.code_of_member
-        sizes = np.bincount(code)
-        members = np.argsort(code, kind="stable")[gather((np.cumsum(sizes) - sizes)[rows], sizes[rows])]
-        columns = {name: np.repeat(column, sizes[rows]) for name, column in columns.items()}
-        graph, rows = graph.unmerged, members
+        members, starts = members_by(graph.table.code_of_member)
+        sizes = np.diff(starts)[rows]
+        columns = {name: np.repeat(column, sizes) for name, column in columns.items()}
+        graph, rows = graph.unmerged, members[gather(starts[rows], sizes)]
     for name, word in (("guarantee", METHODS[method].guarantee), ("method", method)):
         columns[name] = np.empty(len(rows), object)
         columns[name].fill(word)

@@ -117,7 +117,7 @@ def _stream(
         layout = find_layout(table, header, judge, widest=keep)
         if not layout.width:
             raise InputError(f"{table.name} is empty. Check the step that wrote it.")
-        _tell_of_first_row(table, layout, judge)
+        tell_of_first_row(table, layout, judge.has_node is not None)
         named = named_by_remark(layout, table.remark, judge.count)
         cells = cell_columns(named, judge.count, judge.named_columns(named.names or ()), judge.has_node)
         ends = _choose(table, layout, judge, keep) if cells is None else cells.positions
@@ -184,11 +184,12 @@ def _table_of(source: ByteSource, judge: _ListJudge, encoding: str | None, keep:
     return Delimited(text, list_dialect(text, judge.count, judge.has_node, judge.is_usual))
 
 
-def _tell_of_first_row(table: Table, layout: TableLayout, judge: _ListJudge) -> None:
+def tell_of_first_row(table: Table, layout: TableLayout, knows_nodes: bool = True, fix: str | None = None) -> None:
+    fix = fix or _FLAGS
     if layout.first is FirstRow.GUESSED_HEADER:
-        notify(f"The first row is taken for a header ({table.place(layout.top)}). {_FLAGS}")
-    elif layout.first is FirstRow.MAYBE_DATA and judge.has_node is not None:
-        notify(f"The first row names nodes of the graph, so it is not a header ({table.place(layout.top)}). {_FLAGS}")
+        notify(f"The first row is taken for a header ({table.place(layout.top)}). {fix}")
+    elif layout.first is FirstRow.MAYBE_DATA and knows_nodes:
+        notify(f"The first row names nodes of the graph, so it is not a header ({table.place(layout.top)}). {fix}")
 
 
 def _choose(table: Table, layout: TableLayout, judge: _ListJudge, keep: bool) -> tuple[int, ...]:

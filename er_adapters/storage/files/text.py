@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from er_adapters.core.errors import InputError, notify
+from er_adapters.storage.raster import geotiff
 from . import charsets, limits
 from .source import ByteSource
 
@@ -195,7 +196,7 @@ def _refuse_other_raster(source: ByteSource) -> None:
 def _refuse_binary(start: bytes, name: str) -> None:
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or a password-protected Excel file. Save it as plain xlsx or CSV.")
-    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+    if start.startswith(geotiff.OPENINGS):
         raise InputError(f"{name} is a TIFF raster. It can be the graph, or the sites on a raster, but not this.")
     if start.startswith(b"%PDF-") or len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 25:
         raise InputError(f"{name} is not text, nor a binary format that er reads. Save its edges as CSV.")

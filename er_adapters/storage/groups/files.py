@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from er_adapters.core.errors import InputError, notify
+from er_adapters.core.errors import InputError
 from er_adapters.storage.files.arrays import kind_of, read_array
 from er_adapters.storage.files.cells import is_number
 from er_adapters.storage.files.delimited import Delimited
 from er_adapters.storage.files.json_files import is_json, json_value
 from er_adapters.storage.files.layout import FirstRow, HeaderJudge, counted, find_layout
 from er_adapters.storage.files.list_columns import list_dialect
+from er_adapters.storage.files.lists import tell_of_first_row
 from er_adapters.storage.files.parquet import ParquetTable, is_parquet
 from er_adapters.storage.files.rasters import is_tiff
 from er_adapters.storage.files.source import FileName, open_source
@@ -25,7 +26,6 @@ from .reader import GroupReader, Groups
 from .rows import GroupRows, row_groups
 
 _LINES_TO_TRY = 5
-_FLAGS = "Settle it with --list-header or --no-list-header."
 _RASTER = re.compile(r"(?i)(ncols|nrows)\s+\d+\s+(ncols|nrows)\s")
 _LABELLED = re.compile(r"(.+?):(?:\s+(.+))?")
 
@@ -101,11 +101,8 @@ def _table_groups(reader: GroupReader, table: Delimited | Worksheet, header: boo
     layout = find_layout(table, header, judge, widest=True)
     if not layout.width:
         raise InputError(f"{table.name} is empty. Check the step that wrote it.")
-    fix = f"Head the columns {reader.header} or source,target." if reader.is_short else _FLAGS
-    if layout.first is FirstRow.GUESSED_HEADER:
-        notify(f"The first row is taken for a header ({table.place(layout.top)}). {fix}")
-    elif layout.first is FirstRow.MAYBE_DATA:
-        notify(f"The first row names nodes of the graph, so it is not a header ({table.place(layout.top)}). {fix}")
+    fix = f"Head the columns {reader.header} or source,target." if reader.is_short else None
+    tell_of_first_row(table, layout, fix=fix)
     found = list(table.rows_from(layout.start) if isinstance(table, Worksheet) else _rows_from(table, layout.start))
     cells, names = [[cell or None for cell in row.cells] for row in found], layout.names
     if names is not None and len(names) > 2 and not names[0] and names[1:] == counted(names[1:]):

@@ -41,8 +41,8 @@ def flow_table(
     low, high, weights = stored.edge_codes()
     if graph.unmerged:
         edge, share = _merged_edges(graph, low, high, weights)
-        value, lower, upper = Intervals(*(np.append(column, 0.0)[edge] * share for column in scores)).widened()
-        scores, converged = Intervals(value, lower, upper), np.append(converged, True)[edge]
+        scores = Intervals(*(np.append(column, 0.0)[edge] * share for column in scores)).widened()
+        converged = np.append(converged, True)[edge]
     rows = np.argsort(-scores.value, kind="stable")
     columns: dict[str, Any] = {"converged": converged[rows], "entries_read": shares(len(graph.neighbors), len(rows))}
     columns |= {"guarantee": METHODS[method].guarantee, "method": method, **scores.take(rows)._asdict()}

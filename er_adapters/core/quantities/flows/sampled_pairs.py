@@ -12,6 +12,7 @@ import numpy as np
 from er_adapters.core.job import Job
 from er_adapters.core.methods.walks.sampling import bernstein_error, log_ratio
 from er_adapters.core.model import Intervals, WholeGraph
+from er_adapters.core.model.components import members_by
 from er_adapters.core.runtime import progress
 from er_adapters.core.runtime.lanes import DOUBLE_LANES
 from er_adapters.core.runtime.patience import announce, refuse_if_too_long
@@ -80,8 +81,9 @@ def _sampled(
 ) -> Intervals:
     """Pairs are drawn uniformly from those that a path joins, and solved in `twin`, where a node has its `code`."""
     options, key = job.options, int(key_of(job.options.seed, "betweenness"))
-    sizes, members = np.bincount(graph.component).astype(np.int64), code[np.argsort(graph.component, kind="stable")]
-    starts, pairs_before = np.cumsum(sizes) - sizes, np.append(0, np.cumsum(sizes * (sizes - 1)))
+    members, starts = members_by(graph.component)
+    members, sizes = code[members], np.diff(starts)
+    pairs_before = np.append(0, np.cumsum(sizes * (sizes - 1)))
     scale, items = pairs_before[-1] / 2 / divisor, graph.edge_count if on_edges else graph.node_count
     miss, most = options.delta / _LOOKS / items, scale if on_edges else min(scale, 1.0)
     circuit, _ = _circuit(job, twin, on_edges, scale, None if twin is graph else True)
